@@ -1,0 +1,1 @@
+"""Find and prove global optima of weakly convex constrained problems."""

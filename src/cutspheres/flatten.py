@@ -1,0 +1,66 @@
+"""From a graph to a program."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutspheres._core.operations import Op
+from cutspheres.graph import Affine, AffineKey, Graph
+from cutspheres.program import Program, TermSpec
+
+
+class Flattener:
+    """Writes what `roots` depend on as a program, and tells where each value went."""
+
+    def __init__(self, graph: Graph, roots: Sequence[Affine]) -> None:
+        self._size = graph.size
+        self._op: list[int] = [Op.INPUT] * graph.size
+        self._start = [0] * (graph.size + 1)
+        self._index: list[int] = []
+        self._weight: list[float] = []
+        self._parameter = [0.0] * graph.size
+        self._terms: list[TermSpec] = []
+        self._forms: dict[AffineKey, int] = {}
+        self.place = {index: index for index in range(graph.size)}
+        """The quantity of each node."""
+        for index in graph.reachable(roots):
+            node = graph.nodes[index]
+            args = [self.quantity(arg) for arg in node.args]
+            parameter = node.parameter
+            if node.term is not None:
+                parameter = len(self._terms)
+                self._terms.append(node.term)
+            self.place[index] = self._append(node.op, args, [1.0] * len(args), parameter)
+
+    def quantity(self, value: Affine) -> int:
+        """The quantity that holds `value`, which may only use nodes that the roots reach."""
+        monomial = value.monomial()
+        if monomial and monomial[1] == 1:
+            return self.place[monomial[0]]
+        key = value.key()
+        if key not in self._forms:
+            args = [self.place[node] for node in value.weights]
+            weights = list(value.weights.values())
+            self._forms[key] = self._append(Op.LINEAR, args, weights, value.constant)
+        return self._forms[key]
+
+    def program(self) -> Program:
+        return Program(
+            self._size,
+            np.array(self._op, dtype=np.int32),
+            np.array(self._start, dtype=np.int32),
+            np.array(self._index, dtype=np.int32),
+            np.array(self._weight, dtype=np.float64),
+            np.array(self._parameter, dtype=np.float64),
+            tuple(self._terms),
+        )
+
+    def _append(self, op: Op, args: list[int], weights: list[float], parameter: float) -> int:
+        self._op.append(op)
+        self._index += args
+        self._weight += weights
+        self._start.append(len(self._index))
+        self._parameter.append(parameter)
+        return len(self._op) - 1

@@ -1,0 +1,50 @@
+"""Functions that the core treats as a whole, so that each takes one column of a relaxation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cutspheres._core.clock import Clock
+from cutspheres._core.composite import CompositeTerm
+from cutspheres._core.operations import Op
+from cutspheres._core.ridge import RidgeTerm
+from cutspheres._core.tape import Tape
+from cutspheres.arrays import Floats
+from cutspheres.graph import Node
+from cutspheres.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """``sum(weights * op(matrix @ args + offsets))`` for an operation of one argument.
+
+    The search branches on the arguments, so they should be the principal directions of the data.
+    `slack` bounds the error that this change of basis leaves in any row's argument.
+    """
+
+    op: Op
+    parameter: float
+    matrix: Floats
+    offsets: Floats
+    weights: Floats
+    slack: float = 0.0
+
+    @property
+    def is_partial(self) -> bool:
+        return Node(self.op, parameter=self.parameter).is_partial
+
+    def compile(self, clock: Clock) -> RidgeTerm:
+        return RidgeTerm(
+            self.op, self.parameter, self.matrix, self.offsets, self.weights, self.slack, clock
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    """The last quantity of `program`, whose inputs are the arguments."""
+
+    program: Program
+    is_partial: bool = True
+
+    def compile(self, clock: Clock) -> CompositeTerm:
+        return CompositeTerm(Tape(self.program, clock))
