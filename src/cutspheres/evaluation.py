@@ -19,9 +19,10 @@ def compile_functions(
 ) -> Evaluator:
     """An evaluator whose function 0 is the objective and function ``i + 1`` is constraint ``i``."""
     bodies = [objective, *(constraint.body for constraint in constraints)]
-    guards = [Affine({index: 1.0}) for index in graph.partial_nodes()]
-    flattener = Flattener(graph, bodies + guards)
+    flattener = Flattener(graph)
     outputs = np.array([flattener.quantity(body) for body in bodies], dtype=np.int32)
+    for index in graph.partial_nodes():
+        flattener.quantity(Affine({index: 1.0}))
     lower = np.array([-np.inf, *(constraint.lower for constraint in constraints)])
     upper = np.array([np.inf, *(constraint.upper for constraint in constraints)])
     return Evaluator(Tape(flattener.program(), clock), outputs, lower, upper)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cutspheres._core.operations import Op
@@ -12,10 +10,10 @@ from cutspheres.program import Program, TermSpec
 
 
 class Flattener:
-    """Writes what `roots` depend on as a program, and tells where each value went."""
+    """Writes values of a graph, with all that they depend on, as a program."""
 
-    def __init__(self, graph: Graph, roots: Sequence[Affine]) -> None:
-        self._size = graph.size
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
         self._op: list[int] = [Op.INPUT] * graph.size
         self._start = [0] * (graph.size + 1)
         self._index: list[int] = []
@@ -25,17 +23,20 @@ class Flattener:
         self._forms: dict[AffineKey, int] = {}
         self.place = {index: index for index in range(graph.size)}
         """The quantity of each node."""
-        for index in graph.reachable(roots):
-            node = graph.nodes[index]
-            args = [self.quantity(arg) for arg in node.args]
+
+    def quantity(self, value: Affine) -> int:
+        """The quantity that holds `value`."""
+        for index in self._graph.reachable([value], known=self.place):
+            node = self._graph.nodes[index]
+            args = [self._form(arg) for arg in node.args]
             parameter = node.parameter
             if node.term is not None:
                 parameter = len(self._terms)
                 self._terms.append(node.term)
             self.place[index] = self._append(node.op, args, [1.0] * len(args), parameter)
+        return self._form(value)
 
-    def quantity(self, value: Affine) -> int:
-        """The quantity that holds `value`, which may only use nodes that the roots reach."""
+    def _form(self, value: Affine) -> int:
         monomial = value.monomial()
         if monomial and monomial[1] == 1:
             return self.place[monomial[0]]
@@ -48,7 +49,7 @@ class Flattener:
 
     def program(self) -> Program:
         return Program(
-            self._size,
+            self._graph.size,
             np.array(self._op, dtype=np.int32),
             np.array(self._start, dtype=np.int32),
             np.array(self._index, dtype=np.int32),

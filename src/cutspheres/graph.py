@@ -7,7 +7,7 @@ applies a nonlinear operation to affine combinations of earlier ones. Equal node
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from cutspheres._core.operations import Op
@@ -181,13 +181,13 @@ class Graph:
             self.nodes.append(node)
         return Affine({index: 1.0})
 
-    def reachable(self, roots: Iterable[Affine]) -> list[int]:
-        """The nodes beyond the variables that `roots` depend on, in order."""
-        seen = {index for root in roots for index in root.weights}
+    def reachable(self, roots: Iterable[Affine], known: Container[int] = ()) -> list[int]:
+        """The nodes beyond the variables that `roots` depend on, in order, short of `known`."""
+        seen = {index for root in roots for index in root.weights if index not in known}
         pending = list(seen)
         while pending:
             for arg in self.nodes[pending.pop()].args:
-                fresh = [index for index in arg.weights if index not in seen]
+                fresh = [i for i in arg.weights if i not in seen and i not in known]
                 seen.update(fresh)
                 pending += fresh
         return sorted(index for index in seen if index >= self.size)

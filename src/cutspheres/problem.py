@@ -32,6 +32,10 @@ class Units:
         """An increasing function of the objective, also defined at both infinities."""
         return objective
 
+    def objective(self, value: float) -> float:
+        """The inverse of `value`."""
+        return value
+
     def point(self, x: Floats) -> Floats:
         return x.copy()
 

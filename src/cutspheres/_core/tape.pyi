@@ -1,9 +1,11 @@
 from cutspheres._core.clock import Clock
 from cutspheres._core.term import Term
-from cutspheres.arrays import Floats
-from cutspheres.program import Program
+from cutspheres.program import Program, TermSpec
 
 class Tape:
+    size: int
+    length: int
     terms: list[Term]
-    def __init__(self, program: Program, clock: Clock) -> None: ...
-    def ranges(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
+    def __init__(
+        self, program: Program, clock: Clock, compiled: dict[TermSpec, Term] | None = ...
+    ) -> None: ...

@@ -1,0 +1,97 @@
+"""Safe bounds from inexact multipliers, after Neumaier and Shcherbina.
+
+For any y, cost . x = y . (A x) + (cost - A'y) . x. Bounding each product over its own range, with
+the rounding errors counted, gives a true bound. Poor multipliers only make it weak.
+"""
+
+import numpy as np
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+cdef int REFINEMENTS = 3
+
+
+cdef inline double _least(double factor, double radius, double lower, double upper) noexcept nogil:
+    """The least product of a number within `radius` of `factor` and one between the bounds."""
+    if factor == 0 and radius == 0:
+        return 0
+    if factor > radius:
+        return factor * lower - (radius * fabs(lower) if radius > 0 else 0)
+    if factor < -radius:
+        return factor * upper - (radius * fabs(upper) if radius > 0 else 0)
+    return -(fabs(factor) + radius) * max(fabs(lower), fabs(upper))
+
+
+cdef class Certificate:
+    def __init__(self, Rows rows):
+        self.rows = rows
+        self.refiner = Refiner(rows.columns)
+        self.active = np.zeros(rows.columns + 1, dtype=np.int32)
+        self.multiplier, self.radius = np.zeros((2, rows.columns + 1))
+        self.reduced, self.error = np.zeros((2, rows.columns))
+        self.exact = np.zeros(rows.columns, dtype=np.uint8)
+
+    cdef void clear(self) noexcept nogil:
+        self.count = 0
+
+    cdef void add(self, int row, double multiplier) noexcept nogil:
+        if row >= self.rows.columns and (
+            (multiplier > 0 and self.rows.lower[row] > -INFINITY)
+            or (multiplier < 0 and self.rows.upper[row] < INFINITY)
+        ):
+            self.active[self.count] = row
+            self.multiplier[self.count], self.radius[self.count] = multiplier, 0
+            self.count += 1
+
+    cdef bint _reduce(self, const double* cost) noexcept nogil:
+        """Compute the reduced costs. False if one may lean on a missing bound."""
+        cdef double rounding = (self.count + 4) * DBL_EPSILON, doubt, multiplier
+        cdef bint safe = True
+        cdef int i, j, k
+        for j in range(self.rows.columns):
+            self.reduced[j] = cost[j] if cost != NULL else 0
+            self.error[j] = rounding * fabs(self.reduced[j])
+        for i in range(self.count):
+            multiplier = self.multiplier[i]
+            doubt = rounding * fabs(multiplier) + 2 * self.radius[i]
+            for k in range(self.rows.start[self.active[i]], self.rows.start[self.active[i] + 1]):
+                j = self.rows.index[k]
+                self.reduced[j] -= multiplier * self.rows.weight[k]
+                self.error[j] += doubt * fabs(self.rows.weight[k])
+        for j in range(self.rows.columns):
+            if self.exact[j]:
+                self.reduced[j] = self.error[j] = 0
+            elif self.error[j] > 0 and (
+                (self.rows.upper[j] == INFINITY and self.reduced[j] <= self.error[j])
+                or (self.rows.lower[j] == -INFINITY and self.reduced[j] >= -self.error[j])
+            ):
+                self.exact[j] = True
+                safe = False
+        return safe
+
+    cdef double bound(self, const double* cost) noexcept nogil:
+        cdef double part, total = 0, size = 0
+        cdef int i, row, refinements = 0
+        memset(&self.exact[0], 0, self.rows.columns)
+        while not self._reduce(cost):
+            refinements += 1
+            if refinements > REFINEMENTS or not self.refiner.refine(
+                self.rows, cost, &self.exact[0], self.count, &self.active[0],
+                &self.multiplier[0], &self.radius[0]
+            ):
+                return -INFINITY
+        for i in range(self.count + self.rows.columns):
+            if i < self.count:
+                row = self.active[i]
+                part = _least(self.multiplier[i], self.radius[i], self.rows.lower[row],
+                              self.rows.upper[row])
+            else:
+                row = i - self.count
+                part = _least(self.reduced[row], self.error[row], self.rows.lower[row],
+                              self.rows.upper[row])
+            total += part
+            size += 4 * fabs(part) + fabs(total)
+        total -= DBL_EPSILON * size
+        return total if total < INFINITY else -INFINITY

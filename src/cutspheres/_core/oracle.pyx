@@ -1,0 +1,259 @@
+"""Users' functions, in Python or compiled, and the cuts that their curvature gives."""
+
+import numpy as np
+
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs
+from libc.string cimport memcmp, memcpy
+
+from cutspheres._core.clock cimport Clock
+from cutspheres._core.interval cimport is_finite
+from cutspheres._core.pool cimport CutPool
+from cutspheres._core.term cimport Query, Term
+
+from cutspheres.errors import CurvatureError
+
+ctypedef double (*Compiled)(int, const double*, double*, void*) noexcept nogil
+
+# A scan of the pool should cost less than the call that it may save.
+cdef int PYTHON_POOL = 1024
+cdef int COMPILED_POOL = 8
+
+
+cdef class OracleTerm(Term):
+    """A declared function. Its arguments are the variables, then the curvature's directions.
+
+    f + sum(curvature * args^2) / 2 is convex, so an answer at p gives the cut
+    f >= f(p) + g . (x - p) - sum(curvature * (args - p)^2) / 2, and on a box each square is
+    replaced by its secant.
+    """
+
+    cdef object oracle, local_curvature
+    cdef str name
+    cdef Compiled compiled
+    cdef void* user_data
+    cdef int variables
+    cdef Clock clock
+    cdef CutPool pool
+    # Valid within the bounds. It holds NaN where only `local_curvature` knows one.
+    cdef const double[::1] curvature
+    # The box that `local_curvature` was last asked about, and its answer.
+    cdef double[::1] box_lower, box_upper, box_curvature
+    cdef bint is_local
+    cdef double[::1] point, other
+    # The pool's entry for `point`, or -1.
+    cdef int latest
+    # The largest size seen of the parts of a value, which its rounding error is relative to.
+    cdef double scale
+    cdef double noise
+
+    def __init__(self, oracle, str name, int variables, curvature, local_curvature, Clock clock):
+        self.oracle, self.name, self.variables, self.clock = oracle, name, variables, clock
+        self.curvature, self.local_curvature = curvature, local_curvature
+        self.is_local = local_curvature is not None
+        self.allocate(self.curvature.shape[0])
+        if isinstance(oracle, tuple):
+            # A scipy.LowLevelCallable is a tuple whose first item is the capsule.
+            capsule = tuple.__getitem__(oracle, 0)
+            self.compiled = <Compiled>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+            self.user_data = PyCapsule_GetContext(capsule)
+        self.pool = CutPool(self.size, PYTHON_POOL if self.compiled == NULL else COMPILED_POOL)
+        self.box_lower, self.box_upper, self.box_curvature = np.full((3, self.size), np.nan)
+        self.point, self.other = np.zeros((2, self.size))
+        self.latest = -1
+        self.noise = 1e-9
+
+    cdef int _call_python(self, double* value) except -1 with gil:
+        cdef const double[::1] view
+        x = np.empty(self.variables)
+        cdef double[::1] x_view = x
+        memcpy(&x_view[0], &self.point[0], self.variables * sizeof(double))
+        answer = self.oracle(x)
+        try:
+            number, subgradient = answer
+            number, subgradient = np.asarray(number), np.asarray(subgradient)
+            value[0] = number.item()
+            if number.dtype == np.float32 or subgradient.dtype == np.float32:
+                self.noise = 1e-5
+            subgradient = np.ascontiguousarray(subgradient.astype(
+                np.float64, casting="same_kind", copy=False))
+        except (TypeError, ValueError):
+            raise ValueError(f"{self.name} must return (value, subgradient), a real number and "
+                             f"a real array, but returned {answer!r:.200}") from None
+        if subgradient.shape != (self.variables,):
+            raise ValueError(f"{self.name} returned a subgradient of shape {subgradient.shape}, "
+                             f"expected ({self.variables},)")
+        view = subgradient
+        memcpy(&self.gradient[0], &view[0], self.variables * sizeof(double))
+        return 0
+
+    cdef int _refuse(self, double value) except -1 with gil:
+        subgradient = np.asarray(self.gradient)
+        what = "NaN" if np.isnan(value) or np.isnan(subgradient).any() else "an infinity"
+        raise ValueError(
+            f"{self.name} returned {what} as its {'subgradient' if is_finite(value) else 'value'}"
+            f" at x = {np.asarray(self.point)[:self.variables].tolist()}")
+
+    cdef int _contradict(self, int source, int target) except -1 with gil:
+        first, second = (np.array(self.pool.points[:self.variables, source]),
+                         np.array(self.pool.points[:self.variables, target]))
+        step = second - first
+        slope = np.array(self.pool.slopes[:self.variables, source])
+        excess = self.pool.values[source] + slope @ step - self.pool.values[target]
+        needed = 2 * excess / (step @ step) if step @ step > 0 else INFINITY
+        raise CurvatureError(self.name, (first, second), float(needed))
+
+    cdef int _check(self, int source, int target, const double* curvature) except -1 nogil:
+        """Raise if the cut from one answer lies above another's value, beyond rounding."""
+        cdef double step, size, excess = self.pool.values[source] - self.pool.values[target]
+        cdef int k
+        size = fabs(self.pool.values[source])
+        for k in range(self.size):
+            step = self.pool.points[k, target] - self.pool.points[k, source]
+            excess += step * (self.pool.slopes[k, source] - curvature[k] / 2 * step)
+            size += fabs(step) * (fabs(self.pool.slopes[k, source]) + curvature[k] * fabs(step))
+        if excess > 1e-6 * size + self.noise * self.scale:
+            self._contradict(source, target)
+        return 0
+
+    cdef int _ask(self, const double* args) except -1 nogil:
+        """Make `latest` the answer at `args`."""
+        cdef int k, previous = self.latest
+        cdef double value = NAN, size
+        if previous >= 0 and memcmp(args, &self.point[0], self.variables * sizeof(double)) == 0:
+            return 0
+        self.clock.tick()
+        self.latest = -1
+        self.calls += 1
+        memcpy(&self.point[0], args, self.size * sizeof(double))
+        if self.compiled != NULL:
+            self.work += 200
+            memcpy(&self.other[0], args, self.variables * sizeof(double))
+            value = self.compiled(self.variables, &self.other[0], &self.gradient[0],
+                                  self.user_data)
+        else:
+            self.work += 50000
+            self._call_python(&value)
+        size = fabs(value)
+        for k in range(self.variables):
+            size += fabs(self.gradient[k] * args[k])
+        if not is_finite(size):
+            self._refuse(value)
+        self.scale = max(self.scale, size)
+        self.latest = self.pool.store(args, value, &self.gradient[0])
+        if previous >= 0:
+            self._check(previous, self.latest, &self.curvature[0])
+            self._check(self.latest, previous, &self.curvature[0])
+        return 0
+
+    cdef int evaluate(self, const double* args, double* value) except -1 nogil:
+        self._ask(args)
+        value[0] = self.pool.values[self.latest]
+        return 0
+
+    cdef int _ask_curvature(self, const Query* query) except -1 with gil:
+        cdef const double[::1] answer
+        cdef int k
+        self.clock.tick()
+        self.work += 50000
+        answer = self.local_curvature(np.array([query.lower[k] for k in range(self.size)]),
+                                      np.array([query.upper[k] for k in range(self.size)]))
+        for k in range(self.size):
+            self.box_lower[k], self.box_upper[k] = query.lower[k], query.upper[k]
+            self.box_curvature[k] = answer[k]
+        return 0
+
+    cdef bint _box_still_fits(self, const Query* query) noexcept nogil:
+        """Whether the last box holds this one, and is not much larger."""
+        cdef int k
+        for k in range(self.variables):
+            if not (self.box_lower[k] <= query.lower[k] and query.upper[k] <= self.box_upper[k]):
+                return False
+            if query.upper[k] - query.lower[k] < 0.9 * (self.box_upper[k] - self.box_lower[k]):
+                return False
+        return True
+
+    cdef double _secant_loss(self, const Query* query, const double* curvature) noexcept nogil:
+        """How far the secants leave any cut below its parabola at the point."""
+        cdef double total = 0
+        cdef int k
+        for k in range(self.size):
+            self.blame[k] = 0
+            if curvature[k] != 0:
+                if is_finite(curvature[k] * (query.upper[k] - query.lower[k])):
+                    self.blame[k] = curvature[k] / 2 * (
+                        (query.point[k] - query.lower[k]) * (query.upper[k] - query.point[k]))
+                else:
+                    self.blame[k] = 1e200
+                total += self.blame[k]
+        return total if total < 1e200 else INFINITY
+
+    cdef void _write_cut(self, int answer, const Query* query,
+                         const double* curvature) noexcept nogil:
+        cdef double p, low, high, bend, reach, largest = 0
+        cdef double size = fabs(self.pool.values[answer])
+        cdef int k
+        self.pool.used[answer] = True
+        self.offset = self.pool.values[answer]
+        for k in range(self.size):
+            p = self.pool.points[k, answer]
+            self.slope[k] = self.pool.slopes[k, answer]
+            if k < self.variables:
+                largest += fabs(p)
+            if curvature[k] != 0:
+                # The secant of (y - p)^2 is (low + high)(y - p) - low high.
+                low, high, bend = query.lower[k] - p, query.upper[k] - p, curvature[k] / 2
+                reach = fabs(low) + fabs(high)
+                self.slope[k] -= bend * (low + high)
+                self.offset += bend * low * high
+                size += (bend * reach + fabs(self.slope[k])) * reach
+                if k >= self.variables:
+                    # A direction's value at p was rounded.
+                    size += bend * reach * largest
+            self.offset -= self.slope[k] * p
+            size += fabs(self.slope[k] * p)
+        self.offset -= (2 * self.size + 8) * DBL_EPSILON * size
+
+    cdef int estimate(self, const Query* query) except -1 nogil:
+        cdef const double* curvature = &self.curvature[0]
+        cdef const double* lower = NULL
+        cdef double loss, height = -INFINITY
+        cdef int answer
+        if query.side < 0:
+            self.reached = -INFINITY
+            return 0
+        if self.is_local:
+            if not self._box_still_fits(query):
+                self._ask_curvature(query)
+            # This curvature says nothing of answers outside the box.
+            curvature, lower = &self.box_curvature[0], query.lower
+        loss = self._secant_loss(query, curvature)
+        answer = self.pool.highest(query.point, curvature, lower, query.upper)
+        self.work += self.pool.count * self.size
+        if answer >= 0:
+            height = self.pool.height(answer, query.point, curvature)
+        if answer < 0 or not self._will_do(answer, height, loss, query, curvature):
+            self._ask(query.point)
+            if answer >= 0 and answer != self.latest:
+                self._check(answer, self.latest, curvature)
+            answer, height = self.latest, self.pool.values[self.latest]
+        self.reached = height
+        if loss == INFINITY:
+            return 0
+        self._write_cut(answer, query, curvature)
+        return is_finite(self.offset)
+
+    cdef bint _will_do(self, int answer, double height, double loss, const Query* query,
+                       const double* curvature) noexcept nogil:
+        """Whether a stored answer is likely about as good as a call."""
+        cdef double step, distance = 0
+        cdef int k
+        if self.compiled != NULL or query.thorough:
+            return False
+        if height - loss - query.current > 0.1 * loss:
+            return True
+        for k in range(self.size):
+            step = query.point[k] - self.pool.points[k, answer]
+            distance += curvature[k] / 2 * step * step
+        return distance < 0.25 * loss

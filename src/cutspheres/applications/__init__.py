@@ -1,0 +1,1 @@
+"""Models built on the general interface: circle packing and classification."""
