@@ -1,0 +1,1 @@
+"""Adapters between the solver and other programs, files and people."""

@@ -1,0 +1,158 @@
+"""AMPL's nonlinear operators, stated on the graph with the same values and the same domains."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from cutspheres._core.operations import Op
+from cutspheres.arrays import Floats
+from cutspheres.graph import Affine, Graph
+
+PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
+
+UNSUPPORTED = {
+    4: "mod",
+    13: "floor",
+    14: "ceil",
+    35: "if-then-else",
+    48: "atan2",
+    55: "div",
+    56: "precision",
+    57: "round",
+    58: "trunc",
+    59: "count",
+    60: "numberof",
+    61: "numberof",
+    65: "if-then-else",
+    **dict.fromkeys((20, 21, 34, 62, 63, *range(66, 76)), "a logical condition"),
+    **dict.fromkeys((22, 23, 24, 28, 29, 30), "a comparison"),
+}
+
+_ZERO = Affine()
+_ONE = Affine(constant=1.0)
+_NEVER_NEGATIVE = (Op.SQUARE, Op.EXP, Op.ABS, Op.NORM)
+
+
+class Operators:
+    """The operators of one model, whose variables lie between `lower` and `upper`."""
+
+    def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
+        self.graph = graph
+        self._lower = lower
+        self._upper = upper
+
+    def power(self, base: Affine, exponent: Affine) -> Affine:
+        if not exponent.weights:
+            return self.graph.power(base, exponent.constant)
+        if not self._is_positive(base):
+            # exp(y log x) would drop the points where x <= 0 and x^y is defined.
+            raise ValueError(
+                "a power with a variable exponent is supported only where the variables' bounds "
+                "keep its base above zero"
+            )
+        logarithm = self.graph.unary(Op.LOG, base)
+        return self.graph.unary(Op.EXP, self.graph.product(exponent, logarithm))
+
+    def excess(self, value: Affine, threshold: Affine) -> Affine:
+        return self.graph.maximum([value - threshold, _ZERO])
+
+    def piecewise(self, *args: Affine) -> Affine:
+        """The function through the origin with these slopes and, between them, breakpoints."""
+        *numbers, arg = args
+        if any(number.weights for number in numbers):
+            raise ValueError("a piecewise-linear term has a variable slope or breakpoint")
+        slopes, breakpoints = [slope.constant for slope in numbers[::2]], numbers[1::2]
+        if any(left.constant > right.constant for left, right in pairwise(breakpoints)):
+            raise ValueError("the breakpoints of a piecewise-linear term are out of order")
+        bends = (
+            (self.excess(arg, point) - self.excess(_ZERO, point)) * (after - before)
+            for point, (before, after) in zip(breakpoints, pairwise(slopes), strict=True)
+        )
+        return Affine.sum([arg * slopes[0], *bends])
+
+    def tan(self, arg: Affine) -> Affine:
+        return self.graph.quotient(self.graph.unary(Op.SIN, arg), self.graph.unary(Op.COS, arg))
+
+    def hyperbolic(self, arg: Affine, sign: float) -> Affine:
+        return (self.graph.unary(Op.EXP, arg) + self.graph.unary(Op.EXP, -arg) * sign) * 0.5
+
+    def asin(self, arg: Affine) -> Affine:
+        """By the half angle, which stays defined at both ends of the domain."""
+        cosine = self.graph.power(_ONE - self.graph.power(arg, 2), 0.5)
+        return self.graph.unary(Op.ATAN, self.graph.quotient(arg, cosine + 1.0)) * 2.0
+
+    def asinh(self, arg: Affine) -> Affine:
+        """By each sign apart, since ``t + sqrt(t^2 + 1)`` cancels for negative t."""
+        above, below = (
+            self.graph.unary(Op.LOG, part + self.graph.norm([part, _ONE]))
+            for part in (self.excess(arg, _ZERO), self.excess(_ZERO, arg))
+        )
+        return above - below
+
+    def acosh(self, arg: Affine) -> Affine:
+        roots = self.graph.power(arg - 1.0, 0.5) + self.graph.power(arg + 1.0, 0.5)
+        return self.graph.unary(Op.LOG, roots) * 2.0 - math.log(2.0)
+
+    def atanh(self, arg: Affine) -> Affine:
+        return (self.graph.unary(Op.LOG1P, arg) - self.graph.unary(Op.LOG1P, -arg)) * 0.5
+
+    def _is_positive(self, value: Affine) -> bool:
+        least = value.constant
+        for index, weight in value.weights.items():
+            if index < self.graph.size:
+                least += weight * float((self._lower if weight > 0 else self._upper)[index])
+            elif weight < 0 or self.graph.nodes[index].op not in _NEVER_NEGATIVE:
+                return False
+        return least > 0
+
+
+Rule = Callable[[Operators, Sequence[Affine]], Affine]
+
+
+def _direct(op: Op) -> Rule:
+    return lambda on, args: on.graph.unary(op, args[0])
+
+
+_UNARY: dict[int, Rule] = {
+    15: _direct(Op.ABS),
+    37: _direct(Op.TANH),
+    38: lambda on, args: on.tan(*args),
+    39: lambda on, args: on.graph.power(args[0], 0.5),
+    40: lambda on, args: on.hyperbolic(args[0], -1.0),
+    41: _direct(Op.SIN),
+    42: lambda on, args: on.graph.unary(Op.LOG, args[0]) * math.log10(math.e),
+    43: _direct(Op.LOG),
+    44: _direct(Op.EXP),
+    45: lambda on, args: on.hyperbolic(args[0], 1.0),
+    46: _direct(Op.COS),
+    47: lambda on, args: on.atanh(*args),
+    49: _direct(Op.ATAN),
+    50: lambda on, args: on.asinh(*args),
+    51: lambda on, args: on.asin(*args),
+    52: lambda on, args: on.acosh(*args),
+    53: lambda on, args: -on.asin(*args) + math.pi / 2,
+    77: lambda on, args: on.graph.power(args[0], 2),
+}
+_BINARY: dict[int, Rule] = {
+    TIMES: lambda on, args: on.graph.product(*args),
+    DIVIDE: lambda on, args: on.graph.quotient(*args),
+    6: lambda on, args: on.excess(*args),
+    **dict.fromkeys((5, 76, 78), lambda on, args: on.power(*args)),
+}
+_LISTS: dict[int, Rule] = {
+    11: lambda on, args: -on.graph.maximum([-arg for arg in args]),
+    12: lambda on, args: on.graph.maximum(args),
+    PIECEWISE: lambda on, args: on.piecewise(*args),
+}
+
+RULES = _UNARY | _BINARY | _LISTS
+"""The nonlinear operators by code."""
+
+ARITY: dict[int, int | None] = {
+    **dict.fromkeys((*_UNARY, NEGATE), 1),
+    **dict.fromkeys((*_BINARY, PLUS, MINUS), 2),
+    **dict.fromkeys((*_LISTS, SUM)),
+}
+"""The number of arguments of each supported operator, or `None` where the file gives it."""

@@ -1,0 +1,141 @@
+"""The records that follow the header, read alike from text and from binary files.
+
+A record is an optional letter and some fields. A layout gives the fields' types as `struct`
+does: ``i`` is an integer, ``h`` a short one and ``d`` a double.
+"""
+
+from __future__ import annotations
+
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from cutspheres.interfaces.nl.header import HEADER_LINES
+
+
+class Records(ABC):
+    @abstractmethod
+    def at_end(self) -> bool: ...
+
+    @abstractmethod
+    def letter(self) -> str:
+        """Start the next record, and return its letter."""
+
+    @abstractmethod
+    def fields(self, layout: str) -> Sequence[Any]:
+        """The rest of the record that `letter` started."""
+
+    @abstractmethod
+    def field(self, kind: str) -> Any:
+        """As `fields`, where there is just one."""
+
+    @abstractmethod
+    def row(self, layout: str) -> Sequence[Any]:
+        """The next record, which has no letter."""
+
+    @abstractmethod
+    def named_fields(self, layout: str) -> tuple[Sequence[Any], bytes]:
+        """As `fields`, with the name that follows them."""
+
+    @abstractmethod
+    def place(self) -> str: ...
+
+    def damaged(self, reason: str) -> ValueError:
+        return ValueError(f"the file is damaged at {self.place()}: {reason}")
+
+    def truncated(self) -> ValueError:
+        return ValueError(f"the file is truncated after {self.place()}")
+
+
+class TextRecords(Records):
+    def __init__(self, data: bytes) -> None:
+        if data.rpartition(b"\n")[2].strip():
+            # Without its line end, the last number may have lost digits.
+            raise ValueError("the file is truncated: its last line has no line end")
+        self._lines = data.rstrip().splitlines()
+        self._read = 0
+        self._rest = b""
+
+    def at_end(self) -> bool:
+        return self._read == len(self._lines)
+
+    def letter(self) -> str:
+        line = self._next_line()
+        self._rest = line[1:]
+        return chr(line[0]) if line else ""
+
+    def fields(self, layout: str) -> Sequence[Any]:
+        return self._numbers(self._rest.split(), layout)
+
+    def field(self, kind: str) -> Any:
+        try:
+            return float(self._rest) if kind == "d" else int(self._rest)
+        except ValueError:
+            raise self._malformed() from None
+
+    def row(self, layout: str) -> Sequence[Any]:
+        return self._numbers(self._next_line().split(), layout)
+
+    def named_fields(self, layout: str) -> tuple[Sequence[Any], bytes]:
+        words = self._rest.split()
+        return self._numbers(words[:-1], layout), words[-1]
+
+    def place(self) -> str:
+        return f"line {HEADER_LINES + self._read}"
+
+    def _next_line(self) -> bytes:
+        try:
+            line = self._lines[self._read]
+        except IndexError:
+            raise self.truncated() from None
+        self._read += 1
+        return line.partition(b"#")[0]
+
+    def _numbers(self, words: list[bytes], layout: str) -> list[float]:
+        try:
+            pairs = zip(words, layout, strict=True)
+            return [float(word) if kind == "d" else int(word) for word, kind in pairs]
+        except ValueError:
+            raise self._malformed() from None
+
+    def _malformed(self) -> ValueError:
+        return self.damaged(f"cannot read {self._lines[self._read - 1][:40].decode('latin-1')!a}")
+
+
+class BinaryRecords(Records):
+    def __init__(self, data: bytes, byte_order: str, start: int) -> None:
+        self._data = data
+        self._byte_order = byte_order
+        self._start = start
+        self._read = 0
+
+    def at_end(self) -> bool:
+        return self._read == len(self._data)
+
+    def letter(self) -> str:
+        return chr(self.fields("B")[0])
+
+    def fields(self, layout: str) -> Sequence[Any]:
+        layout = self._byte_order + layout
+        try:
+            values = struct.unpack_from(layout, self._data, self._read)
+        except struct.error:
+            raise self.truncated() from None
+        self._read += struct.calcsize(layout)
+        return values
+
+    def field(self, kind: str) -> Any:
+        return self.fields(kind)[0]
+
+    def row(self, layout: str) -> Sequence[Any]:
+        return self.fields(layout)
+
+    def named_fields(self, layout: str) -> tuple[Sequence[Any], bytes]:
+        *values, length = self.fields(layout + "i")
+        if length <= 0:
+            raise self.damaged("a name is empty")
+        return values, self.field(f"{length}s")
+
+    def place(self) -> str:
+        return f"byte {self._start + self._read}"
