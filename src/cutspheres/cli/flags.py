@@ -1,0 +1,85 @@
+"""The settings of a solve as flags."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from cutspheres.settings import METHODS, Settings, SettingsDict
+
+
+def whole_number(text: str) -> int:
+    """An integer, also in a form such as ``1e6``."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise
+        return int(float(text))
+
+
+whole_number.__name__ = "whole number"  # What argparse calls it in a message.
+
+
+def _flag(kind: Any, metavar: Any, description: str, **more: Any) -> dict[str, Any]:
+    return {"type": kind, "metavar": metavar, "help": description, **more}
+
+
+SETTINGS = {
+    "time_limit": _flag(float, "SECONDS", "stop after this time, with the best point and bound"),
+    "method": _flag(str, "NAME", f"{', '.join(METHODS)} (default: {METHODS[0]})", choices=METHODS),
+    "rtol": _flag(float, "GAP", f"relative gap that counts as proven (default: {Settings.rtol})"),
+    "atol": _flag(float, "GAP", f"absolute gap that counts as proven (default: {Settings.atol})"),
+    "feastol": _flag(float, "TOL", f"largest violation allowed (default: {Settings.feastol})"),
+    "maxiter": _flag(whole_number, "N", "stop after this many nodes or iterations"),
+    "workers": _flag(whole_number, "N", "threads, or -1 for one per processor (default: 1)"),
+    "seed": _flag(whole_number, "N", "seed of the random starts (default: a fixed one)"),
+    "checkpoint": _flag(str, "FILE", "save the search here, and resume from it if it exists"),
+}
+OPTIONS = {
+    "epsilon": _flag(float, "STEP", "step between levels, and so the tolerance, of inexact"),
+    "delta": _flag(float, "RISE", "rise of the level at which restart drops its cuts"),
+    "max_cuts": _flag(whole_number, "N", "most cuts to keep"),
+    "start_level": _flag(float, "LEVEL", "first level to try"),
+    "lift": _flag(float, ("RHO", "ETA"), "the lift's pair (default: derived)", nargs=2),
+    "backend": _flag(str, "NAME", "native or gurobi (default: native)"),
+}
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    general = parser.add_argument_group("settings")
+    paper = parser.add_argument_group("options of the methods exact, restart and inexact")
+    for group, flags in ((general, SETTINGS), (paper, OPTIONS)):
+        for name, details in flags.items():
+            group.add_argument(flag_of(name), **details)
+    general.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show the search live on standard error (default: if that is a terminal)",
+    )
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def settings_of(arguments: argparse.Namespace) -> SettingsDict:
+    """The keywords that the flags stand for, checked. Flags that were not given are left out."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    settings: Any = {name: given[name] for name in SETTINGS if name in given}
+    if "seed" in settings:
+        if settings["seed"] < 0:
+            raise ValueError(f"--seed must not be negative, got {settings['seed']}")
+        settings["rng"] = settings.pop("seed")
+    if options := {name: given[name] for name in OPTIONS if name in given}:
+        if settings.get("method", METHODS[0]) == METHODS[0]:
+            flag = flag_of(next(iter(options)))
+            raise ValueError(f"{flag} needs --method exact, restart or inexact")
+        if "lift" in options:
+            options["lift"] = tuple(options["lift"])
+        settings["options"] = options
+    settings["progress"] = given.get("progress", sys.stderr is not None and sys.stderr.isatty())
+    Settings.parse(settings)
+    checked: SettingsDict = settings
+    return checked
