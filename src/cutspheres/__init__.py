@@ -3,6 +3,8 @@
 The names in ``__all__`` are the public interface. Submodules are internal.
 """
 
+from typing import TYPE_CHECKING
+
 from cutspheres.applications.packing import pack_circles
 from cutspheres.entry import minimize, project
 from cutspheres.errors import CurvatureError, TraceError
@@ -12,9 +14,25 @@ from cutspheres.result import Status
 __all__ = [
     "CurvatureError",
     "Function",
+    "NeymanPearsonClassifier",
     "Status",
     "TraceError",
     "minimize",
     "pack_circles",
     "project",
 ]
+
+if TYPE_CHECKING:
+    from cutspheres.applications.classifier import NeymanPearsonClassifier
+else:
+
+    def __getattr__(name):
+        # On first use only, because the classifier imports scikit-learn where it is installed.
+        if name == "NeymanPearsonClassifier":
+            from cutspheres.applications.classifier import NeymanPearsonClassifier
+
+            return NeymanPearsonClassifier
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
