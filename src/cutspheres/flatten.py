@@ -36,6 +36,10 @@ class Flattener:
             self.place[index] = self._append(node.op, args, [1.0] * len(args), parameter)
         return self._form(value)
 
+    def finish_with(self, value: Affine) -> None:
+        """Make `value` the last quantity."""
+        self._append(Op.LINEAR, [self.quantity(value)], [1.0], 0.0)
+
     def _form(self, value: Affine) -> int:
         monomial = value.monomial()
         if monomial and monomial[1] == 1:

@@ -64,6 +64,15 @@ class Run:
     def converged(self) -> bool:
         return self._within_tolerance(self.fun)
 
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the incumbent optimal, with a little to spare."""
+        if self.x is None:
+            return math.inf
+        shown = self.problem.units.value(self.fun)
+        target = self.problem.units.objective(shown - 0.9 * self.settings.tolerance(shown))
+        return min(target, self.fun)
+
     def offer(self, x: Floats) -> bool:
         """Make `x`, moved into the bounds, the incumbent if it is feasible and better."""
         x = np.clip(x, self.problem.lower, self.problem.upper)
@@ -89,24 +98,29 @@ class Run:
 
     def record(self, **fields: Any) -> None:
         """Add the present state to the history, and tell the callback."""
-        self.history.append(self.announce(**fields))
+        self.history.append(self._state(fields))
+        self._tell(self.history[-1])
+
+    def announce(self) -> None:
+        """Tell the observers and the callback of the present state, without keeping it."""
+        self._tell(self._state({}))
+
+    def _state(self, fields: dict[str, Any]) -> Record:
+        return Record(nit=self.nit, seconds=self.seconds, **self._values(self.fun), **fields)
+
+    def _tell(self, state: Record) -> None:
+        for observer in self.observers:
+            observer(state)
         if self._callback is None:
             return
         x = None if self.x is None else self.problem.units.point(self.x)
         try:
             if self._callback_takes_result:
-                self._callback(intermediate_result=Result({**self.history[-1], "x": x}))
+                self._callback(intermediate_result=Result({**state, "x": x}))
             elif x is not None:
                 self._callback(x)
         except StopIteration:
             raise Stop(Status.INTERRUPTED, "The callback stopped the solve.") from None
-
-    def announce(self, **fields: Any) -> Record:
-        """Show the present state to the observers, without keeping it."""
-        state = Record(nit=self.nit, seconds=self.seconds, **self._values(self.fun), **fields)
-        for observer in self.observers:
-            observer(state)
-        return state
 
     def result(self, status: Status, message: str | None = None) -> Result:
         x, fun, violation = self._audited_incumbent()

@@ -1,0 +1,191 @@
+"""The linear program of a box: a column per variable and nonlinear quantity, a row per linear."""
+
+import numpy as np
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from cutspheres._core.interval cimport clip, down, is_finite, up
+from cutspheres._core.operations cimport Op
+from cutspheres._core.simplex cimport CUT_OFF, EMPTY
+
+
+cdef class Relaxation:
+    def __init__(self, Box box, int objective):
+        self.box, self.tape, self.objective = box, box.tape, objective
+        self._lay_out()
+        cdef int columns = self.lp.size, capacity = self.lp.rows.capacity
+        self.source, self.idle = np.zeros((2, capacity), dtype=np.int32)
+        self.keep = np.zeros(capacity, dtype=np.uint8)
+        self.point = np.zeros(self.tape.length)
+        self.entry, self.packed = np.zeros((2, columns))
+        self.doubt = np.full(columns, -1.0)
+        self.support = np.zeros(columns, dtype=np.int32)
+
+    cdef int _lay_out(self) except -1:
+        cdef Tape tape = self.tape
+        cdef int q, k, arg, count, width, columns = 0, rows = 0, widest = 1, sources = 0
+        cdef bint is_column
+        self.row_of = np.full(tape.length, -1, dtype=np.int32)
+        for q in range(tape.length):
+            is_column = tape.op[q] == Op.INPUT or tape.op[q] > Op.OUTSIDE
+            width = 1
+            for k in range(tape.start[q], tape.start[q + 1]):
+                arg = tape.index[k]
+                width += 1 if self.row_of[arg] >= 0 else tape.start[arg + 1] - tape.start[arg]
+                # Writing a cut out in an unbounded column would leave an unbounded rounding
+                # error, so a linear argument of such columns gets a column of its own.
+                if (tape.op[q] == Op.LINEAR and self.box.user_start[q + 1] > self.box.user_start[q]
+                        and not is_finite(self.box.upper[arg] - self.box.lower[arg])):
+                    is_column = True
+            if tape.op[q] == Op.LINEAR:
+                rows += 1
+            elif tape.op[q] != Op.INPUT:
+                sources += 1
+                widest = max(widest, width)
+            if is_column:
+                self.row_of[q] = columns
+                columns += 1
+
+        cdef int cuts = 6 * columns + 3 * sources + 100
+        self.lp = Simplex(columns, rows + cuts,
+                          tape.index.shape[0] + rows + cuts * min(widest, columns))
+        self.first_cut = columns + rows
+        self.quantity_of = np.full(self.first_cut, -1, dtype=np.int32)
+        cdef int[::1] index = np.zeros(tape.args.shape[0] + 1, dtype=np.int32)
+        cdef double[::1] weight = np.zeros(tape.args.shape[0] + 1)
+        for q in range(tape.length):
+            if tape.op[q] == Op.LINEAR:
+                count = tape.start[q + 1] - tape.start[q]
+                for k in range(count):
+                    index[k] = self.row_of[tape.index[tape.start[q] + k]]
+                    weight[k] = tape.weight[tape.start[q] + k]
+                if self.row_of[q] >= 0:
+                    index[count], weight[count] = self.row_of[q], -1
+                    self.lp.add_row(count + 1, &index[0], &weight[0], -tape.parameter[q],
+                                    -tape.parameter[q])
+                else:
+                    self.row_of[q] = self.lp.add_row(count, &index[0], &weight[0], 0, 0)
+            if self.row_of[q] >= 0:
+                self.quantity_of[self.row_of[q]] = q
+        return 0
+
+    cdef void take_box(self) noexcept nogil:
+        cdef double lower, upper
+        cdef int q, row
+        for row in range(self.first_cut):
+            q = self.quantity_of[row]
+            if q < 0:
+                continue
+            lower, upper = self.box.lower[q], self.box.upper[q]
+            if row >= self.lp.size:
+                if self.tape.parameter[q] != 0:
+                    lower = down(lower - self.tape.parameter[q])
+                    upper = up(upper - self.tape.parameter[q])
+                if q == self.objective and self.box.user_start[q + 1] == self.box.user_start[q]:
+                    # A solution that rests on the objective's own bound would tell us nothing.
+                    lower = -INFINITY
+            self.lp.rows.lower[row], self.lp.rows.upper[row] = lower, upper
+        self.lp.rescale()
+
+    cdef double aim(self, int q, double factor) noexcept nogil:
+        cdef int k, row = self.row_of[q]
+        memset(&self.lp.cost[0], 0, self.lp.size * sizeof(double))
+        for k in range(self.lp.rows.start[row], self.lp.rows.start[row + 1]):
+            self.lp.cost[self.lp.rows.index[k]] = factor * self.lp.rows.weight[k]
+        return factor * self.tape.parameter[q] if row >= self.lp.size else 0
+
+    cdef Outcome solve(self, double cutoff) noexcept nogil:
+        cdef double constant = self.aim(self.objective, 1)
+        cdef Outcome outcome = self.lp.solve(up(up(cutoff - constant) + DBL_EPSILON * fabs(cutoff)))
+        cdef int row
+        if outcome == EMPTY or outcome == CUT_OFF:
+            self.bound = INFINITY if outcome == EMPTY else cutoff
+            return outcome
+        self.bound = down(self.lp.bound + constant)
+        for row in range(self.first_cut, self.lp.rows.count):
+            self.idle[row] = 0 if self.lp.basis.slot[row] >= 0 else self.idle[row] + 1
+        self.read_point()
+        return outcome
+
+    cdef double level(self, int q) noexcept nogil:
+        cdef int k, row = self.row_of[q]
+        cdef double total
+        if row < self.lp.size:
+            return self.lp.x[row]
+        total = self.tape.parameter[q]
+        for k in range(self.lp.rows.start[row], self.lp.rows.start[row + 1]):
+            total += self.lp.rows.weight[k] * self.lp.x[self.lp.rows.index[k]]
+        return total
+
+    cdef void read_point(self) noexcept nogil:
+        cdef double level
+        cdef int q
+        for q in range(self.tape.length):
+            if self.row_of[q] >= 0:
+                level = self.level(q)
+                self.point[q] = clip(level if is_finite(level) else 0, self.box.lower[q],
+                                     self.box.upper[q])
+
+    cdef inline void _add_entry(self, int column, double weight, bint rounded) noexcept nogil:
+        if self.doubt[column] < 0:
+            self.support[self.entries] = column
+            self.entries += 1
+            self.entry[column], self.doubt[column] = weight, fabs(weight) if rounded else 0
+        else:
+            self.entry[column] += weight
+            self.doubt[column] += fabs(weight) + fabs(self.entry[column])
+
+    cdef void _add_quantity(self, int q, double factor) noexcept nogil:
+        cdef int k, row = self.row_of[q]
+        if factor == 0:
+            return
+        if row < self.lp.size:
+            self._add_entry(row, factor, False)
+            return
+        for k in range(self.lp.rows.start[row], self.lp.rows.start[row + 1]):
+            self._add_entry(self.lp.rows.index[k], factor * self.lp.rows.weight[k], True)
+        if self.tape.parameter[q] != 0:
+            self.limit -= factor * self.tape.parameter[q]
+            self.limit_doubt += fabs(factor * self.tape.parameter[q]) + fabs(self.limit)
+
+    cdef bint add_cut(self, int q, double side, const double* slope, double offset) noexcept nogil:
+        cdef int i, k, column, row, first = self.tape.start[q]
+        self.entries, self.limit, self.limit_doubt = 0, offset, 0
+        self._add_quantity(q, side)
+        for k in range(first, self.tape.start[q + 1]):
+            self._add_quantity(self.tape.index[k], -slope[k - first])
+        for i in range(self.entries):
+            column = self.support[i]
+            self.packed[i] = self.entry[column]
+            if self.doubt[column] > 0:
+                k = self.quantity_of[column]
+                self.limit_doubt += self.doubt[column] * max(fabs(self.box.lower[k]),
+                                                             fabs(self.box.upper[k]))
+            if not fabs(self.packed[i]) < 1e100:
+                self.limit_doubt = INFINITY
+            self.doubt[column] = -1
+        if self.limit_doubt != 0:
+            self.limit = down(self.limit - DBL_EPSILON * self.limit_doubt)
+        if not is_finite(self.limit):
+            return False
+        row = self.lp.add_row(self.entries, &self.support[0], &self.packed[0], self.limit, INFINITY)
+        if row < 0:
+            self.purge(0)
+            row = self.lp.add_row(self.entries, &self.support[0], &self.packed[0], self.limit,
+                                  INFINITY)
+            if row < 0:
+                return False
+        self.source[row], self.idle[row] = q, 0
+        return True
+
+    cdef void purge(self, int patience) noexcept nogil:
+        cdef int row, target = self.first_cut
+        for row in range(self.first_cut, self.lp.rows.count):
+            self.keep[row] = self.idle[row] <= patience or self.lp.basis.slot[row] >= 0
+            if self.keep[row]:
+                self.source[target], self.idle[target] = self.source[row], self.idle[row]
+                target += 1
+        if target < self.lp.rows.count:
+            self.lp.drop_slack_rows(self.first_cut, &self.keep[0])

@@ -1,0 +1,19 @@
+from cutspheres._core.propagation cimport Box
+from cutspheres._core.relaxation cimport Relaxation
+
+
+cdef class Tightener:
+    cdef Relaxation relaxation
+    cdef Box box
+    # Per quantity: which of its bounds may still move in this pass.
+    cdef unsigned char[::1] open
+
+    # Narrow ranges by the multipliers of the last solve, whose cost may rise by at most `room`.
+    # Returns the number of large changes.
+    cdef int by_multipliers(self, double room) noexcept nogil
+    # Minimise and maximise each quantity marked in `targets` over the relaxation.
+    # Returns the sum of the shares that their ranges lost.
+    cdef double by_probing(self, const unsigned char* targets) except -1 nogil
+
+    cdef bint _limit(self, int row, double multiplier, double room) noexcept nogil
+    cdef void _close_reached(self) noexcept nogil

@@ -1,0 +1,1 @@
+cdef double[64] T
