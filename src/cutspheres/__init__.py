@@ -9,6 +9,7 @@ from cutspheres.applications.packing import pack_circles
 from cutspheres.entry import minimize, project
 from cutspheres.errors import CurvatureError, TraceError
 from cutspheres.function import Function
+from cutspheres.interfaces.plots import plot_bounds, plot_cuts, plot_iterations, plot_packing
 from cutspheres.result import Status
 
 __all__ = [
@@ -19,6 +20,10 @@ __all__ = [
     "TraceError",
     "minimize",
     "pack_circles",
+    "plot_bounds",
+    "plot_cuts",
+    "plot_iterations",
+    "plot_packing",
     "project",
 ]
 

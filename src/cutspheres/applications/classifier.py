@@ -162,9 +162,7 @@ class NeymanPearsonClassifier(Estimator):
 
 def _failure(training: Training, result: Any) -> Exception:
     if result.status == Status.INFEASIBLE:
-        return ValueError(
-            f"the problem is infeasible, {training.impossible_limits()}; raise max_loss or max_norm"
-        )
+        return ValueError(f"max_loss is infeasible: {training.impossible_limits()}")
     return RuntimeError(
         f"{result.message} No classifier that meets the limits was found by then, and there may "
         "be none: allow the solve more, or raise max_loss or max_norm."

@@ -98,9 +98,8 @@ class Training:
     def impossible_limits(self) -> str:
         """What to tell a user whose limits are proven infeasible."""
         return (
-            "no classifier can meet these limits: with weights of length at most "
-            f"{self.max_norm:g}, some class's loss is above its limit. A limit of "
-            f"{(len(self.labels) - 1) / 2:g} can always be met"
+            f"no classifier can meet these limits with weights of length up to {self.max_norm:g}; "
+            f"a loss limit of {(len(self.labels) - 1) / 2:g} can always be met"
         )
 
     def _start(self) -> Floats:

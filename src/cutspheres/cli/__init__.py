@@ -9,11 +9,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cutspheres.cli import ampl, solve
+from cutspheres.cli import ampl, classify, pack, solve
 from cutspheres.cli.command import Parser, execute
 from cutspheres.cli.outcome import BAD_INPUT, INPUT_ERRORS, STOPPED, complain, describe, version
 
-_COMMANDS = (solve,)
+_COMMANDS = (pack, classify, solve)
 _EPILOG = """\
 examples:
   cutspheres pack 1 1 1 1 --plot packing.png

@@ -1,0 +1,152 @@
+"""Pictures of a result. Each function draws on an `Axes`, by default a new one, and returns it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutspheres.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BLUE, _ORANGE, _INK = "#0072b2", "#d55e00", "#222222"
+_MOST_NUMBERED = 8
+
+
+def plot_packing(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """Draw the circles of a `pack_circles` result in their container, numbered from 1."""
+    if "radii" not in result:
+        raise ValueError("plot_packing needs a result of pack_circles")
+    ax = _axes(ax)
+    if result["centers"] is None:
+        return _empty(ax, "No packing was found")
+    from matplotlib.patches import Circle
+
+    radius = result["radius"]
+    ax.add_patch(Circle((0, 0), radius, fill=False, color=_INK, linewidth=1.5))
+    for index, (size, (x, y)) in enumerate(zip(result["radii"], result["centers"], strict=True)):
+        ax.add_patch(Circle((x, y), size, facecolor="#cfe5f3", edgecolor=_BLUE))
+        if size > radius / 30:
+            ax.text(x, y, str(index + 1), ha="center", va="center", color=_INK, fontsize="small")
+    proof = "proven optimal" if result["success"] else f"lower bound {result['lower_bound']:.6g}"
+    reach = (-1.04 * radius, 1.04 * radius)
+    ax.set(xlim=reach, ylim=reach, aspect="equal", title=f"Radius {radius:.6g}, {proof}")
+    return ax
+
+
+def plot_bounds(
+    result: Mapping[str, Any], ax: Axes | None = None, *, maximize: bool = False
+) -> Axes:
+    """Draw the best value and the proven bound over time.
+
+    With `maximize`, the result is for a negated objective, and the picture negates it back.
+    """
+    ax = _axes(ax)
+    states = [*result["history"], result]
+    sign, side = (-1, "upper") if maximize else (1, "lower")
+    seconds = _series(states, "seconds")
+    best, bound = sign * _series(states, "fun"), sign * _series(states, "lower_bound")
+    if np.isnan(best).all() and np.isnan(bound).all():
+        return _empty(ax, f"No value and no bound: {_status(result)}")
+    ax.fill_between(seconds, bound, best, step="post", color=_BLUE, alpha=0.1, linewidth=0)
+    for values, color, label in ((best, _ORANGE, "best value"), (bound, _BLUE, f"{side} bound")):
+        ax.step(seconds, values, "o-", where="post", color=color, label=label, markevery=[-1])
+    gap = f", gap {result['gap']:.2g}" if np.isfinite(result["gap"]) else ""
+    ax.set(xlabel="seconds", ylabel="objective", title=f"{_status(result).capitalize()}{gap}")
+    ax.set_xlim(left=0)
+    ax.legend(loc="upper right" if maximize else "lower right")
+    return ax
+
+
+def plot_iterations(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """Draw the objective F at each iterate of one of the paper's methods, and its level J."""
+    records = _iterations(result, "plot_iterations")
+    ax = _axes(ax)
+    if not records:
+        return _empty(ax, f"No iterations: {_status(result)}")
+    steps, marker = _series(records, "nit"), "." if len(records) < 60 else ""
+    objective, level = _series(records, "objective"), _series(records, "level")
+    ax.plot(steps, objective, marker=marker, color=_ORANGE, linewidth=1, label="F, the objective")
+    ax.plot(steps, level, marker=marker, color=_BLUE, label="J, the level")
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="iteration", ylabel="value at the iterate", title=_status(result).capitalize())
+    ax.legend(loc="lower right")
+    return ax
+
+
+def plot_cuts(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
+    """Draw the balls that one of the paper's methods cut away in the plane, and its iterates."""
+    records = _iterations(result, "plot_cuts")
+    if result.get("balls") is None:
+        raise ValueError("plot_cuts needs a projection in two variables")
+    points = np.array([r["iterate"] for r in records if r.get("iterate") is not None])
+    ax = _axes(ax)
+    if not len(points):
+        return _empty(ax, f"No iterations: {_status(result)}")
+    _draw_balls(ax, result["balls"])
+    ax.plot(*points.T, "o", color=_INK, markersize=3, label="iterates")
+    _number_iterates(ax, points)
+    if result["x"] is not None:
+        label = "optimum" if result["success"] else "best point"
+        ax.plot(*result["x"], "*", color=_ORANGE, markersize=14, label=label)
+        points = np.vstack([points, result["x"]])
+    # A nearly flat cut is a huge ball, so the iterates set the view.
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    reach = 0.8 * np.ptp(points, axis=0).max() or 1.0
+    xlim, ylim = ((at - reach, at + reach) for at in middle)
+    ax.set(xlim=xlim, ylim=ylim, aspect="equal", xlabel="x[0]", ylabel="x[1]")
+    ax.legend(loc="best", fontsize="small")
+    return ax
+
+
+def _draw_balls(ax: Axes, balls: Floats) -> None:
+    from matplotlib.patches import Circle
+
+    for index, (x, y, radius, _) in enumerate(balls):
+        # Opaque fills under all the outlines keep many overlapping balls legible.
+        label = None if index else "cut away"
+        ax.add_artist(Circle((x, y), radius, color="#cfe5f3", zorder=0.5, label=label))
+        ax.add_artist(Circle((x, y), radius, fill=False, color=_BLUE, alpha=0.5, linewidth=0.6))
+
+
+def _number_iterates(ax: Axes, points: Floats) -> None:
+    for index, point in enumerate(points[:_MOST_NUMBERED]):
+        distances = np.linalg.norm(points[:index] - point, axis=1)
+        if (distances > np.ptp(points, axis=0).max() / 20).all():
+            ax.annotate(str(index + 1), tuple(point), (4, 4), textcoords="offset points", size=9)
+
+
+def _axes(given: Axes | None) -> Axes:
+    if given is not None:
+        return given
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError('plots need matplotlib: pip install "cutspheres[plot]"') from None
+    return pyplot.figure(layout="constrained").add_subplot()
+
+
+def _empty(ax: Axes, why: str) -> Axes:
+    ax.text(0.5, 0.5, why, ha="center", va="center", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def _iterations(result: Mapping[str, Any], caller: str) -> list[Mapping[str, Any]]:
+    records = [record for record in result["history"] if "level" in record]
+    if result["history"] and not records:
+        raise ValueError(f"{caller} needs a result of the method 'exact', 'restart' or 'inexact'")
+    return records
+
+
+def _series(records: Sequence[Mapping[str, Any]], key: str) -> Floats:
+    """NaN, which is not drawn, stands for what is unknown or infinite."""
+    values = np.array([record.get(key) for record in records], dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _status(result: Mapping[str, Any]) -> str:
+    return str(result["status"]).replace("_", " ")
