@@ -1,0 +1,124 @@
+"""SCIP, with its defaults but for the common tolerances."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+from pyscipopt import Model, exp, quicksum, sqrt
+
+from ..measure import ATOL, FEASTOL, RTOL, Outcome
+from ..models import Classification, Packing
+
+_STATUS = {"gaplimit": "optimal", "timelimit": "time_limit"}
+_OBJECTIVE_PART = "nlobjvar"
+"""The variable that SCIP's reader adds for the nonlinear part of an objective."""
+
+
+def warm_up() -> None:
+    model = _model()
+    x, y = (model.addVar(lb=-1, ub=2) for _ in range(2))
+    model.addCons(x * x + y * y >= 1)
+    model.addCons(x * y <= 1)
+    model.setObjective(-x - y)
+    _solve(model, [x, y], 5)
+
+
+def pack(limit: float, packing: Packing, form: str) -> Outcome:
+    model = _model()
+    variables = [model.addVar(lb=lower, ub=upper) for lower, upper in packing.bounds]
+    x, y, container = variables[:-1:2], variables[1::2], variables[-1]
+    for i, radius in enumerate(packing.radii):
+        square = x[i] ** 2 + y[i] ** 2
+        if form == "norms":
+            model.addCons(sqrt(square) <= container - radius)
+        else:
+            model.addCons(square <= (container - radius) ** 2)
+    for i, j, distance in packing.pairs():
+        offset = [x[i] - x[j], y[i] - y[j]]
+        if form == "offsets":
+            offset = [_named(model, leg) for leg in offset]
+        model.addCons(offset[0] ** 2 + offset[1] ** 2 >= distance**2)
+    for weights, lower, upper in packing.symmetry:
+        body = quicksum(weight * variables[index] for index, weight in weights.items())
+        if math.isfinite(lower):
+            model.addCons(body >= lower)
+        if math.isfinite(upper):
+            model.addCons(body <= upper)
+    model.setObjective(container)
+    return _solve(model, variables, limit)
+
+
+def classify(limit: float, problem: Classification) -> Outcome:
+    model = _model()
+    count, width = problem.shape
+    x = [model.addVar(lb=lower, ub=upper) for lower, upper in problem.bounds]
+    objective = model.addVar(lb=0, ub=count - 1)
+    for own in range(count):
+        matrix, weight = problem.margins(own)
+        margins = [quicksum(a * v for a, v in zip(row, x, strict=True) if a) for row in matrix]
+        loss = weight * quicksum((1 + exp(-margin)) ** -1 for margin in margins)
+        model.addCons(loss <= (problem.max_loss if own else objective))
+        block = x[own * width : (own + 1) * width]
+        model.addCons(quicksum(entry**2 for entry in block) <= problem.max_norm**2)
+    model.setObjective(objective)
+    return _solve(model, x, limit)
+
+
+def solve_nl(limit: float, path: Path) -> Outcome:
+    model, variables, _ = _read(path)
+    return _solve(model, variables, limit)
+
+
+def point_fault(path: Path, x: list[float], objective: float) -> str:
+    """What is wrong with a point and its objective value, by SCIP's own reading of the file."""
+    model, variables, part = _read(path)
+    model.setParam("numerics/feastol", FEASTOL * 1.001)
+    point = model.createOrigSol()
+    for variable, value in zip(variables, x, strict=True):
+        point[variable] = value
+    linear = model.getObjoffset() + sum(v.getObj() * point[v] for v in variables)
+    slack = 1e-9 * max(1.0, abs(objective), abs(linear))
+    if part is None:
+        if not abs(objective - linear) <= slack:
+            return "wrong objective"
+    else:
+        worse = 1 if model.getObjectiveSense() == "minimize" else -1
+        point[part] = objective - linear + worse * slack
+    feasible = model.checkSol(point, printreason=False, original=True)
+    return "" if feasible else "infeasible point or wrong objective"
+
+
+def _model() -> Model:
+    model = Model()
+    model.hideOutput()
+    return model
+
+
+def _read(path: Path) -> tuple[Model, list[Any], Any]:
+    model = _model()
+    model.readProblem(str(path))
+    variables = sorted(model.getVars(), key=lambda variable: variable.getIndex())
+    part = variables.pop() if variables[-1].name == _OBJECTIVE_PART else None
+    return model, variables, part
+
+
+def _named(model: Model, expression: Any) -> Any:
+    variable = model.addVar(lb=None)
+    model.addCons(variable == expression)
+    return variable
+
+
+def _solve(model: Model, variables: list[Any], limit: float) -> Outcome:
+    limits = {"limits/time": limit, "limits/gap": RTOL, "limits/absgap": ATOL}
+    model.setParams({**limits, "numerics/feastol": FEASTOL, "lp/threads": 1})
+    model.optimize()
+    status, bound, found = model.getStatus(), model.getDualbound(), model.getNSols() > 0
+    return Outcome(
+        _STATUS.get(status, status),
+        model.getObjVal() if found else None,
+        None if model.isInfinity(abs(bound)) else bound,
+        [model.getVal(variable) for variable in variables] if found else None,
+        model.getNTotalNodes(),
+    )

@@ -1,0 +1,22 @@
+"""The suites by name, in the order in which they run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from ..measure import Bench
+from ..tables import Table
+from . import classification, growth, kernels, large, minlplib, packing
+
+SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
+    "iris": classification.against_peers,
+    "interfaces": classification.by_interface,
+    "samples": classification.by_samples,
+    "packing": packing.against_peers,
+    "hard": packing.hard_proofs,
+    "threads": packing.by_threads,
+    "large": large.past_proofs,
+    "growth": growth.by_variables,
+    "kernels": kernels.against_portable,
+    "minlplib": minlplib.against_scip,
+}
