@@ -2,91 +2,134 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint
 
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats, as_floats
+from cutspheres.bounds import parse_bounds, parse_limits
+from cutspheres.expressions.agreement import Agreement
+from cutspheres.expressions.plain import Tracer
+from cutspheres.expressions.tracing.calling import Plain
 from cutspheres.function import Function, declare
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem, check_size
+from cutspheres.requirements import Requirement, check_function, parse_constraints
 
 
-def minimization(objective: Any, bounds: Any, constraints: Any) -> Problem:
-    lower, upper = parse_bounds(bounds, None)
-    graph = Graph(len(lower))
-    value = _function(graph, objective, "objective", lower, upper)
-    return Problem(graph, lower, upper, value, list(_constraints(graph, constraints, lower, upper)))
+def minimization(
+    objective: Any, bounds: Any, constraints: Any = (), x0: Floats | None = None
+) -> Problem:
+    check_function(objective, "objective")
+    if x0 is not None and x0.ndim != 1:
+        raise ValueError(f"x0 must be a vector, got shape {x0.shape}")
+    statement = _Statement(*parse_bounds(bounds, None if x0 is None else len(x0)))
+    requirements = parse_constraints(constraints)
+    return statement.problem(statement.function(objective, "objective"), requirements)
 
 
-def projection(z: Any, constraints: Any, bounds: Any) -> Problem:
+def projection(z: Any, constraints: Any, bounds: Any = None) -> Problem:
     center = np.atleast_1d(as_floats(z, "z"))
     if center.ndim != 1 or not center.size:
         raise ValueError(f"z must be a vector, got shape {center.shape}")
-    lower, upper = parse_bounds(bounds, len(center))
-    graph = Graph(len(center))
+    statement = _Statement(*parse_bounds(bounds, len(center), "z"))
+    graph = statement.graph
     distance = Affine.sum(
         graph.unary(Op.SQUARE, x - at)
         for x, at in zip(graph.variables(), center.tolist(), strict=True)
     )
-    rows = list(_constraints(graph, constraints, lower, upper))
-    return Problem(graph, lower, upper, distance, rows, center=center)
+    return statement.problem(_Body("objective", 1, [distance]), parse_constraints(constraints), center)
 
 
-def parse_bounds(bounds: Any, size: int | None) -> tuple[Floats, Floats]:
-    if bounds is None:
-        if size is None:
-            raise ValueError("bounds must give a (lower, upper) pair for each variable")
-        bounds = Bounds()
-    if isinstance(bounds, Bounds):
-        lower = np.atleast_1d(as_floats(bounds.lb, "bounds", finite=False))
-        upper = np.atleast_1d(as_floats(bounds.ub, "bounds", finite=False))
-        if size is not None and lower.size == 1:
-            lower, upper = lower.repeat(size), upper.repeat(size)
-    else:
-        try:
-            pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-        except (TypeError, ValueError):
+@dataclass(eq=False)
+class _Body:
+    """A function's values in the graph. Those of a traced one come once all are traced."""
+
+    name: str
+    count: int
+    values: list[Affine] = field(default_factory=list)
+    limits: tuple[Floats, Floats] | None = None
+    """None for the objective."""
+
+    def constraints(self) -> Iterator[Constraint]:
+        lower, upper = (side.tolist() for side in self.limits or ())
+        for row, (value, low, high) in enumerate(zip(self.values, lower, upper, strict=True)):
+            if (low, high) != (-math.inf, math.inf):
+                name = self.name if self.count == 1 else f"{self.name}[{row}]"
+                yield Constraint(value, low, high, name)
+
+
+class _Statement:
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.graph = Graph(len(lower))
+        self._lower, self._upper = lower, upper
+        self._tracer = Tracer(lower, upper)
+        self._traced: list[_Body] = []
+
+    def function(self, function: Any, name: str) -> _Body:
+        if isinstance(function, Function):
+            return _Body(name, 1, [declare(self.graph, function, name, self._lower, self._upper)])
+        self._traced.append(_Body(name, self._tracer.trace(Plain(function, name))))
+        return self._traced[-1]
+
+    def problem(
+        self, objective: _Body, requirements: list[Requirement], center: Floats | None = None
+    ) -> Problem:
+        if objective.count != 1:
+            raise ValueError(f"objective must return one number, but returns {objective.count}")
+        bodies = [self._constrained(requirement) for requirement in requirements]
+        check_size(self.graph.size, sum(body.count for body in bodies))
+        audit = None
+        if self._traced:
+            values, agreement = self._tracer.write(self.graph)
+            for body, written in zip(self._traced, values, strict=True):
+                body.values = written
+            untraced = set(bodies).difference(self._traced)
+            audit = _Audit(agreement, self._traced, has_other_constraints=bool(untraced))
+        rows = [row for body in bodies for row in body.constraints()]
+        box = self._lower, self._upper
+        return Problem(self.graph, *box, objective.values[0], rows, center=center, audit=audit)
+
+    def _constrained(self, requirement: Requirement) -> _Body:
+        given, least, most, name = requirement
+        is_matrix = isinstance(given, np.ndarray)
+        body = self._linear(given, name) if is_matrix else self.function(given, name)
+        body.limits = parse_limits(least, most, body.count, name)
+        if isinstance(given, Function) and body.limits[0][0] > -math.inf:
             raise ValueError(
-                "bounds must be a sequence of (lower, upper) pairs or a scipy.optimize.Bounds"
-            ) from None
-        lower = as_floats([pair[0] for pair in pairs], "bounds", finite=False)
-        upper = as_floats([pair[1] for pair in pairs], "bounds", finite=False)
-    if lower.ndim != 1 or not lower.size or size not in (None, lower.size):
-        raise ValueError(f"bounds has shape {lower.shape}, expected one pair for each variable")
-    check_size(lower.size)
-    for j in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
-        raise ValueError(f"bounds[{j}] is crossed or empty: ({lower[j]}, {upper[j]})")
-    return lower, upper
+                f"{name} puts a lower limit on a Function, whose curvature only supports an upper "
+                "one: declare its negative g as a Function and pass that, for g(x) <= 0"
+            )
+        return body
+
+    def _linear(self, matrix: Floats, name: str) -> _Body:
+        if matrix.shape[1] != self.graph.size:
+            raise ValueError(f"{name} has {matrix.shape[1]} columns, expected {self.graph.size}")
+        check_size(self.graph.size, len(matrix))
+        rows = [Affine({int(j): float(row[j]) for j in np.flatnonzero(row)}) for row in matrix]
+        return _Body(name, len(rows), rows)
 
 
-def _function(graph: Graph, function: Any, name: str, lower: Floats, upper: Floats) -> Affine:
-    if not isinstance(function, Function):
-        raise TypeError(f"{name} must be a Function, got {function!r:.80}")
-    return declare(graph, function, name, lower, upper)
+@dataclass(frozen=True, eq=False)
+class _Audit:
+    """Assesses a point with the user's own plain functions. The others are not called again."""
 
+    agreement: Agreement
+    bodies: list[_Body]
+    has_other_constraints: bool
 
-def _constraints(graph: Graph, given: Any, lower: Floats, upper: Floats) -> Iterator[Constraint]:
-    if isinstance(given, Function | LinearConstraint):
-        given = [given]
-    for position, item in enumerate(given or ()):
-        name = f"constraints[{position}]"
-        if isinstance(item, LinearConstraint):
-            yield from _linear(graph, item, name)
-        else:
-            yield Constraint(_function(graph, item, name, lower, upper), name=name)
-
-
-def _linear(graph: Graph, given: Any, name: str) -> Iterator[Constraint]:
-    matrix = as_floats(given.A.toarray() if hasattr(given.A, "toarray") else given.A, name)
-    if matrix.shape[1] != graph.size:
-        raise ValueError(f"{name} has {matrix.shape[1]} columns, expected {graph.size}")
-    least, most = (as_floats(side, name, finite=False) for side in (given.lb, given.ub))
-    for row, low, high in zip(matrix, least.tolist(), most.tolist(), strict=True):
-        if low > high or low == np.inf or high == -np.inf:
-            raise ValueError(f"{name} has crossed or empty limits: ({low}, {high})")
-        body = Affine({int(j): float(row[j]) for j in np.flatnonzero(row)})
-        yield Constraint(body, low, high, name)
+    def __call__(self, x: Floats, fun: float, violation: float) -> tuple[float, float]:
+        violation = violation if self.has_other_constraints else 0.0
+        for body, values in zip(self.bodies, self.agreement.real_values(x), strict=True):
+            if not np.isfinite(values).all():
+                return math.inf, math.inf
+            if body.limits is None:
+                fun = float(values[0])
+            else:
+                excess = np.maximum(body.limits[0] - values, values - body.limits[1])
+                violation = float(excess.max(initial=violation))
+        return fun, violation

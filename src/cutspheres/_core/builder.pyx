@@ -1,0 +1,143 @@
+"""A growing program in which equal quantities are shared and sums are kept flat and sorted."""
+
+import numpy as np
+
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport qsort
+from libc.string cimport memcmp, memcpy
+
+from cutspheres._core.operations cimport Op
+
+# A sum with this many more terms than there are inputs is referred to, not copied. Otherwise
+# subtracting a mean from each of its n terms would take n * n entries.
+cdef int LONG_SUM = 128
+
+
+cdef int _compare(const void* left, const void* right) noexcept nogil:
+    return (<const int*>left)[0] - (<const int*>right)[0]
+
+
+cdef inline uint64_t _mix(uint64_t digest, double value) noexcept:
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    digest = (digest ^ bits) * 0x9E3779B97F4A7C15ULL
+    return digest ^ (digest >> 32)
+
+
+cdef object _grown(array, Py_ssize_t length):
+    old = np.asarray(array)
+    new = np.zeros(length, old.dtype)
+    new[:len(old)] = old
+    return new
+
+
+cdef class Builder:
+    def __init__(self, int size, Py_ssize_t most_entries):
+        self.size = self.length = size
+        self.most_entries = most_entries
+        self.op, self.start, self.touched, self.is_touched = np.zeros((4, size + 256), np.int32)
+        self.parameter, self.total = np.zeros((2, size + 256))
+        self.index, self.weight = np.zeros(1024, np.int32), np.zeros(1024)
+        self.known = {}
+
+    def arrays(self):
+        """The fields of a `Program`, from `op` to `parameter`."""
+        cdef int entries = self.start[self.length]
+        return (np.asarray(self.op[:self.length]), np.asarray(self.start[:self.length + 1]),
+                np.asarray(self.index[:entries]), np.asarray(self.weight[:entries]),
+                np.asarray(self.parameter[:self.length]))
+
+    cdef void _touch(self, int q, double weight) noexcept:
+        if not self.is_touched[q]:
+            self.is_touched[q], self.total[q] = True, 0
+            self.touched[self.count] = q
+            self.count += 1
+        self.total[q] += weight
+
+    cdef void add(self, int q, double weight) noexcept:
+        cdef int k
+        if self.op[q] != Op.LINEAR or self.start[q + 1] - self.start[q] > self.size + LONG_SUM:
+            self._touch(q, weight)
+            return
+        self.constant += weight * self.parameter[q]
+        for k in range(self.start[q], self.start[q + 1]):
+            self._touch(self.index[k], weight * self.weight[k])
+
+    cdef int close(self) except -1:
+        cdef int k, q, count = 0, first = self.start[self.length]
+        cdef double constant = self.constant
+        self._reserve(self.count)
+        qsort(&self.touched[0], self.count, sizeof(int), _compare)
+        for k in range(self.count):
+            q = self.touched[k]
+            self.is_touched[q] = False
+            if self.total[q] != 0:
+                self.index[first + count], self.weight[first + count] = q, self.total[q]
+                count += 1
+        self.count, self.constant = 0, 0
+        if count == 1 and constant == 0 and self.weight[first] == 1:
+            return self.index[first]
+        return self._commit(Op.LINEAR, constant, count)
+
+    cdef int scaled(self, int q, double weight, double constant) except -1:
+        self.add(q, weight)
+        self.constant += constant
+        return self.close()
+
+    cdef int apply(self, int op, double parameter, const int* args, int count) except -1:
+        cdef int k, first = self.start[self.length]
+        self._reserve(count)
+        for k in range(count):
+            self.index[first + k], self.weight[first + k] = args[k], 1
+        qsort(&self.index[first], count, sizeof(int), _compare)
+        return self._commit(op, parameter, count)
+
+    cdef bint is_constant(self, int q) noexcept:
+        return self.op[q] == Op.LINEAR and self.start[q] == self.start[q + 1]
+
+    cdef Multiple as_multiple(self, int q) noexcept:
+        if self.op[q] == Op.LINEAR and self.start[q + 1] - self.start[q] == 1:
+            return Multiple(self.argument(q), self.weight[self.start[q]], self.parameter[q])
+        return Multiple(q, 1, 0)
+
+    cdef int argument(self, int q) noexcept:
+        return self.index[self.start[q]]
+
+    cdef int _reserve(self, int entries) except -1:
+        """Make room for one more quantity."""
+        cdef Py_ssize_t room = 2 * self.length
+        cdef Py_ssize_t needed = <Py_ssize_t>self.start[self.length] + entries + 1
+        if self.length + 2 > self.op.shape[0]:
+            self.op, self.start = _grown(self.op, room), _grown(self.start, room)
+            self.parameter, self.total = _grown(self.parameter, room), _grown(self.total, room)
+            self.touched = _grown(self.touched, room)
+            self.is_touched = _grown(self.is_touched, room)
+        if needed > self.most_entries:
+            raise ValueError(
+                f"written out, the functions' sums have over {self.most_entries:,} terms, "
+                "which is the limit")
+        if needed > self.index.shape[0]:
+            self.index = _grown(self.index, 2 * needed)
+            self.weight = _grown(self.weight, 2 * needed)
+        return 0
+
+    cdef int _commit(self, int op, double parameter, int count) except -1:
+        """Keep the quantity whose entries were just written, unless it has a twin."""
+        cdef int k, twin, q = self.length
+        cdef uint64_t digest = _mix(op, parameter)
+        self.op[q], self.parameter[q], self.start[q + 1] = op, parameter, self.start[q] + count
+        for k in range(self.start[q], self.start[q + 1]):
+            digest = _mix(_mix(digest, self.index[k]), self.weight[k])
+        twin = self.known.setdefault(digest, q)
+        if twin != q and self._same(q, twin):
+            return twin
+        self.length += 1
+        return q
+
+    cdef bint _same(self, int q, int other) noexcept:
+        cdef int first = self.start[q], second = self.start[other]
+        cdef int count = self.start[q + 1] - first
+        return (self.op[q] == self.op[other] and self.parameter[q] == self.parameter[other]
+                and count == self.start[other + 1] - second
+                and memcmp(&self.index[first], &self.index[second], count * sizeof(int)) == 0
+                and memcmp(&self.weight[first], &self.weight[second], count * sizeof(double)) == 0)

@@ -1,0 +1,135 @@
+"""Checks that a graph computes the functions that it was traced from."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cutspheres._core.clock import Clock
+from cutspheres._core.dependencies import Dependencies
+from cutspheres._core.enclosure import ranges
+from cutspheres._core.evaluator import Evaluator
+from cutspheres._core.tape import Tape
+from cutspheres.arrays import Floats, Ints
+from cutspheres.expressions.subprograms import Indices, subprogram
+from cutspheres.expressions.tracing.calling import Plain
+from cutspheres.flatten import Flattener
+from cutspheres.graph import Affine, Graph
+from cutspheres.program import Program
+
+_POINTS = 3
+_TRIES = 24
+_RELATIVE = 1e-10
+# The enclosures at a point bound the rounding of our order of operations; NumPy's may differ.
+_ROUNDING_MARGIN = 1000
+
+
+def sample_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
+    """Seeded points within the bounds. Some are near the origin, where less overflows."""
+    rng = np.random.default_rng(0)
+    anchor = np.clip(0.0, lower, upper)
+    for radius in itertools.cycle((1e100, 3.0, 1e100, 0.5)):
+        low = np.maximum(lower, anchor - np.where(lower == -np.inf, min(radius, 100), radius))
+        high = np.minimum(upper, anchor + np.where(upper == np.inf, min(radius, 100), radius))
+        yield np.clip(low + rng.random(len(low)) * (high - low), lower, upper)
+
+
+class Agreement:
+    """Plain functions, with their outputs as they were recorded and as they stand in the graph."""
+
+    def __init__(
+        self,
+        functions: Sequence[Plain],
+        recorded: Program,
+        outputs: Sequence[Ints],
+        graph: Graph,
+        values: Sequence[Affine],
+    ) -> None:
+        self._functions = functions
+        self._recorded = recorded
+        self._outputs = outputs
+        flattener = Flattener(graph)
+        self._places = np.array([flattener.quantity(value) for value in values], np.int32)
+        for index in graph.partial_nodes():
+            flattener.quantity(Affine({index: 1.0}))
+        self._lowered = flattener.program()
+
+    def check(self, lower: Floats, upper: Floats) -> None:
+        """Compare at a few points of the domain, and at one outside it if there is one at hand."""
+        evaluator = self._evaluator()
+        inside = outside = 0
+        for x in itertools.islice(sample_points(lower, upper), _TRIES):
+            traced = evaluator.values(x)
+            if np.isfinite(traced).any():
+                inside += 1
+                self._compare(x, traced)
+            elif not outside:
+                outside += 1
+                self._compare_outside(x)
+            if inside == _POINTS:
+                return
+
+    def real_values(self, x: Floats) -> list[Floats]:
+        """Each function's values by the user's own code, which must agree with the graph."""
+        return self._compare(x, self._evaluator().values(x))
+
+    def _evaluator(self) -> Evaluator:
+        free = np.full(len(self._places), np.inf)
+        return Evaluator(Tape(self._lowered, Clock()), self._places, -free, free)
+
+    def _call_all(self, x: Floats) -> list[Floats]:
+        results = [plain.values(x) for plain in self._functions]
+        for plain, result, outputs in zip(self._functions, results, self._outputs, strict=True):
+            if len(result) != len(outputs):
+                raise plain.error(
+                    f"it returns {len(result)} values on numbers and {len(outputs)} in the trace"
+                )
+        return results
+
+    def _compare(self, x: Floats, traced: Floats) -> list[Floats]:
+        results = self._call_all(x)
+        real = np.concatenate(results)
+        with np.errstate(all="ignore"):
+            # NaN on either side is no mismatch: the graph avoids some overflows of the code.
+            excess = np.abs(real - traced) - _RELATIVE * np.abs(real)
+            if (excess > 0).any():
+                excess -= _ROUNDING_MARGIN * self._rounding(x)
+        for position in np.flatnonzero(excess > 0):
+            ends = np.cumsum([len(result) for result in results])
+            raise self._functions[int(np.searchsorted(ends, position, "right"))].error(
+                f"at x = {x.tolist()} it returns {real[position]:.12g}, but its trace differs and "
+                f"gives {traced[position]:.12g}. It may be random, keep state between calls, or "
+                "treat a symbolic array differently from numbers"
+            )
+        return results
+
+    def _compare_outside(self, x: Floats) -> None:
+        if not all(np.isfinite(result).all() for result in self._call_all(x)):
+            return
+        for plain, outputs in zip(self._functions, self._outputs, strict=True):
+            if self._recorded_widths(outputs, x) is None:
+                raise plain.error(
+                    f"it is finite at x = {x.tolist()}, but its trace is undefined there, as for a "
+                    "negative base with a variable exponent, or a division by zero on the way"
+                )
+
+    def _rounding(self, x: Floats) -> Floats:
+        recorded = self._recorded_widths(np.concatenate(self._outputs), x)
+        lowered = _widths(self._lowered, self._places, x)
+        if recorded is None or lowered is None:
+            return np.full(len(self._places), np.inf)
+        return recorded + lowered
+
+    def _recorded_widths(self, outputs: Ints, x: Floats) -> Floats | None:
+        # Discarded values must not count: they may be undefined.
+        used = Dependencies(self._recorded).of(outputs)
+        part = subprogram(self._recorded, used)
+        return _widths(part, np.searchsorted(used, outputs), x[used[: part.size]])
+
+
+def _widths(program: Program, outputs: Indices, x: Floats) -> Floats | None:
+    """How far rounding can move these quantities at x, or None if x is outside the domain."""
+    found = ranges(Tape(program, Clock()), x, x)
+    return None if found is None else found[1][outputs] - found[0][outputs]

@@ -1,0 +1,150 @@
+"""Finds the sums over samples in a program, and replaces each by a value of the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from cutspheres._core.operations import Op
+from cutspheres.arrays import Floats, Ints
+from cutspheres.expressions.samples import FEW_SAMPLES, Rows, SampleSums
+from cutspheres.expressions.subprograms import Indices, count_per_quantity, entries_of
+from cutspheres.graph import Affine
+from cutspheres.program import Program
+
+# More sums than this inside other operations are themselves samples of something larger.
+_MAX_INNER_SUMS = 64
+
+
+def condense(
+    program: Program, used: Ints, outputs: Ints, sums: SampleSums
+) -> tuple[Program, Ints, list[Affine]]:
+    """A program with further inputs in place of the sums, its outputs, and those inputs' values.
+
+    `program` is simplified, and `used` are the quantities that `outputs` depend on.
+    """
+    counts = np.diff(program.start)
+    long = used[counts[used] > FEW_SAMPLES]
+    if not len(long):
+        return program, outputs, []
+    condenser = _Condenser(program, sums)
+    candidates = long[condenser.samples_per_quantity()[long] > FEW_SAMPLES + 2]
+    is_output = np.isin(candidates, outputs)
+    if np.count_nonzero(~is_output) > _MAX_INNER_SUMS:
+        candidates = candidates[is_output | (counts[candidates] > len(candidates))]
+    for quantity in candidates.tolist():
+        condenser.replace(quantity)
+    if not condenser.values:
+        return program, outputs, []
+    return condenser.program(), condenser.shifted(outputs), condenser.values
+
+
+class _Condenser:
+    def __init__(self, program: Program, sums: SampleSums) -> None:
+        self._program = program
+        self._sums = sums
+        op, index = program.op, program.index
+        counts = np.diff(program.start)
+        flat = count_per_quantity(program, index >= program.size) == 0
+        self._affine = flat & (op <= Op.LINEAR)
+        has_affine_args = count_per_quantity(program, ~self._affine[index]) == 0
+        self._sample = has_affine_args & ((op >= Op.SQUARE) | ((op == Op.MAX) & (counts == 2)))
+        self._affine_norm = has_affine_args & (op == Op.NORM)
+        self._kept = np.ones(len(index), bool)
+        self._stand_ins: list[int] = []
+        """For each of `values`, the entry that is to refer to it."""
+        self.values: list[Affine] = []
+
+    def samples_per_quantity(self) -> Indices:
+        program = self._program
+        samples = count_per_quantity(program, self._sample[program.index])
+        in_norms = self._affine_norm * np.diff(program.start)
+        return np.where(program.op == Op.LINEAR, samples, in_norms)
+
+    def replace(self, quantity: int) -> None:
+        program = self._program
+        entries = np.arange(program.start[quantity], program.start[quantity + 1])
+        if program.op[quantity] == Op.NORM:
+            self._replace_norm(entries)
+            return
+        entries = entries[self._sample[program.index[entries]]]
+        for op, parameter, members in self._by_operation(entries):
+            self._replace_samples(op, parameter, members)
+
+    def shifted(self, quantities: Ints) -> Ints:
+        """The numbers of old quantities in the new program."""
+        return np.where(quantities < self._program.size, quantities, quantities + len(self.values))
+
+    def program(self) -> Program:
+        old, added = self._program, len(self.values)
+        index, weight = self.shifted(old.index), old.weight.copy()
+        index[self._stand_ins], weight[self._stand_ins] = old.size + np.arange(added), 1.0
+        ends = np.cumsum(count_per_quantity(old, self._kept), dtype=np.int32)
+        return Program(
+            old.size + added,
+            np.append(np.full(added, Op.INPUT, np.int32), old.op),
+            np.append(np.zeros(added + 1, np.int32), ends),
+            index[self._kept],
+            weight[self._kept],
+            np.append(np.zeros(added), old.parameter),
+        )
+
+    def _by_operation(self, entries: Indices) -> Iterator[tuple[Op, float, Indices]]:
+        samples = self._program.index[entries]
+        kinds = self._program.op[samples] + 1j * self._program.parameter[samples]
+        distinct, counts = np.unique(kinds, return_counts=True)
+        for kind in distinct[counts > FEW_SAMPLES].tolist():
+            yield Op(int(kind.real)), kind.imag, entries[kinds == kind]
+
+    def _replace_samples(self, op: Op, parameter: float, entries: Indices) -> None:
+        program = self._program
+        first, weights = program.start[program.index[entries]], program.weight[entries]
+        rows, middle = self._rows(program.index[first]), None
+        if op == Op.MAX:
+            # max(a, b) = (a + b) / 2 + |a - b| / 2
+            other = self._rows(program.index[first + 1])
+            middle = Rows(rows.matrix + other.matrix, rows.offsets + other.offsets)
+            rows = Rows(rows.matrix - other.matrix, rows.offsets - other.offsets)
+            op, weights = Op.ABS, weights / 2
+        if not rows.matrix.nnz:
+            return
+        for members in self._sums.groups(op, parameter, rows):
+            group = rows.take(members)
+            if not group.matrix.nnz:
+                continue
+            value = self._sums.total(op, parameter, group, weights[members])
+            if middle is not None:
+                value += _weighted_sum(middle.take(members), weights[members])
+            self._substitute(entries[members], value)
+
+    def _replace_norm(self, entries: Indices) -> None:
+        rows = self._rows(self._program.index[entries])
+        if len(entries) <= 2 * len(rows.variables()) + FEW_SAMPLES:
+            return
+        legs = self._sums.legs(rows, np.ones(len(entries)))
+        # What is left is the norm of a few new inputs.
+        for position, leg in enumerate(legs or ()):
+            self._substitute(entries[position:], leg)
+
+    def _substitute(self, entries: Indices, value: Affine) -> None:
+        self._kept[entries] = False
+        self._kept[entries[0]] = True
+        self._stand_ins.append(int(entries[0]))
+        self.values.append(value)
+
+    def _rows(self, quantities: Indices) -> Rows:
+        """Affine quantities as the rows of a matrix."""
+        program = self._program
+        shape = len(quantities), program.size
+        entries, start = entries_of(program, quantities)
+        matrix = sparse.csr_array((program.weight[entries], program.index[entries], start), shape)
+        if len(plain := np.flatnonzero(quantities < program.size)):
+            matrix += sparse.csr_array((np.ones(len(plain)), (plain, quantities[plain])), shape)
+        return Rows(matrix, program.parameter[quantities])
+
+
+def _weighted_sum(rows: Rows, weights: Floats) -> Affine:
+    slopes = enumerate((rows.matrix.T @ weights).tolist())
+    return Affine({j: slope for j, slope in slopes if slope}, float(weights @ rows.offsets))

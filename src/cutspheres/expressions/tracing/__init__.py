@@ -1,0 +1,1 @@
+"""Records what plain NumPy code does to a symbolic array."""

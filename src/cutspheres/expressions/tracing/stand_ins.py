@@ -1,0 +1,149 @@
+"""A private copy of a function, in which NumPy's constructors keep values traced.
+
+``np.asarray(x, float)``, ``np.zeros(n)`` and ``np.max([a, b])`` give their arguments no say, so no
+array type can trace them. The copy finds stand-ins under the names that it uses for them. Neither
+NumPy nor the user's function is changed.
+"""
+
+from __future__ import annotations
+
+import functools
+import sys
+from collections.abc import Callable, Iterator
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from cutspheres.expressions.tracing.elementwise import UFUNCS
+from cutspheres.expressions.tracing.functions import FUNCTIONS, STACKING
+from cutspheres.expressions.tracing.recording import Recording
+from cutspheres.expressions.tracing.symbolic import Traced, operand, wrap
+
+_LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas", "sklearn"}
+_CONVERTERS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
+_CONTAINERS = {np.zeros: 0.0, np.empty: 0.0, np.ones: 1.0}
+
+
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+    return np.logaddexp.reduce(a if b is None else a + np.log(b), axis=axis, keepdims=keepdims)
+
+
+def _log_softmax(x: Any, axis: Any = None) -> Any:
+    return x - _logsumexp(x, axis, keepdims=True)
+
+
+_EQUIVALENTS: dict[Any, Callable[..., Any]] = {
+    special.logsumexp: _logsumexp,
+    special.log_softmax: _log_softmax,
+    special.softmax: lambda x, axis=None: np.exp(_log_softmax(x, axis)),
+    linalg.norm: np.linalg.norm,
+}
+_LIFTED = {id(f) for f in (*UFUNCS, *FUNCTIONS, *STACKING, *_EQUIVALENTS, np.clip, np.matmul)}
+
+
+class StandIns:
+    def __init__(self, record: Recording) -> None:
+        self._record = record
+        self._copies: dict[FunctionType, FunctionType] = {}
+
+    def of(self, value: Any) -> Any:
+        """What the copy of a function sees in place of `value`."""
+        if isinstance(value, ModuleType):
+            known = value.__name__.partition(".")[0] in ("numpy", "scipy")
+            return _Namespace(value, self) if known else value
+        if not callable(value) or isinstance(value, type):
+            return value
+        if id(value) in _LIFTED:
+            return _Lifting(value, self)
+        if any(value is converter for converter in _CONVERTERS):
+            return functools.partial(self._convert, value)
+        if any(value is container for container in _CONTAINERS):
+            return functools.partial(self._create, value)
+        if isinstance(value, functools.partial):
+            return functools.partial(self.of(value.func), *value.args, **value.keywords)
+        if isinstance(value, MethodType):
+            return MethodType(self.of(value.__func__), value.__self__)
+        if isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in _LIBRARIES:
+            return self._copies.get(value) or self._copy(value)
+        return value
+
+    def lift(self, value: Any) -> Any:
+        """A list or an object array with traced entries as a traced array."""
+        if isinstance(value, Traced) or not _holds_traced(value):
+            return value
+        return wrap(self._record, operand(self._record, value))
+
+    def _convert(self, converter: Any, value: Any, dtype: Any = None, **kwargs: Any) -> Any:
+        if not _holds_traced(value):
+            return converter(value, dtype, **kwargs)
+        result = self.lift(value).astype(dtype, copy=kwargs.get("copy", converter is np.array))
+        return result.reshape((1,) * (kwargs.get("ndmin", 0) - result.ndim) + result.shape)
+
+    def _create(self, container: Any, shape: Any, dtype: Any = None) -> Any:
+        if np.dtype(dtype) not in (np.float64, object):
+            return container(shape, dtype)
+        return wrap(self._record, np.full(shape, self._record.traced(_CONTAINERS[container])))
+
+    def _copy(self, function: FunctionType) -> FunctionType:
+        names = function.__globals__.copy()
+        cells = [(cell, CellType()) for cell in function.__closure__ or ()]
+        closure = tuple(twin if _holds_code(cell) else cell for cell, twin in cells)
+        copy = FunctionType(function.__code__, names, None, function.__defaults__, closure)
+        copy.__kwdefaults__ = function.__kwdefaults__
+        # Filed before its names are filled in, since functions may refer to each other.
+        self._copies[function] = copy
+        for name in set(_names(function.__code__)) & names.keys():
+            names[name] = self.of(names[name])
+        for cell, twin in cells:
+            if _holds_code(cell):
+                twin.cell_contents = self.of(cell.cell_contents)
+        return copy
+
+
+class _Namespace:
+    def __init__(self, original: Any, stand_ins: StandIns) -> None:
+        self._original = original
+        self._stand_ins = stand_ins
+
+    def __getattr__(self, name: str) -> Any:
+        return self._stand_ins.of(getattr(self._original, name))
+
+
+class _Lifting(_Namespace):
+    """A function that gets a traced array where it was given a list of traced values."""
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._original, name)
+        return _Lifting(found, self._stand_ins) if callable(found) else found
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        function = self._original
+        if function in STACKING:
+            return function([self._stand_ins.lift(part) for part in args[0]], *args[1:], **kwargs)
+        if any(map(_holds_traced, args)):
+            function = _EQUIVALENTS.get(function, function)
+        return function(*map(self._stand_ins.lift, args), **kwargs)
+
+
+def _holds_traced(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind == "O" and any(map(_holds_traced, value.flat))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_traced, value))
+    return isinstance(value, Traced)
+
+
+def _holds_code(cell: CellType) -> bool:
+    try:
+        return callable(cell.cell_contents) or isinstance(cell.cell_contents, ModuleType)
+    except ValueError:
+        return False
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
