@@ -10,6 +10,7 @@ from cutspheres.entry import minimize, project
 from cutspheres.errors import CurvatureError, TraceError
 from cutspheres.function import Function
 from cutspheres.interfaces.plots import plot_bounds, plot_cuts, plot_iterations, plot_packing
+from cutspheres.interfaces.scipy_adapter import scipy_method
 from cutspheres.result import Status
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "plot_iterations",
     "plot_packing",
     "project",
+    "scipy_method",
 ]
 
 if TYPE_CHECKING:

@@ -11,9 +11,7 @@ from cutspheres.arrays import Floats, as_floats
 from cutspheres.problem import check_size
 
 
-def parse_bounds(
-    bounds: Any, size: int | None, source: str = "x0"
-) -> tuple[Floats, Floats]:
+def parse_bounds(bounds: Any, size: int | None, source: str = "x0") -> tuple[Floats, Floats]:
     """The box. `size` is the length of the argument `source`, if that was given."""
     if bounds is None:
         if size is None:

@@ -56,8 +56,9 @@ class Problem:
     but a returned point need not meet them."""
     propose: Callable[[np.random.Generator, Floats | None], Floats] | None = None
     """Draws a start for the local solver, given a good point if one is known."""
-    audit: Callable[[Floats], tuple[float, float]] | None = None
-    """The objective and the largest violation by the user's own code, if the graph is a trace."""
+    audit: Callable[[Floats, float, float], tuple[float, float]] | None = None
+    """From a point, with its objective and largest violation by the graph, to those by the user's
+    own code or terms."""
     names: Sequence[str] | None = None
     units: Units = Units()  # noqa: RUF009
 

@@ -168,7 +168,7 @@ class Run:
     def _audited_incumbent(self) -> tuple[Floats | None, float, float]:
         for x, fun, violation in reversed(self._incumbents):
             if self.problem.audit is not None:
-                fun, violation = self.problem.audit(x)
+                fun, violation = self.problem.audit(x, fun, violation)
             if violation <= self.settings.feastol and math.isfinite(fun):
                 return x, fun, violation
         return None, math.inf, math.inf

@@ -42,7 +42,9 @@ def projection(z: Any, constraints: Any, bounds: Any = None) -> Problem:
         graph.unary(Op.SQUARE, x - at)
         for x, at in zip(graph.variables(), center.tolist(), strict=True)
     )
-    return statement.problem(_Body("objective", 1, [distance]), parse_constraints(constraints), center)
+    return statement.problem(
+        _Body("objective", 1, [distance]), parse_constraints(constraints), center
+    )
 
 
 @dataclass(eq=False)

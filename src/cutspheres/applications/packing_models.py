@@ -47,7 +47,7 @@ class Circles(Units):
         centers[self.order] = self._packing(x) * self.unit
         return centers.ravel()
 
-    def audit(self, x: Floats) -> tuple[float, float]:
+    def audit(self, x: Floats, *_by_graph: float) -> tuple[float, float]:
         return layouts.container(self.radii, self._packing(x)) ** self.degree, 0.0
 
     def tidy(self, centers: Floats) -> Floats:

@@ -14,7 +14,13 @@ from cutspheres._core.simplifier import simplify
 from cutspheres.arrays import Floats, Ints
 from cutspheres.expressions.condensing import condense
 from cutspheres.expressions.samples import SampleSums
-from cutspheres.expressions.subprograms import Mask, entries_of, partial_quantities, subprogram, with_sum
+from cutspheres.expressions.subprograms import (
+    Mask,
+    entries_of,
+    partial_quantities,
+    subprogram,
+    with_sum,
+)
 from cutspheres.expressions.tracing.recording import MAX_OPERANDS
 from cutspheres.graph import Affine, Graph
 from cutspheres.program import Program

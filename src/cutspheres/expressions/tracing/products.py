@@ -119,7 +119,9 @@ def _sum_of_products(record: Recording, a: Operand, b: Operand, kept: int) -> Op
         axes = list(range(a.ndim))
         return np.einsum(a, axes, b, axes, axes[:kept])
     summed = np.broadcast_shapes(a.shape[kept:], b.shape[kept:])
-    rows = [np.broadcast_to(c, c.shape[:kept] + summed).reshape(*c.shape[:kept], -1) for c in (a, b)]
+    rows = [
+        np.broadcast_to(c, c.shape[:kept] + summed).reshape(*c.shape[:kept], -1) for c in (a, b)
+    ]
     return contract(record, *rows)
 
 

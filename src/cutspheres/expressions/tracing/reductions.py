@@ -188,5 +188,7 @@ def trapezoid(
     return affine(record, total(record, elementwise.multiply(record, heights, dx), -1), 0.5)
 
 
-def trace(record: Recording, a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Operand:
+def trace(
+    record: Recording, a: Operand, offset: int = 0, axis1: int = 0, axis2: int = 1
+) -> Operand:
     return total(record, np.diagonal(a, offset, axis1, axis2), -1)

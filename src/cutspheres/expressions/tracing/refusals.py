@@ -31,7 +31,9 @@ _ADVICE = {
     "fmax": "Use np.maximum.",
     "fmin": "Use np.minimum.",
     "cbrt": "Use x ** (1 / 3) where x is not negative.",
-    **dict.fromkeys(("sign", "heaviside", "select", "piecewise", "sort", "argmax", "argmin"), BRANCH),
+    **dict.fromkeys(
+        ("sign", "heaviside", "select", "piecewise", "sort", "argmax", "argmin"), BRANCH
+    ),
     **dict.fromkeys(
         ("isnan", "isfinite", "isinf", "nan_to_num"),
         "Leave out the guard: points outside the function's domain count as infeasible.",

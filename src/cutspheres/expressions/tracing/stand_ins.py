@@ -65,7 +65,10 @@ class StandIns:
             return functools.partial(self.of(value.func), *value.args, **value.keywords)
         if isinstance(value, MethodType):
             return MethodType(self.of(value.__func__), value.__self__)
-        if isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in _LIBRARIES:
+        if (
+            isinstance(value, FunctionType)
+            and str(value.__module__).split(".")[0] not in _LIBRARIES
+        ):
             return self._copies.get(value) or self._copy(value)
         return value
 
