@@ -64,6 +64,11 @@ class Run:
     def converged(self) -> bool:
         return self._within_tolerance(self.fun)
 
+    def would_converge(self, lower_bound: float) -> bool:
+        """Whether this bound would prove the incumbent optimal."""
+        shown, bound = map(self.problem.units.value, (self.fun, lower_bound))
+        return self.x is not None and shown - bound <= self.settings.tolerance(shown)
+
     @property
     def cutoff(self) -> float:
         """A bound this high proves the incumbent optimal, with a little to spare."""
@@ -88,7 +93,7 @@ class Run:
 
     def prove(self, lower_bound: float) -> None:
         """Note a proven bound on the optimum."""
-        self.lower_bound = max(self.lower_bound, lower_bound)
+        self.lower_bound = max(self.lower_bound, float(lower_bound))
 
     def check_limits(self) -> None:
         """Raise `Stop` at the iteration limit and `TimeUp` at the time limit."""

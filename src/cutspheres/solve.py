@@ -7,6 +7,7 @@ import importlib
 import time
 
 from cutspheres._core.clock import TimeUp
+from cutspheres.probing import probe_oracles
 from cutspheres.problem import Problem
 from cutspheres.result import Result, Status
 from cutspheres.run import Run, Stop
@@ -27,6 +28,7 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
         try:
             if settings.x0 is not None:
                 run.offer(settings.x0)
+            probe_oracles(run)
             return run.result(method.solve(run))
         except TimeUp:
             return run.result(Status.TIME_LIMIT)

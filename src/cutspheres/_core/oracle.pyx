@@ -19,6 +19,8 @@ ctypedef double (*Compiled)(int, const double*, double*, void*) noexcept nogil
 # A scan of the pool should cost less than the call that it may save.
 cdef int PYTHON_POOL = 1024
 cdef int COMPILED_POOL = 8
+# A plain evaluation needs no scan, so the one that checks it is kept short.
+cdef int CHECKED_ANSWERS = 32
 
 
 cdef class OracleTerm(Term):
@@ -36,7 +38,7 @@ cdef class OracleTerm(Term):
     cdef int variables
     cdef Clock clock
     cdef CutPool pool
-    # Valid within the bounds. It holds NaN where only `local_curvature` knows one.
+    # Valid within the bounds. It is infinite where only `local_curvature` knows one.
     cdef const double[::1] curvature
     # The box that `local_curvature` was last asked about, and its answer.
     cdef double[::1] box_lower, box_upper, box_curvature
@@ -148,7 +150,11 @@ cdef class OracleTerm(Term):
         return 0
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:
+        cdef int answer = self.pool.highest(min(self.pool.count, CHECKED_ANSWERS), args,
+                                            &self.curvature[0], NULL, NULL)
         self._ask(args)
+        if answer >= 0:
+            self._check(answer, self.latest, &self.curvature[0])
         value[0] = self.pool.values[self.latest]
         return 0
 
@@ -229,7 +235,7 @@ cdef class OracleTerm(Term):
             # This curvature says nothing of answers outside the box.
             curvature, lower = &self.box_curvature[0], query.lower
         loss = self._secant_loss(query, curvature)
-        answer = self.pool.highest(query.point, curvature, lower, query.upper)
+        answer = self.pool.highest(self.pool.count, query.point, curvature, lower, query.upper)
         self.work += self.pool.count * self.size
         if answer >= 0:
             height = self.pool.height(answer, query.point, curvature)

@@ -10,6 +10,7 @@ cdef class CutPool:
     # value + slope . step - sum(curvature * step^2) / 2, for the step from an answer to `point`.
     cdef double height(self, int answer, const double* point,
                        const double* curvature) noexcept nogil
-    # The answer of greatest height, or -1. With a box, only answers in it count.
-    cdef int highest(self, const double* point, const double* curvature, const double* lower,
-                     const double* upper) noexcept nogil
+    # The answer of greatest height, or -1. Only the first `count` take part, and with a box,
+    # only those in it.
+    cdef int highest(self, int count, const double* point, const double* curvature,
+                     const double* lower, const double* upper) noexcept nogil

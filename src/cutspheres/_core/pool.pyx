@@ -40,15 +40,15 @@ cdef class CutPool:
             total += step * (self.slopes[k, answer] - curvature[k] / 2 * step)
         return total
 
-    cdef int highest(self, const double* point, const double* curvature, const double* lower,
-                     const double* upper) noexcept nogil:
+    cdef int highest(self, int count, const double* point, const double* curvature,
+                     const double* lower, const double* upper) noexcept nogil:
         cdef double most = -INFINITY
         cdef int i, k, best = -1
-        memcpy(&self.heights[0], &self.values[0], self.count * sizeof(double))
+        memcpy(&self.heights[0], &self.values[0], count * sizeof(double))
         for k in range(self.size):
-            simd.add_parabola(self.count, point[k], curvature[k] / 2, &self.points[k, 0],
+            simd.add_parabola(count, point[k], curvature[k] / 2, &self.points[k, 0],
                               &self.slopes[k, 0], &self.heights[0])
-        for i in range(self.count):
+        for i in range(count):
             if self.heights[i] > most:
                 for k in range(self.size if lower != NULL else 0):
                     if not lower[k] <= self.points[k, i] <= upper[k]:

@@ -106,7 +106,7 @@ cdef class Frontier:
             has_room = self.heap_count < self.heap_room or _grow(&self.heap, &self.heap_room)
         if not has_room:
             free(region)
-            _out_of_memory()
+            return _out_of_memory()
         self.bytes += region.bytes
         if on_stack:
             self.stack[self.stack_count] = region
@@ -154,7 +154,7 @@ cdef class Frontier:
 
     def share(self, Frontier other, Py_ssize_t count):
         """Move every second one of the most promising regions, `count` at most, to `other`."""
-        cdef Frontier kept = Frontier(self.length, -1)
+        cdef Frontier kept = Frontier(self.length, <size_t>-1)
         cdef Region* region
         cdef Py_ssize_t i
         if not self.heap_count and self.stack_count > 1:
@@ -180,25 +180,41 @@ cdef class Frontier:
             raise ValueError("the regions do not fit this search")
         for i in range(bounds.shape[0]):
             region = self._allocate(0)
-            region.origin = Origin(bounds[i], -1, bounds[i], 0, 0, 0)
+            region.origin = Origin(bounds[i], -1, bounds[i], 0, bounds[i] > -INFINITY, 0)
             memcpy(ranges_of(region), &lower[i, 0], self.length * sizeof(double))
             memcpy(ranges_of(region) + self.length, &upper[i, 0], self.length * sizeof(double))
             self.push(region)
 
-    def export(self, double cutoff=INFINITY):
-        """The regions whose bound is below `cutoff`, as the three arrays that `add` takes."""
-        cdef Py_ssize_t i, count = 0
+    def export(self, double cutoff=INFINITY, Py_ssize_t count=-1):
+        """The regions whose bound is below `cutoff`, as the three arrays that `add` takes.
+
+        With a count, only that many are looked at: those that `drop` would remove.
+        """
+        cdef Py_ssize_t i, found = 0, total = len(self) if count < 0 else min(count, len(self))
         cdef Region* region
-        lower, upper = np.empty((2, len(self), self.length))
-        bounds = np.empty(len(self))
+        lower, upper = np.empty((2, total, self.length))
+        bounds = np.empty(total)
         cdef double[:, ::1] lower_view = lower, upper_view = upper
         cdef double[::1] bounds_view = bounds
-        for i in range(len(self)):
-            region = self.heap[i] if i < self.heap_count else self.stack[i - self.heap_count]
+        # Line the heap's first regions up on the bottom of the stack, in the order of popping.
+        while count >= 0 and self.stack_count < total:
+            if self.stack_count == self.stack_room and not _grow(&self.stack, &self.stack_room):
+                _out_of_memory()
+            memmove(self.stack + 1, self.stack, self.stack_count * sizeof(Region*))
+            self.stack[0] = self._pop_heap()
+            self.stack_count += 1
+        for i in range(total):
+            region = (self.stack[self.stack_count - 1 - i] if i < self.stack_count
+                      else self.heap[i - self.stack_count])
             if region.origin.bound < cutoff:
-                bounds_view[count] = region.origin.bound
-                memcpy(&lower_view[count, 0], ranges_of(region), self.length * sizeof(double))
-                memcpy(&upper_view[count, 0], ranges_of(region) + self.length,
+                bounds_view[found] = region.origin.bound
+                memcpy(&lower_view[found, 0], ranges_of(region), self.length * sizeof(double))
+                memcpy(&upper_view[found, 0], ranges_of(region) + self.length,
                        self.length * sizeof(double))
-                count += 1
-        return lower[:count], upper[:count], bounds[:count]
+                found += 1
+        return lower[:found], upper[:found], bounds[:found]
+
+    def drop(self, Py_ssize_t count):
+        """Remove the regions that are next in turn."""
+        for _ in range(count):
+            free(self.pop())

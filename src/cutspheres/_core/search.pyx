@@ -26,8 +26,8 @@ cdef int MAX_BLIND_SPLITS = 6
 cdef class Search:
     """One thread's share of a search: its open regions and its working space.
 
-    Every point whose objective is below `cutoff` lies in an open region, or in one given up with a
-    bound of at least `abandoned`. An exception leaves that true.
+    Every point whose objective is below `cutoff` lies in an open region, or in one that was reported
+    as abandoned. An exception leaves that true.
     """
 
     cdef Tape tape
@@ -47,9 +47,9 @@ cdef class Search:
     cdef Outcome outcome
     cdef bint is_root
 
-    cdef readonly double cutoff, abandoned, unbounded
-    cdef readonly int unbounded_variable
-    cdef readonly bint unbounded_above
+    cdef double cutoff
+    # Another thread may set this to end `run` after the present node.
+    cdef public bint halted
     cdef readonly long long nodes
     cdef public double next_local_solve
     cdef double incumbent_value
@@ -67,7 +67,7 @@ cdef class Search:
         self.tightener = Tightener(self.relaxation)
         self.brancher = Brancher(self.separator)
         self.frontier = Frontier(self.tape.length, memory)
-        self.cutoff = self.incumbent_value = self.abandoned = self.unbounded = INFINITY
+        self.cutoff = self.incumbent_value = INFINITY
         self.incumbent = np.full(self.tape.size, np.nan)
         self.targets = np.zeros(self.tape.length, dtype=np.uint8)
 
@@ -94,6 +94,20 @@ cdef class Search:
         return total
 
     @property
+    def experience(self):
+        """What steers the choice of splits, as an array that another search can take over."""
+        return np.array([self.brancher.root_width, self.brancher.gain, self.brancher.trials,
+                         self.brancher.useful])
+
+    @experience.setter
+    def experience(self, rows):
+        np.asarray(self.brancher.root_width)[:] = rows[0]
+        np.asarray(self.brancher.gain)[:] = rows[1]
+        np.asarray(self.brancher.trials)[:] = rows[2]
+        np.asarray(self.brancher.useful)[:] = rows[3]
+        self.brancher.all_gain, self.brancher.all_trials = rows[1].sum(), rows[2].sum()
+
+    @property
     def pivots(self):
         return self.relaxation.lp.pivots
 
@@ -101,7 +115,8 @@ cdef class Search:
         """Search until the incumbent improves, no region is left, or one of the limits is met.
 
         Feasible points go to guide.found(x, value, violation), and starts for a local solve to
-        guide.improve(x). Both answer through `set_incumbent`.
+        guide.improve(x). Both answer through `set_incumbent`. A region that cannot be split
+        further goes to guide.abandon(bound, an unbounded variable or -1, whether above).
         """
         cdef double deadline = now() + seconds, last_work = self._work() + work
         cdef long long last_node = self.nodes + nodes
@@ -111,7 +126,8 @@ cdef class Search:
                 while self.nodes < last_node and (self.busy or self._next_region()):
                     self._process()
                     self.nodes += 1
-                    if self.has_news or self._work() >= last_work or now() >= deadline:
+                    if (self.has_news or self.halted or self._work() >= last_work
+                            or now() >= deadline):
                         break
         finally:
             # The guide owns this search, and a cycle would keep its memory.
@@ -319,13 +335,15 @@ cdef class Search:
         ranges[self.tape.length + q] = min(ranges[self.tape.length + q], upper)
         return ranges[q] <= ranges[self.tape.length + q]
 
-    cdef void _abandon(self) noexcept nogil:
+    cdef int _abandon(self) except -1 with gil:
         cdef double size, largest = -1
-        cdef int j
-        self.abandoned = min(self.abandoned, self.origin.bound)
-        for j in range(self.tape.size if self.origin.bound < self.unbounded else 0):
+        cdef int j, variable = -1
+        cdef bint is_upper = False
+        for j in range(self.tape.size):
             size = fabs(self.relaxation.point[j])
             if not is_finite(self.box.upper[j] - self.box.lower[j]) and size > largest:
-                largest, self.unbounded, self.unbounded_variable = size, self.origin.bound, j
-                self.unbounded_above = self.box.upper[j] == INFINITY and (
+                largest, variable = size, j
+                is_upper = self.box.upper[j] == INFINITY and (
                     self.box.lower[j] > -INFINITY or self.relaxation.point[j] >= 0)
+        self.guide.abandon(self.origin.bound, variable, is_upper)
+        return 0

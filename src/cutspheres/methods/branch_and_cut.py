@@ -1,46 +1,108 @@
-"""Branch-and-cut: cuts inside one tree of boxes, with incumbents from a local solver."""
+"""Branch-and-cut: cuts inside one tree of regions, with incumbents from a local solver."""
 
 from __future__ import annotations
 
+import contextlib
 import math
-import threading
+from concurrent.futures import Executor
 
 import numpy as np
 
-from cutspheres.errors import MissingBoundError
-from cutspheres.relaxation.outline import outline
+from cutspheres._core.clock import TimeUp
+from cutspheres.errors import CurvatureError, MissingBoundError
+from cutspheres.relaxation.outline import Outline, outline
 from cutspheres.result import Status
 from cutspheres.run import Run
-from cutspheres.search.worker import Worker
+from cutspheres.search.checkpoint import Checkpoint, Saved
+from cutspheres.search.cluster import Cluster
+from cutspheres.search.regions import Regions
+from cutspheres.search.team import Team
+from cutspheres.search.worker import Setback
 
-_MEMORY = 300 * 2**20
-_SLICE = 2e7
+# Bytes of open regions, past which the search goes depth first. Regions that are saved are kept
+# few enough to write out within the allowance of a time limit.
+_MEMORY = 256 * 2**20
+_SAVED_MEMORY = 24 * 2**20
+_NO_LIMIT = 2**60
 
 
 def solve(run: Run) -> Status:
+    path = run.settings.checkpoint
     plan = outline(run.problem, run.settings.feastol)
-    worker = Worker(run, plan, run.settings.rng, _MEMORY, threading.Lock())
-    search = worker.search
-    if worker.root is not None:
-        lower, upper = worker.root
-        search.frontier.add(lower[np.newaxis], upper[np.newaxis], np.array([-np.inf]))
-    maxiter = 2**62 if run.settings.maxiter is None else run.settings.maxiter
-    try:
-        while search.open_bound < run.cutoff:
-            run.check_limits()
-            worker.advance(_SLICE, maxiter - run.nit)
-            run.nit = search.nodes
-            run.prove(min(search.open_bound, search.abandoned, search.cutoff))
-            run.record()
-            if search.unbounded <= search.open_bound and search.unbounded < run.cutoff:
-                side = "upper" if search.unbounded_above else "lower"
-                raise MissingBoundError(run.problem.variable_name(search.unbounded_variable), side)
-        worker.polish()
-    finally:
-        run.nit = search.nodes
-        run.other_calls = worker.evaluator.calls
-        run.extras["stats"] = (search.pivots, worker._solves, worker._local.work, search.work)
-        run.prove(min(search.open_bound, search.abandoned, search.cutoff))
+    checkpoint = None if path is None else Checkpoint(path, run, plan)
+    with contextlib.closing(_team(run, plan)) as team:
+        _start(run, team, checkpoint and checkpoint.saved)
+        try:
+            _search(run, team, checkpoint)
+        except (CurvatureError, MemoryError):
+            raise  # the open regions may no longer cover the problem
+        except BaseException:
+            _take_stock(run, team, checkpoint)
+            raise
+        _take_stock(run, team, checkpoint)
+    run.record()
     if run.lower_bound == math.inf:
         return Status.INFEASIBLE
     return Status.OPTIMAL if run.converged else Status.NUMERICAL
+
+
+def _team(run: Run, plan: Outline) -> Team:
+    workers = run.settings.workers
+    memory = _MEMORY if run.settings.checkpoint is None else _SAVED_MEMORY
+    if isinstance(workers, Executor):
+        return Cluster(run, plan, workers, memory)
+    return Team(run, plan, workers, memory)
+
+
+def _start(run: Run, team: Team, saved: Saved | None) -> None:
+    if team.lead.root is None:
+        return
+    lower, upper = team.lead.root
+    regions = Regions(lower[np.newaxis], upper[np.newaxis], np.array([-math.inf]))
+    if saved is not None:
+        run.prove(saved.regions.bounds.min(initial=min(saved.cutoff, saved.abandoned)))
+        if saved.x is not None:
+            team.lead.recall(saved.x)
+        if saved.cutoff >= run.cutoff or run.would_converge(saved.cutoff):
+            team.lead.setback = Setback(min(saved.cutoff, saved.abandoned))
+            regions = saved.regions.within(lower, upper)
+        else:
+            # The tolerances are tighter now, so the closed regions must be searched again.
+            regions.bounds[0] = run.lower_bound
+    team.add(regions)
+
+
+def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
+    maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
+    recorded_fun, recorded_nit = math.inf, 0
+    while team.open_bound < run.cutoff:
+        run.check_limits()
+        team.advance(maxiter - run.nit)
+        _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
+        setback = team.setback
+        if setback.missing is not None and setback.bound < run.cutoff:
+            if setback.bound <= team.open_bound:
+                variable, side = setback.missing
+                raise MissingBoundError(run.problem.variable_name(variable), side)
+        if team.open_bound >= run.cutoff:
+            break
+        if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:
+            recorded_fun, recorded_nit = run.fun, run.nit
+            run.record()
+        else:
+            run.announce()
+    with contextlib.suppress(TimeUp):
+        team.lead.polish()
+
+
+def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
+    run.nit, run.other_calls = team.nodes, team.calls
+    run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
+    run.extras["stats"] = (
+        team.lead.search.pivots,
+        team.lead._guide._solves,
+        team.lead._local.work,
+        team.lead.search.work,
+    )
+    if checkpoint is not None:
+        checkpoint.save(team.export(), team.setback.bound)
