@@ -24,7 +24,7 @@ def add_reading_flags(group: argparse._ArgumentGroup) -> None:
         help="point or comma; the other may then group thousands (default: found from the file)",
     )
     group.add_argument(
-        "--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, or else cp1252)"
+        "--encoding", metavar="NAME", help="such as cp1251 (default: found from the file)"
     )
 
 

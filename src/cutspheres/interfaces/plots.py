@@ -81,7 +81,7 @@ def plot_cuts(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     """Draw the balls that one of the paper's methods cut away in the plane, and its iterates."""
     records = _iterations(result, "plot_cuts")
     if result.get("balls") is None:
-        raise ValueError("plot_cuts needs a projection in two variables")
+        raise ValueError("plot_cuts needs a problem in two variables")
     points = np.array([r["iterate"] for r in records if r.get("iterate") is not None])
     ax = _axes(ax)
     if not len(points):

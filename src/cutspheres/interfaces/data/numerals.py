@@ -12,7 +12,8 @@ import numpy as np
 from cutspheres.arrays import Floats
 from cutspheres.interfaces.data.text import quoted
 
-_TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2019: "'"}
+# Fixed spaces and apostrophes group thousands. A plain space may part two numbers, so it does not.
+_TYPOGRAPHY = {0x2212: "-", 0xA0: "'", 0x202F: "'", 0x2009: "'", 0x2019: "'"}
 _TYPOGRAPHY |= {code + 0xFEE0: chr(code) for code in b"0123456789+-."}  # Full-width forms.
 _NAMES = {".": "point", ",": "comma"}
 
@@ -22,7 +23,7 @@ def _numeral(mark: str, separators: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 
-_NUMERALS = {".": _numeral(".", ", '"), ",": _numeral(",", ". '")}
+_NUMERALS = {".": _numeral(".", ",'"), ",": _numeral(",", ".'")}
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _BEYOND_PLAIN = re.compile(r"[^0-9eE.+-]")
 
@@ -69,7 +70,7 @@ def _value(cell: str, mark: str) -> float:
     if not _NUMERALS[mark].fullmatch(text):
         kind = f" with a decimal {_NAMES[mark]}" if is_numeral(cell) else ""
         raise ValueError(f"{quoted(cell)} is not a number{kind}")
-    separators = " '," if mark == "." else " '."
+    separators = "'," if mark == "." else "'."
     value = float("".join(c for c in text if c not in separators).replace(",", "."))
     if math.isinf(value):
         raise ValueError(f"{quoted(cell)} is too large")

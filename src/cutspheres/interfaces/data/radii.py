@@ -49,7 +49,7 @@ def _is_one_column(text: str, reading: Reading, column: str | None) -> bool:
     if start is None:
         return find_delimiter(text) == NO_DELIMITER
     body = [cell for _, cell in cells[start:]]
-    numerals = [cell for cell in body if is_numeral(cell) and " " not in cell]
+    numerals = [cell for cell in body if is_numeral(cell)]
     if 2 * len(numerals) <= len(body):
         return find_delimiter(text) == NO_DELIMITER
     if reading.decimal == "," or not all("," in cell for cell in numerals):

@@ -39,7 +39,8 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
                 raise ValueError(f"{place(line)}: too many columns; the limit is {MAX_COLUMNS:,}")
             if reader.line_num > line:
                 _check_quotes(Row(line, cells), delimiter)
-            if cells:
+            # In a table of one column, an empty cell differs from a blank line only by its quotes.
+            if cells or (delimiter == NO_DELIMITER and raw == [""]):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:

@@ -12,6 +12,8 @@ from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
 from cutspheres.interfaces.data.rows import SAMPLE, Row, split_rows
 from cutspheres.interfaces.data.text import note_title, place, quoted
 
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -69,7 +71,8 @@ def parse_table(text: str, delimiter: str, has_header: bool | None) -> Table:
     rows = list(split_rows(text, delimiter))
     shape = _usual_shape(rows[:SAMPLE])
     above = list(itertools.takewhile(lambda row: _shape(row) != shape, rows))
-    header = _header(rows[: len(above) + 1], len(shape), has_header)
+    seen = {cell for row in rows[:SAMPLE] if _shape(row) == shape for cell in row.cells}
+    header = _header(rows[: len(above) + 1], len(shape), seen, has_header)
     if header is None:
         title = list(itertools.takewhile(lambda row: _is_title(row, delimiter), above))
         if title and delimiter != " " and has_header is None:
@@ -79,6 +82,7 @@ def parse_table(text: str, delimiter: str, has_header: bool | None) -> Table:
     data = rows[len(title) + (header is not None) :]
     if not data:
         raise ValueError("there are no rows below the header")
+    _check_not_summary(data[-1], data[:-1])
     if title:
         note_title(title[0].line, title[-1].line, " ".join(title[0].cells).strip())
     width = len(header.cells if header else shape)
@@ -97,7 +101,7 @@ def _usual_shape(rows: Sequence[Row]) -> tuple[bool, ...]:
     return max(counts, key=lambda shape: (counts[shape], len(shape), sum(shape)))
 
 
-def _header(rows: Sequence[Row], width: int, has_header: bool | None) -> Row | None:
+def _header(rows: Sequence[Row], width: int, seen: set[str], has_header: bool | None) -> Row | None:
     """The header among `rows`, of which the last is the first that looks like data."""
     if has_header is False:
         return None
@@ -108,9 +112,8 @@ def _header(rows: Sequence[Row], width: int, has_header: bool | None) -> Row | N
         return full[0] if has_header and full else None
     if width == 1:
         return worded[0] if len(worded) == 1 else _last_name(worded)
-    # Of adjacent rows the first is the header: the others may be damaged data.
-    lines = {row.line for row in worded}
-    return [row for row in worded if row.line - 1 not in lines][-1]
+    # A row that shares a cell with the data, such as a label, is more likely damaged data.
+    return ([row for row in worded if seen.isdisjoint(row.cells)] or worded[:1])[-1]
 
 
 def _last_name(rows: Sequence[Row]) -> Row:
@@ -124,7 +127,7 @@ def _is_title(row: Row, delimiter: str) -> bool:
     shape = _shape(row)
     if delimiter == " ":
         return not shape[0] and 2 * sum(shape) < len(shape)
-    return bool(row.cells[0]) and not any(shape)
+    return any(row.cells[:1]) and not any(shape)
 
 
 def _check_not_header(title: Row, first: Row, text: str, delimiter: str) -> None:
@@ -139,6 +142,15 @@ def _check_not_header(title: Row, first: Row, text: str, delimiter: str) -> None
             f"{len(first.cells)} cells, but line {title.line} names {names} columns; "
             "if that line is a title, give --no-header"
         )
+
+
+def _check_not_summary(last: Row, others: Sequence[Row]) -> None:
+    for column, cell in enumerate(last.cells, 1):
+        if cell.casefold().rstrip(":") in _SUMMARIES and not any(cell in r.cells for r in others):
+            raise ValueError(
+                f"{place(last.line, column)}: {quoted(cell)} marks a summary of the rows above; "
+                "delete that row, or rename it"
+            )
 
 
 def _padded(row: Row, width: int) -> Row:

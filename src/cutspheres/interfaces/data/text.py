@@ -20,6 +20,7 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _CONTAINERS = (
     ((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), "a workbook or an archive: save the table as CSV"),
     ((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"), "compressed: unpack it first"),
@@ -108,18 +109,29 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, where: str) -> str:
-    """A few names among numbers are too little to tell code pages apart, so assume and say so."""
+    """A few names among numbers are too little to be sure of a code page, so say which it is."""
     if b"\0" in data:
         raise ValueError("the file is not text")
-    if any(_is_utf8(line) for line in data.splitlines() if not line.isascii()):
+    lines = [line for line in data.splitlines() if not line.isascii()]
+    if any(map(_is_utf8, lines)):
         # One label could be read in two ways, and so become two classes.
         raise ValueError(
             f"{where}: not UTF-8, though other lines are; retype it, or give --encoding"
         )
-    local = locale.getencoding()
-    encoding = local if re.fullmatch(r"cp\d+", local) else "cp1252"
+    encoding = _likely_code_page(b"\n".join(lines[:200]))
     note(f"{where} is not UTF-8: reading the file as {encoding}; for another, give --encoding")
     return data.decode(encoding, "backslashreplace")
+
+
+def _likely_code_page(sample: bytes) -> str:
+    # Detection tells scripts apart well, but not one Latin code page from another.
+    if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){2}", sample):
+        from charset_normalizer import from_bytes
+
+        if match := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
+            return match.encoding
+    local = locale.getencoding()
+    return local if re.fullmatch(r"cp\d+", local) else "cp1252"
 
 
 def _is_utf8(data: bytes) -> bool:
