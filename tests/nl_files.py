@@ -1,5 +1,6 @@
 """Writes the .nl files that the tests read."""
 
+import itertools
 import struct
 
 _FIELDS = {
@@ -94,3 +95,22 @@ def pyomo_example():
     model.dual = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.dual[model.below] = 0.5
     return model
+
+
+def spread_points(count):
+    """Maximise the least squared distance among points in a square: far too hard to prove."""
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(count), range(2), bounds=(0, 1), initialize=0.5)
+    model.least = pyo.Var(bounds=(0, 2), initialize=0)
+    model.apart = pyo.ConstraintList()
+    for i, j in itertools.combinations(range(count), 2):
+        model.apart.add(sum((x[i, k] - x[j, k]) ** 2 for k in range(2)) >= model.least)
+    model.spread = pyo.Objective(expr=model.least, sense=pyo.maximize)
+    return model
+
+
+# The product of two numbers whose sum is at most 3 is at most 2.25, where both are 1.5.
+LARGEST_PRODUCT = nl_text("o2 v0 v1", ["0 0 2"] * 2, rows=[("o0 v0 v1", "1 3")], maximize=True)
+INFEASIBLE = nl_text("v0", rows=[("o77 v0", "2 5")])

@@ -48,7 +48,7 @@ def evaluator(model):
 def objective_at(model, *x):
     """NaN where the point is infeasible."""
     value, violation = evaluator(model).assess(np.array(x, dtype=float))
-    return model.in_own_sense(value) if violation == 0 and math.isfinite(value) else math.nan
+    return value if violation == 0 and math.isfinite(value) else math.nan
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -142,7 +142,7 @@ def test_model_without_objective_asks_for_a_feasible_point(read):
 
 def test_names_of_another_model_are_ignored(read, tmp_path):
     (tmp_path / "model.col").write_text("a\nb\n")
-    assert read(nl_text("v0")).problem.names is None
+    assert read(nl_text("v0")).problem.names == ["v0"]
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ REFUSALS = {
     "too small": nl_text("o2 n1e-200 o2 n1e-200 v0"),
     "line 12: cannot read 'n1,5'": nl_text("n1,5"),
     "repeated": nl_text("v0", extra="O0 0\nv0"),
-    r"variable x\[0\] are crossed": nl_text("v0", ["0 2 1"]),
+    "variable v0 are crossed": nl_text("v0", ["0 2 1"]),
     "constraint 0 are crossed": nl_text("v0", rows=[("v0", "0 2 1")]),
     "bounds are nan": nl_text("v0", ["2 nan"]),
 }

@@ -11,12 +11,9 @@ from cutspheres.settings import METHODS, Settings, SettingsDict
 
 def whole_number(text: str) -> int:
     """An integer, also in a form such as ``1e6``."""
-    try:
-        return int(text)
-    except ValueError:
-        if not float(text).is_integer():
-            raise
-        return int(float(text))
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(text) if text.isdigit() else int(float(text))
 
 
 whole_number.__name__ = "whole number"  # What argparse calls it in a message.

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from cutspheres.cli.command import Subparsers, add_command
 from cutspheres.cli.outcome import until_interrupted
 from cutspheres.cli.report import Report, aligned, number
-from cutspheres.interfaces.nl import read_nl
+from cutspheres.interfaces.nl import Model, read_nl
+from cutspheres.interfaces.plots import plot_bounds
+from cutspheres.result import Record, Result
 from cutspheres.settings import Settings, SettingsDict
 from cutspheres.solve import solve
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def register(subparsers: Subparsers) -> None:
@@ -38,18 +37,27 @@ def solve_file(path: Path, settings: SettingsDict) -> Report:
     model = read_nl(path)
     problem = model.problem
     checked = Settings.parse({**settings, "x0": model.x0})
-    result = until_interrupted(lambda: solve(problem, checked, started))
-
-    def draw(axes: Axes) -> None:
-        from cutspheres.interfaces import plots
-
-        plots.plot_bounds(result, ax=axes)
-
+    result = until_interrupted(lambda: _solve(model, checked, started))
     values = [] if result.x is None else result.x.tolist()
     return Report(
         result,
-        draw,
+        lambda axes: plot_bounds(result, axes, maximize=model.maximize),
         maximize=model.maximize,
         lines=aligned([(problem.variable_name(i), number(x)) for i, x in enumerate(values)]),
         details={"names": problem.names},
     )
+
+
+def _solve(model: Model, settings: Settings, started: float) -> Result:
+    if not (model.maximize and settings.progress):
+        return solve(model.problem, settings, started)
+    from cutspheres.progress import display
+
+    with display(settings) as show:
+
+        def show_in_own_sense(intermediate_result: Result) -> None:
+            state = Record(intermediate_result)
+            show(Record(state, fun=0.0 - state.fun, lower_bound=0.0 - state.lower_bound))
+
+        silent = dataclasses.replace(settings, progress=False, callback=show_in_own_sense)
+        return solve(model.problem, silent, started)

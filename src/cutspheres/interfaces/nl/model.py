@@ -29,11 +29,6 @@ class Model:
     maximize: bool
     x0: Floats | None
     """The file's starting point, if it has one."""
-    header: Header
-
-    def in_own_sense(self, value: float) -> float:
-        """An objective value or a bound of `problem`, as the model states it."""
-        return 0.0 - value if self.maximize else value
 
 
 def read_nl(path: str | os.PathLike[str]) -> Model:
@@ -50,7 +45,7 @@ def read_nl(path: str | os.PathLike[str]) -> Model:
         problem = _problem(header, segments, path)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return Model(problem, segments.maximize, _start(segments, problem), header)
+    return Model(problem, segments.maximize, _start(segments, problem))
 
 
 def _records(header: Header, file: BinaryIO) -> Records:
@@ -85,7 +80,8 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
         upper,
         -objective if segments.maximize else objective,
         [row for row in constraints if row.lower > -math.inf or row.upper < math.inf],
-        names=names,
+        # The file's own names, since "x[3]" could pass for another variable of the user's.
+        names=names or [f"v{index}" for index in range(graph.size)],
     )
     for index, bounds in enumerate(segments.bounds):
         _check_order(f"variable {problem.variable_name(index)}", *bounds)

@@ -6,12 +6,16 @@ does: ``i`` is an integer, ``h`` a short one and ``d`` a double.
 
 from __future__ import annotations
 
+import re
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 from cutspheres.interfaces.nl.header import HEADER_LINES
+
+_ITEMS = {"o": "i", "v": "i", "n": "d", "l": "i", "s": "h"}
+_COMMENT = re.compile(rb"#[^\r\n]*")
 
 
 class Records(ABC):
@@ -41,6 +45,17 @@ class Records(ABC):
     @abstractmethod
     def place(self) -> str: ...
 
+    def item(self) -> tuple[str, Any]:
+        """The letter and the number of an operator, a variable or a constant."""
+        letter = self.letter()
+        if letter not in _ITEMS:
+            raise self.damaged(f"no expression starts with {letter!a}")
+        return letter, self.field(_ITEMS[letter])
+
+    def pairs(self, length: int) -> list[tuple[int, float]]:
+        """Rows of an index and a value."""
+        return [(index, value) for index, value in (self.row("id") for _ in range(length))]
+
     def damaged(self, reason: str) -> ValueError:
         return ValueError(f"the file is damaged at {self.place()}: {reason}")
 
@@ -53,7 +68,8 @@ class TextRecords(Records):
         if data.rpartition(b"\n")[2].strip():
             # Without its line end, the last number may have lost digits.
             raise ValueError("the file is truncated: its last line has no line end")
-        self._lines = data.rstrip().splitlines()
+        self._lines = _COMMENT.sub(b"", data).rstrip().splitlines()
+        self._items: dict[bytes, tuple[str, Any]] = {}
         self._read = 0
         self._rest = b""
 
@@ -81,6 +97,27 @@ class TextRecords(Records):
         words = self._rest.split()
         return self._numbers(words[:-1], layout), words[-1]
 
+    def item(self) -> tuple[str, Any]:
+        # Most lines of an expression repeat an earlier one.
+        line = self._next_line()
+        item = self._items.get(line)
+        if item is None:
+            self._read -= 1
+            item = self._items[line] = super().item()
+        return item
+
+    def pairs(self, length: int) -> list[tuple[int, float]]:
+        rows = map(bytes.split, self._lines[self._read : self._read + length])
+        try:
+            pairs = [(int(index), float(value)) for index, value in rows]
+        except ValueError:
+            pairs = []
+        if len(pairs) < length:
+            # Row by row, to name the line at fault.
+            return super().pairs(length)
+        self._read += length
+        return pairs
+
     def place(self) -> str:
         return f"line {HEADER_LINES + self._read}"
 
@@ -90,7 +127,7 @@ class TextRecords(Records):
         except IndexError:
             raise self.truncated() from None
         self._read += 1
-        return line.partition(b"#")[0]
+        return line
 
     def _numbers(self, words: list[bytes], layout: str) -> list[float]:
         try:
@@ -114,7 +151,10 @@ class BinaryRecords(Records):
         return self._read == len(self._data)
 
     def letter(self) -> str:
-        return chr(self.fields("B")[0])
+        if self._read == len(self._data):
+            raise self.truncated()
+        self._read += 1
+        return chr(self._data[self._read - 1])
 
     def fields(self, layout: str) -> Sequence[Any]:
         layout = self._byte_order + layout
@@ -136,6 +176,10 @@ class BinaryRecords(Records):
         if length <= 0:
             raise self.damaged("a name is empty")
         return values, self.field(f"{length}s")
+
+    def pairs(self, length: int) -> list[tuple[int, float]]:
+        pair = struct.Struct(self._byte_order + "id")
+        return list(pair.iter_unpack(self.field(f"{length * pair.size}s")))
 
     def place(self) -> str:
         return f"byte {self._start + self._read}"

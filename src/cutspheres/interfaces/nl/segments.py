@@ -14,7 +14,6 @@ from cutspheres.interfaces.nl.records import Records
 Token = float | int | tuple[int, int]
 """A constant, a variable's index, or an operator's code and its number of arguments."""
 
-_CONSTANTS = {"n": "d", "l": "i", "s": "h"}
 _SOS_SUFFIXES = (b"sos", b"sosno", b"sosref", b"ref")
 _REAL_SUFFIX = 4
 
@@ -155,12 +154,11 @@ class _Reader:
         self._definitions[index] = Formula(self._expression(), linear)
 
     def _entries(self, length: int, size: int) -> list[tuple[int, float]]:
-        entries = []
-        for _ in range(self._count(length)):
-            index, value = self._records.row("id")
+        entries = self._records.pairs(self._count(length))
+        for index, value in entries:
             if not 0 <= index < size:
                 raise self._records.damaged(f"index {index} is out of range")
-            entries.append((index, self._finite(value)))
+            self._finite(value)
         return entries
 
     def _interval(self) -> tuple[float, float]:
@@ -201,18 +199,15 @@ class _Reader:
         missing = 1
         while missing:
             missing -= 1
-            letter = records.letter()
+            letter, number = records.item()
             if letter == "o":
-                code = records.field("i")
-                arity = ARITY.get(code) or self._listed_arity(code)
-                tokens.append((code, arity))
+                arity = ARITY.get(number) or self._listed_arity(number)
+                tokens.append((number, arity))
                 missing += arity
             elif letter == "v":
-                tokens.append(self._variable(records.field("i")))
-            elif letter in _CONSTANTS:
-                tokens.append(self._finite(records.field(_CONSTANTS[letter])))
+                tokens.append(self._variable(number))
             else:
-                raise records.damaged(f"no expression starts with {letter!a}")
+                tokens.append(self._finite(number))
         return tokens
 
     def _listed_arity(self, code: int) -> int:

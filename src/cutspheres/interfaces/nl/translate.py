@@ -84,20 +84,24 @@ class Translator:
             self._count_terms(len(value.weights))
             return value
         weights: dict[int, float] = {}
-        constants = []
+        constant = 0.0
         pending: list[tuple[float, Value]] = [(1.0, value)]
         while pending:
             factor, part = pending.pop()
             if isinstance(part, float):
-                constants.append(factor * part)
+                constant += factor * part
             elif isinstance(part, Affine):
                 self._count_terms(len(part.weights))
-                constants.append(factor * part.constant)
+                constant += factor * part.constant
                 for node, weight in part.weights.items():
                     weights[node] = weights.get(node, 0.0) + factor * weight
             else:
-                pending += [(_scaled(factor, w), term) for w, term in reversed(part) if w]
-        return _checked(Affine({n: w for n, w in weights.items() if w}, sum(constants, 0.0)))
+                for weight, term in reversed(part):
+                    if scaled := factor * weight:
+                        pending.append((scaled, term))
+                    elif weight:
+                        raise ValueError("a coefficient of the model is too small for a double")
+        return _checked(Affine({n: w for n, w in weights.items() if w}, constant))
 
     def _count_terms(self, number: int) -> None:
         self._terms += number
@@ -105,13 +109,7 @@ class Translator:
             raise ValueError(f"the model is past the limit of {MAX_TERMS:,} terms")
 
 
-def _scaled(factor: float, weight: float) -> float:
-    if not (product := factor * weight):
-        raise ValueError("a coefficient of the model is too small for a double")
-    return product
-
-
 def _checked(value: Affine) -> Affine:
-    if not (math.isfinite(value.constant) and all(map(math.isfinite, value.weights.values()))):
+    if not math.isfinite(sum(value.weights.values(), value.constant)):
         raise ValueError("a coefficient of the model is too large for a double")
     return value
