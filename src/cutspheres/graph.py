@@ -200,12 +200,22 @@ class Graph:
         (left_base, left_degree), (right_base, right_degree) = map(self._split, (left, right))
         if left_base.key() == right_base.key():
             return self.power(left_base, left_degree + right_degree)
+        if len(left.weights) == 1 and left.weights.keys() == right.weights.keys():
+            return self._parabola(left, right)
         for factor, other in ((left, right), (right, left)):
             if monomial := other.monomial():
                 node = self.nodes[monomial[0]]
                 if node.op == Op.LOG and node.args[0].key() == factor.key():
                     return self.unary(Op.XLOGX, factor)
         return self.add(Node(Op.PRODUCT, tuple(sorted((left, right), key=Affine.key))))
+
+    def _parabola(self, left: Affine, right: Affine) -> Affine:
+        """a (u + b)(u + c) as a square about the root nearer to 0, which cancels the least."""
+        ((node, left_weight),), right_weight = left.weights.items(), *right.weights.values()
+        near, far = sorted((left.constant / left_weight, right.constant / right_weight), key=abs)
+        shifted = Affine({node: 1.0}, near)
+        square = self.power(shifted, 2.0) + shifted * (far - near)
+        return square * (left_weight * right_weight)
 
     def _split(self, value: Affine) -> tuple[Affine, float]:
         monomial = value.monomial()

@@ -30,7 +30,7 @@ cdef class Brancher:
 
     cdef void remember_root(self) noexcept nogil
     # Choose from the gaps of the last separation. False if they call for no split.
-    cdef bint choose(self, Split* split) noexcept nogil
+    cdef bint choose(self, double cutoff, Split* split) noexcept nogil
     # Split the widest variable. False if all are as narrow as rounding allows.
     cdef bint choose_blindly(self, Split* split) noexcept nogil
     # A split of q closed this share of the gap.

@@ -94,7 +94,7 @@ cdef class Brancher:
             if share > 1e-6:
                 self.useful[self.tape.index[k]] = True
 
-    cdef bint choose(self, Split* split) noexcept nogil:
+    cdef bint choose(self, double cutoff, Split* split) noexcept nogil:
         cdef double value, mean, weights = 0, losses = 0, highest = 0
         cdef int i, k, q, best = -1
         self._set_prices()
@@ -106,6 +106,11 @@ cdef class Brancher:
             if self.separator.gap[q] > 0:
                 weights += self._weight(q)
                 losses += self.price[q] * min(self.separator.gap[q], 1e100)
+        # Losses that could not close the region between them count for less.
+        if is_finite(cutoff - self.relaxation.bound):
+            losses = max(losses, cutoff - self.relaxation.bound)
+        else:
+            losses = max(losses, 0.1 * fabs(self.relaxation.bound))
         for i in range(self.separator.sources.shape[0]):
             q = self.separator.sources[i]
             if self.separator.gap[q] > 0 and weights > 0:

@@ -268,7 +268,7 @@ cdef class Search:
             return True
         for _pass in range(<int>T[13] if is_root else 1):
             work = self._work()
-            self.brancher.choose(&split)
+            self.brancher.choose(self.cutoff, &split)
             targets = 0
             for q in range(self.tape.length):
                 self.targets[q] = self.brancher.useful[q] or (
@@ -297,11 +297,11 @@ cdef class Search:
         cdef Split split
         cdef Region* other
         cdef int rounds = 0
-        while not self.brancher.choose(&split):
+        while not self.brancher.choose(self.cutoff, &split):
             # Only cuts can help, or the bound is weak for a numerical reason.
             rounds += 1
             if rounds > 30 or not (self.separator.deepest > 0 or self.separator.separate(True)):
-                if self.brancher.choose(&split):
+                if self.brancher.choose(self.cutoff, &split):
                     break
                 if self._look_for_points():
                     return self._bound()
