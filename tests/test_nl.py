@@ -14,7 +14,7 @@ from cutspheres.interfaces.nl.model import MAX_BYTES
 
 FORMS = {
     "text": str.encode,
-    "windows": lambda text: text.replace("\n", "\r\n").encode(),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "little-endian": lambda text: to_binary(text, "<"),
     "big-endian": lambda text: to_binary(text, ">"),
 }
@@ -182,6 +182,8 @@ def with_line(number, line):
 REFUSALS = {
     "is empty": "",
     "not an AMPL": "var x;\n",
+    "UTF-16": nl_text("v0").encode("utf-16"),
+    "CR alone": nl_text("v0").replace("\n", "\r"),
     "line 2 is not a header": with_line(2, " 1 -1 1"),
     "integer and binary variables": with_line(7, " 0 0 0 0 1"),
     "logical constraints": with_line(2, " 1 0 1 0 0 1"),

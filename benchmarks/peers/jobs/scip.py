@@ -12,8 +12,8 @@ from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import Classification, Packing
 
 _STATUS = {"gaplimit": "optimal", "timelimit": "time_limit"}
-_OBJECTIVE_PART = "nlobjvar"
-"""The variable that SCIP's reader adds for the nonlinear part of an objective."""
+# The variables that SCIP's reader adds for the parts of an objective that are not linear.
+_NONLINEAR, _CONSTANT = "nlobjvar", "objconstant"
 
 
 def warm_up() -> None:
@@ -73,19 +73,21 @@ def solve_nl(limit: float, path: Path) -> Outcome:
 
 def point_fault(path: Path, x: list[float], objective: float) -> str:
     """What is wrong with a point and its objective value, by SCIP's own reading of the file."""
-    model, variables, part = _read(path)
+    model, variables, added = _read(path)
     model.setParam("numerics/feastol", FEASTOL * 1.001)
     point = model.createOrigSol()
     for variable, value in zip(variables, x, strict=True):
         point[variable] = value
-    linear = model.getObjoffset() + sum(v.getObj() * point[v] for v in variables)
+    if _CONSTANT in added:
+        point[added[_CONSTANT]] = added[_CONSTANT].getLbOriginal()
+    linear = model.getObjoffset() + sum(v.getObj() * point[v] for v in model.getVars())
     slack = 1e-9 * max(1.0, abs(objective), abs(linear))
-    if part is None:
+    if _NONLINEAR not in added:
         if not abs(objective - linear) <= slack:
             return "wrong objective"
     else:
         worse = 1 if model.getObjectiveSense() == "minimize" else -1
-        point[part] = objective - linear + worse * slack
+        point[added[_NONLINEAR]] = objective - linear + worse * slack
     feasible = model.checkSol(point, printreason=False, original=True)
     return "" if feasible else "infeasible point or wrong objective"
 
@@ -96,12 +98,12 @@ def _model() -> Model:
     return model
 
 
-def _read(path: Path) -> tuple[Model, list[Any], Any]:
+def _read(path: Path) -> tuple[Model, list[Any], dict[str, Any]]:
     model = _model()
     model.readProblem(str(path))
     variables = sorted(model.getVars(), key=lambda variable: variable.getIndex())
-    part = variables.pop() if variables[-1].name == _OBJECTIVE_PART else None
-    return model, variables, part
+    added = {v.name: v for v in variables if v.name in (_NONLINEAR, _CONSTANT)}
+    return model, [v for v in variables if v.name not in added], added
 
 
 def _named(model: Model, expression: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 from typing import BinaryIO, NamedTuple
 
 from cutspheres.problem import check_size
@@ -43,6 +44,10 @@ class Header(NamedTuple):
 def read_header(file: BinaryIO) -> Header:
     """Read the header, and leave `file` at the first segment."""
     form = file.read(1)
+    if form == codecs.BOM_UTF8[:1] and file.read(2) == codecs.BOM_UTF8[1:]:
+        form = file.read(1)
+    if form in (codecs.BOM_UTF16_LE[:1], codecs.BOM_UTF16_BE[:1]):
+        raise ValueError("not an AMPL .nl file, or one in UTF-16: save it as UTF-8")
     if form not in (b"g", b"b"):
         reason = "it does not start with 'g' or 'b'" if form else "it is empty"
         raise ValueError(f"not an AMPL .nl file: {reason}")
@@ -73,6 +78,8 @@ def read_header(file: BinaryIO) -> Header:
 
 def _words(file: BinaryIO, line: int) -> list[bytes]:
     text = file.readline(_MAX_LINE_BYTES)
+    if b"\r" in text.rstrip():
+        raise ValueError("its lines end in CR alone: save it with LF or CRLF")
     if len(text) == _MAX_LINE_BYTES:
         raise _damaged(line)
     if not text.endswith(b"\n"):

@@ -67,7 +67,7 @@ class TextRecords(Records):
     def __init__(self, data: bytes) -> None:
         if data.rpartition(b"\n")[2].strip():
             # Without its line end, the last number may have lost digits.
-            raise ValueError("the file is truncated: its last line has no line end")
+            raise ValueError("the file is truncated, or its last line lacks a line end")
         self._lines = _COMMENT.sub(b"", data).rstrip().splitlines()
         self._items: dict[bytes, tuple[str, Any]] = {}
         self._read = 0
