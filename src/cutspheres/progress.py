@@ -25,10 +25,13 @@ def display(settings: Settings) -> Iterator[Callable[[Record], None]]:
 
     The line is plain text, which notebooks redraw too, so it needs no widget extension.
     """
-    if sys.stderr is None:
+    line = None
+    # A display that fails must not cost the result.
+    with contextlib.suppress(OSError):
+        line = None if sys.stderr is None else _Line(settings)
+    if line is None:
         yield lambda record: None
         return
-    line = _Line(settings)
     # A thread of its own keeps the clock running through a slow oracle or a long step.
     done = threading.Event()
     painter = threading.Thread(target=line.paint_until, args=(done,), daemon=True)
@@ -63,7 +66,6 @@ class _Line:
                 self._bar.set_description_str(self._text())
 
     def close(self) -> None:
-        # A display that fails must not cost the result.
         with contextlib.suppress(OSError):
             self._bar.set_description_str(self._text(), refresh=False)
             self._bar.close()

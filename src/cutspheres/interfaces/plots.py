@@ -125,7 +125,8 @@ def _axes(given: Axes | None) -> Axes:
     try:
         from matplotlib import pyplot
     except ImportError:
-        raise ImportError('plots need matplotlib: pip install "cutspheres[plot]"') from None
+        message = 'plots need matplotlib: pip install "cutspheres[plot]"'
+        raise ImportError(message, name="matplotlib") from None
     return pyplot.figure(layout="constrained").add_subplot()
 
 

@@ -1,0 +1,93 @@
+"""Plots and the progress line."""
+
+import io
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import cutspheres as cs
+
+OUTSIDE_DISC = cs.Function(lambda x: (1 - x @ x, -2 * x), curvature=3)
+
+
+@pytest.fixture
+def ax():
+    return pytest.importorskip("matplotlib.figure").Figure().add_subplot()
+
+
+@pytest.fixture(scope="module")
+def packing():
+    return cs.pack_circles([1, 3, 2, 2])
+
+
+@pytest.fixture(scope="module")
+def projection():
+    return cs.project([0.3, 0.4], OUTSIDE_DISC, method="exact", time_limit=20)
+
+
+def circles(ax):
+    return np.array([(*patch.center, patch.radius) for patch in ax.patches])
+
+
+def test_packing(ax, packing):
+    assert cs.plot_packing(packing, ax) is ax
+    inner = np.column_stack([packing.centers, [1, 3, 2, 2]])
+    assert_array_equal(circles(ax), [(0, 0, packing.radius), *inner])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_bounds_end_at_the_result(ax, packing, sign):
+    best, bound = cs.plot_bounds(packing, ax, maximize=sign < 0).lines
+    assert best.get_xydata()[-1].tolist() == [packing.seconds, sign * packing.fun]
+    assert bound.get_ydata()[-1] == sign * packing.lower_bound
+
+
+def test_iterations(ax, projection):
+    objective, level = cs.plot_iterations(projection, ax).lines
+    assert objective.get_ydata().tolist() == [record.objective for record in projection.history]
+    assert level.get_ydata().tolist() == [record.level for record in projection.history]
+
+
+def test_cuts_cover_the_first_iterate_and_no_feasible_point(ax, projection):
+    balls = circles(cs.plot_cuts(projection, ax))
+    assert_allclose(ax.lines[0].get_xydata()[0], [0.3, 0.4], atol=1e-9)
+    assert np.hypot(*(balls[0, :2] - [0.3, 0.4])) < balls[0, 2]
+    assert (np.hypot(*balls[:, :2].T) + balls[:, 2] <= 1 + 1e-6).all()
+
+
+@pytest.mark.parametrize("plot", [cs.plot_bounds, cs.plot_iterations, cs.plot_cuts])
+def test_a_solve_that_found_nothing_still_gets_a_picture(ax, plot):
+    result = cs.project([0.3, 0.4], OUTSIDE_DISC, method="exact", maxiter=0)
+    plot(result, ax).figure.savefig(io.BytesIO(), format="svg")
+    assert "iteration limit" in " ".join([ax.get_title(), *map(str, ax.texts)]).lower()
+
+
+def test_the_wrong_kind_of_result_is_refused(ax, packing, projection):
+    with pytest.raises(ValueError, match="pack_circles"):
+        cs.plot_packing(projection, ax)
+    with pytest.raises(ValueError, match="'exact'"):
+        cs.plot_iterations(packing, ax)
+    with pytest.raises(ValueError, match="two variables"):
+        cs.plot_cuts(cs.project([0.5], OUTSIDE_DISC, method="exact", maxiter=2), ax)
+
+
+def test_progress_ends_on_the_result_and_is_otherwise_silent(capsys):
+    cs.pack_circles([1, 2, 3, 4, 5])
+    assert capsys.readouterr() == ("", "")
+    result = cs.pack_circles([1, 2, 3, 4, 5], progress=True)
+    out, err = capsys.readouterr()
+    assert out == ""
+    last = err.split("\r")[-1]
+    assert last.startswith(f"best {result.fun:.7g}  bound {result.lower_bound:.7g}  gap")
+    assert f"nodes {result.nit:,}" in last
+
+
+def test_a_broken_standard_error_does_not_cost_the_result(monkeypatch):
+    class Broken(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "stderr", Broken())
+    assert cs.pack_circles([1, 2], progress=True).success
