@@ -74,8 +74,9 @@ class Oracle:
 
     def compile(self, clock: Clock) -> OracleTerm:
         local = self.weights_on if callable(self.function.curvature) else None
-        size = self.directions.shape[1]
-        return OracleTerm(self.function.oracle, self.name, size, self.weights, local, clock)
+        return OracleTerm(
+            self.function.oracle, self.name, self.directions, self.weights, local, clock
+        )
 
     def weights_on(self, lower: Floats, upper: Floats) -> Floats:
         """The weights on a box of the arguments."""

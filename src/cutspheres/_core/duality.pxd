@@ -13,11 +13,14 @@ cdef class Certificate:
     # Per column: the exact reduced cost lies within `error` of `reduced`.
     cdef double[::1] reduced, error
     cdef unsigned char[::1] exact
+    # The most that a reduced cost of uncertain sign took off the last bound.
+    cdef double largest_loss
 
     cdef void clear(self) noexcept nogil
     # Use a row with this multiplier: positive for its lower side, negative for its upper side.
     cdef void add(self, int row, double multiplier) noexcept nogil
     # A proven lower bound on cost . x over the rows, for any multipliers at all.
     # With NULL for the cost, a positive bound proves that the rows have no common point.
-    cdef double bound(self, const double* cost) noexcept nogil
-    cdef bint _reduce(self, const double* cost) noexcept nogil
+    # Rounding errors that would cost more than `negligible` are removed by refinement.
+    cdef double bound(self, const double* cost, double negligible) noexcept nogil
+    cdef bint _reduce(self, const double* cost, double negligible) noexcept nogil

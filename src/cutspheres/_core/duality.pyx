@@ -45,9 +45,9 @@ cdef class Certificate:
             self.multiplier[self.count], self.radius[self.count] = multiplier, 0
             self.count += 1
 
-    cdef bint _reduce(self, const double* cost) noexcept nogil:
-        """Compute the reduced costs. False if one may lean on a missing bound."""
-        cdef double rounding = (self.count + 4) * DBL_EPSILON, doubt, multiplier
+    cdef bint _reduce(self, const double* cost, double negligible) noexcept nogil:
+        """Compute the reduced costs. False if one leans too much on a far or missing bound."""
+        cdef double rounding = (self.count + 4) * DBL_EPSILON, doubt, multiplier, loss
         cdef bint safe = True
         cdef int i, j, k
         for j in range(self.rows.columns):
@@ -60,6 +60,7 @@ cdef class Certificate:
                 j = self.rows.index[k]
                 self.reduced[j] -= multiplier * self.rows.weight[k]
                 self.error[j] += doubt * fabs(self.rows.weight[k])
+        self.largest_loss = 0
         for j in range(self.rows.columns):
             if self.exact[j]:
                 self.reduced[j] = self.error[j] = 0
@@ -69,13 +70,21 @@ cdef class Certificate:
             ):
                 self.exact[j] = True
                 safe = False
+            elif 0 < self.error[j] and fabs(self.reduced[j]) <= 1e4 * self.error[j]:
+                loss = (fabs(self.reduced[j]) + self.error[j]) * (
+                    self.rows.upper[j] - self.rows.lower[j])
+                if loss < INFINITY:
+                    self.largest_loss = max(self.largest_loss, loss)
+                    if loss > negligible:
+                        self.exact[j] = True
+                        safe = False
         return safe
 
-    cdef double bound(self, const double* cost) noexcept nogil:
+    cdef double bound(self, const double* cost, double negligible) noexcept nogil:
         cdef double part, total = 0, size = 0
         cdef int i, row, refinements = 0
         memset(&self.exact[0], 0, self.rows.columns)
-        while not self._reduce(cost):
+        while not self._reduce(cost, negligible):
             refinements += 1
             if refinements > REFINEMENTS or not self.refiner.refine(
                 self.rows, cost, &self.exact[0], self.count, &self.active[0],

@@ -9,7 +9,7 @@ class OracleTerm(Term):
         self,
         oracle: object,
         name: str,
-        variables: int,
+        directions: Floats,
         curvature: Floats,
         local_curvature: Callable[[Floats, Floats], Floats] | None,
         clock: Clock,

@@ -9,6 +9,7 @@ from libc.string cimport memcmp, memcpy
 
 from cutspheres._core.clock cimport Clock
 from cutspheres._core.interval cimport is_finite
+from cutspheres._core.kernels cimport simd
 from cutspheres._core.pool cimport CutPool
 from cutspheres._core.term cimport Query, Term
 
@@ -36,6 +37,7 @@ cdef class OracleTerm(Term):
     cdef Compiled compiled
     cdef void* user_data
     cdef int variables
+    cdef const double[:, ::1] directions
     cdef Clock clock
     cdef CutPool pool
     # Valid within the bounds. It is infinite where only `local_curvature` knows one.
@@ -50,8 +52,9 @@ cdef class OracleTerm(Term):
     cdef double scale
     cdef double noise
 
-    def __init__(self, oracle, str name, int variables, curvature, local_curvature, Clock clock):
-        self.oracle, self.name, self.variables, self.clock = oracle, name, variables, clock
+    def __init__(self, oracle, str name, directions, curvature, local_curvature, Clock clock):
+        self.oracle, self.name, self.clock = oracle, name, clock
+        self.directions, self.variables = directions, directions.shape[1]
         self.curvature, self.local_curvature = curvature, local_curvature
         self.is_local = local_curvature is not None
         self.allocate(self.curvature.shape[0])
@@ -128,7 +131,10 @@ cdef class OracleTerm(Term):
         self.clock.tick()
         self.latest = -1
         self.calls += 1
-        memcpy(&self.point[0], args, self.size * sizeof(double))
+        # A relaxation's directions match its variables only to a tolerance, so compute our own.
+        memcpy(&self.point[0], args, self.variables * sizeof(double))
+        for k in range(self.variables, self.size):
+            self.point[k] = simd.dot(self.variables, &self.directions[k - self.variables, 0], args)
         if self.compiled != NULL:
             self.work += 200
             memcpy(&self.other[0], args, self.variables * sizeof(double))
@@ -143,7 +149,7 @@ cdef class OracleTerm(Term):
         if not is_finite(size):
             self._refuse(value)
         self.scale = max(self.scale, size)
-        self.latest = self.pool.store(args, value, &self.gradient[0])
+        self.latest = self.pool.store(&self.point[0], value, &self.gradient[0])
         if previous >= 0:
             self._check(previous, self.latest, &self.curvature[0])
             self._check(self.latest, previous, &self.curvature[0])
@@ -168,6 +174,8 @@ cdef class OracleTerm(Term):
         for k in range(self.size):
             self.box_lower[k], self.box_upper[k] = query.lower[k], query.upper[k]
             self.box_curvature[k] = answer[k]
+            if k >= self.variables:
+                self.box_lower[k], self.box_upper[k] = -INFINITY, INFINITY
         return 0
 
     cdef bint _box_still_fits(self, const Query* query) noexcept nogil:
@@ -233,9 +241,10 @@ cdef class OracleTerm(Term):
             if not self._box_still_fits(query):
                 self._ask_curvature(query)
             # This curvature says nothing of answers outside the box.
-            curvature, lower = &self.box_curvature[0], query.lower
+            curvature, lower = &self.box_curvature[0], &self.box_lower[0]
         loss = self._secant_loss(query, curvature)
-        answer = self.pool.highest(self.pool.count, query.point, curvature, lower, query.upper)
+        answer = self.pool.highest(self.pool.count, query.point, curvature, lower,
+                                   &self.box_upper[0])
         self.work += self.pool.count * self.size
         if answer >= 0:
             height = self.pool.height(answer, query.point, curvature)

@@ -1,0 +1,6 @@
+from cutspheres._core.tape import Tape
+from cutspheres.arrays import Floats
+
+class Box:
+    def __init__(self, tape: Tape, lower: Floats, upper: Floats) -> None: ...
+    def settle(self) -> tuple[Floats, Floats] | None: ...

@@ -233,6 +233,11 @@ cdef class Search:
                 self.relaxation.read_point()
             added = self.separator.separate(False)
             round += 1
+            if T[20]:
+                with gil:
+                    print("  round", round, "out", self.outcome, "bound", self.relaxation.bound, "lpobj", self.relaxation.level(self.relaxation.objective), "cut", self.cutoff, "added", added, "piv", self.relaxation.lp.pivots, "rows", self.relaxation.lp.rows.count)
+                    if T[20] > 1:
+                        print(np.array([self.box.lower, self.relaxation.point, self.box.upper, self.separator.violation, self.separator.gap]).T)
             if added == 0 or round >= 50 or (
                 stalls >= patience + (20 if self.outcome == UNBOUNDED else 0)
             ):
@@ -312,6 +317,9 @@ cdef class Search:
                 break
             if not self._bound() or (self._look_for_points() and not self._bound()):
                 return False
+        if T[20]:
+            with gil:
+                print("node", self.nodes, "depth", self.origin.depth, "blind", self.origin.blind, "q", split.first.quantity, self.tape.op[split.first.quantity], split.first.range, split.second.range)
         self.relaxation.purge(<int>T[4])
         self.origin.depth += 1
         self.origin.parent_bound, self.origin.score = self.origin.bound, split.score

@@ -64,6 +64,7 @@ cdef class Simplex:
     cdef bint _settle(self) noexcept nogil
     cdef double _tolerance(self, int row) noexcept nogil
     cdef double _objective(self) noexcept nogil
+    cdef double _certify(self, double negligible) noexcept nogil
     cdef double _prove(self) noexcept nogil
     cdef bint _prove_empty(self, int row, double sense) noexcept nogil
     cdef int _most_violated(self, double* violation, double* sense) noexcept nogil

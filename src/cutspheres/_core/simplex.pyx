@@ -17,6 +17,8 @@ from cutspheres._core.rows cimport activity, activity_size
 # Pivots are measured against the scales of their two rows.
 cdef double SMALL_PIVOT = 1e-7
 cdef double NO_PIVOT = 1e-14
+# A wider range is more often a loose bound than a sign of large values.
+cdef double LOOSE = 1e4
 
 
 cdef class Simplex:
@@ -85,7 +87,7 @@ cdef class Simplex:
         for j in range(self.size):
             if self.cost[j] != 0:
                 simd.axpy(self.size, self.cost[j], &self.basis.inverse[j, 0], &self.y[0])
-                size += fabs(self.cost[j]) * self.scale[j]
+                size += fabs(self.cost[j]) * min(self.scale[j], LOOSE * (1 + fabs(self.x[j])))
         self.dual_tolerance = max(self.precision, 1e-14 * size) if self.precision > 0 else (
             max(1e-11 * size, 1e-100))
 
@@ -108,8 +110,13 @@ cdef class Simplex:
                 self.y[k] = 0
 
     cdef double _tolerance(self, int row) noexcept nogil:
-        cdef double size = activity_size(self.rows, row, &self.x[0])
-        return 1e-14 * (size + self.scale[row]) + 1e-10 * min(size, self.scale[row])
+        cdef double weight, size = 0, floor = 0
+        cdef int j, k
+        for k in range(self.rows.start[row], self.rows.start[row + 1]):
+            j, weight = self.rows.index[k], fabs(self.rows.weight[k])
+            size += weight * fabs(self.x[j])
+            floor += weight * min(self.scale[j], LOOSE)
+        return 1e-14 * (size + floor) + 1e-10 * min(size, self.scale[row])
 
     cdef bint _settle(self) noexcept nogil:
         """Move x onto the active rows. True if it was there already."""
@@ -134,14 +141,21 @@ cdef class Simplex:
     cdef double _objective(self) noexcept nogil:
         return simd.dot(self.size, &self.cost[0], &self.x[0])
 
-    cdef double _prove(self) noexcept nogil:
+    cdef double _certify(self, double negligible) noexcept nogil:
         cdef int k, row
         self.certificate.clear()
         for k in range(self.size):
             row = self.basis.active[k]
             if fabs(self.y[k]) * self.scale[row] > 1e-3 * self.dual_tolerance:
                 self.certificate.add(row, self.y[k])
-        return self.certificate.bound(&self.cost[0])
+        return self.certificate.bound(&self.cost[0], negligible)
+
+    cdef double _prove(self) noexcept nogil:
+        cdef double refined, plain = self._certify(INFINITY), negligible = 1e2 * self.dual_tolerance
+        if plain == -INFINITY or self.certificate.largest_loss <= negligible:
+            return plain
+        refined = self._certify(negligible)
+        return refined if refined >= plain else self._certify(INFINITY)
 
     cdef bint _prove_empty(self, int row, double sense) noexcept nogil:
         cdef int k
@@ -152,7 +166,7 @@ cdef class Simplex:
                 NO_PIVOT * self.scale[row]
             ):
                 self.certificate.add(self.basis.active[k], -sense * self.basis.alpha[k])
-        return self.certificate.bound(NULL) > 0
+        return self.certificate.bound(NULL, INFINITY) > 0
 
     cdef int _most_violated(self, double* violation, double* sense) noexcept nogil:
         cdef const double* x = &self.x[0]

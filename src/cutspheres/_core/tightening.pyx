@@ -20,6 +20,8 @@ cdef class Tightener:
         cdef double constant = 0, reach = up(room / fabs(multiplier))
         if q < 0 or reach >= self.box.upper[q] - self.box.lower[q]:
             return False
+        if reach > 1e6 * (1 + fabs(self.relaxation.point[q])):
+            return False  # so loose a bound would only spoil the scaling
         if row >= self.relaxation.lp.size:
             constant = self.box.tape.parameter[q]
         if multiplier > 0:

@@ -100,7 +100,7 @@ def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
     run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
     run.extras["stats"] = (
         team.lead.search.pivots,
-        team.lead._guide._solves,
+        team.lead._starts._solves,
         team.lead._local.work,
         team.lead.search.work,
     )

@@ -21,7 +21,7 @@ import numpy as np
 from cutspheres._core.clock import TimeUp
 from cutspheres.relaxation.outline import Outline
 from cutspheres.run import Run
-from cutspheres.search.local import Point
+from cutspheres.search.descent import Point
 from cutspheres.search.regions import Regions
 from cutspheres.search.team import Team
 from cutspheres.search.worker import Experience, Setback, Worker

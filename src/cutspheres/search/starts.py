@@ -8,7 +8,7 @@ import numpy as np
 
 from cutspheres.arrays import Floats
 from cutspheres.problem import Problem
-from cutspheres.search.local import Point
+from cutspheres.search.descent import Point
 
 _LEAST_PATIENCE, _MOST_PATIENCE = float(os.environ.get("P", 0.5)), 50.0
 

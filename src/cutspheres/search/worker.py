@@ -18,7 +18,8 @@ from cutspheres.evaluation import compile_problem
 from cutspheres.program import TermSpec
 from cutspheres.relaxation.outline import Outline
 from cutspheres.run import Run
-from cutspheres.search.local import LocalSolver, Point
+from cutspheres.search.descent import Point
+from cutspheres.search.local import LocalSolver
 from cutspheres.search.regions import Regions
 from cutspheres.search.starts import Starts
 
@@ -69,19 +70,19 @@ class Worker:
         lower, upper = problem.lower, problem.upper
         if self.root is not None and not problem.reductions:
             lower, upper = (ends[: problem.size] for ends in self.root)
-        self._local = LocalSolver(problem, run.settings, self.evaluator, run.clock, lower, upper)
-        self._guide = Starts(problem, rng, lower, upper)
+        self._local = LocalSolver(run, self.evaluator, lower, upper)
+        self._starts = Starts(problem, rng, lower, upper)
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""
 
     @property
     def experience(self) -> Experience:
         wait = self.search.next_local_solve - self.search.work
-        return Experience(self.search.experience, self._guide.record, wait)
+        return Experience(self.search.experience, self._starts.record, wait)
 
     @experience.setter
     def experience(self, experience: Experience) -> None:
-        self.search.experience, self._guide.record, wait = experience
+        self.search.experience, self._starts.record, wait = experience
         self.search.next_local_solve = self.search.work + wait
 
     def advance(self, work: float, nodes: int, seconds: float = math.inf) -> None:
@@ -112,11 +113,11 @@ class Worker:
     def improve(self, relaxed: Floats) -> None:
         """Run a local solve, perhaps from a relaxation's solution, and plan the next."""
         before, cutoff = self.search.work + self._local.work, self._run.cutoff
-        point = self.polish() if self._is_rough else self._descend(self._guide.next(relaxed))
+        point = self.polish() if self._is_rough else self._descend(self._starts.next(relaxed))
         tolerance = self._run.settings.tolerance(0.0 if point is None else point.fun)
-        self._guide.note(point, tolerance, point is not None and point.fun < cutoff)
+        self._starts.note(point, tolerance, point is not None and point.fun < cutoff)
         cost = self.search.work + self._local.work - before
-        self.search.next_local_solve = self.search.work + cost * self._guide.patience
+        self.search.next_local_solve = self.search.work + cost * self._starts.patience
 
     def polish(self) -> Point | None:
         """Take the incumbent to its local optimum, unless it is known to be there."""
