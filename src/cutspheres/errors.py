@@ -49,3 +49,7 @@ class MissingBoundError(ValueError):
             f"variable {variable} has no {side} bound, and none follows from the constraints "
             "(the problem may be unbounded): give it a finite one"
         )
+
+
+class BackendError(RuntimeError, ValueError):
+    """The chosen back end cannot run, for example for want of a licence."""

@@ -1,0 +1,327 @@
+"""The tree of boxes in which the outer problem is solved. It persists as cuts are added.
+
+With `square` standing for |x|^2 every cut is linear, and what is left is square <= |x|^2. Its
+secant on a box gives a relaxation, and its tangent at a point gives a restriction. Cuts only
+shrink the set, so a box's bound stays true and a closed box stays closed.
+"""
+
+import numpy as np
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
+
+from cutspheres._core.box_heap cimport BoxHeap
+from cutspheres._core.clock cimport Clock
+from cutspheres._core.cut_store cimport CONSTANT, DEPTH, HEIGHT, RANK, SQUARE, CutStore
+from cutspheres._core.cutter cimport Cutter
+from cutspheres._core.interval cimport clip, down, up
+from cutspheres._core.kernels cimport simd
+from cutspheres._core.polyhedron cimport Polyhedron
+from cutspheres._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Outcome
+
+import os
+cdef int NODE_SCANS = int(os.environ.get("NS", 3))
+cdef int CLIMB_STEPS = int(os.environ.get("CS", 3))
+cdef int LONGEST_WAIT = int(os.environ.get("LW", 200))
+cdef double BLEND = float(os.environ.get("BL", 0.25))
+cdef int PATIENCE = int(os.environ.get("PA", 200))
+cdef int RECENT_CUTS = int(os.environ.get("RC", 128))
+cdef int DIVE_ROUNDS = int(os.environ.get("DR", 3))
+cdef int DIVE_SCANS = int(os.environ.get("DS", 1))
+cdef int ALL_SCANS = 200
+cdef int TANGENT_ROUNDS = 50
+
+cdef enum Verdict:
+    OPEN
+    FOUND
+    STUCK
+
+
+class Stalled(Exception):
+    """Rounding keeps a box open although it is too small to divide."""
+
+
+cdef class OuterTree:
+    """Searches the points of a box that meet the cuts, each to within `tolerance`."""
+
+    cdef CutStore cuts
+    cdef Cutter cutter
+    # Over the stored cuts, and over the latest of those that dives have made for themselves.
+    cdef Polyhedron region, diving_region
+    # Nodes since the last point was found.
+    cdef long fruitless
+    cdef BoxHeap heap
+    cdef int size
+    cdef bint is_projection
+    # Whether the height is fixed and depth is sought, or else the least height.
+    cdef bint at_level
+    cdef double tolerance, slack, diameter
+    cdef double[::1] root, box, point, touch, scratch
+    cdef int[::1] vertex, climb_vertex
+    # The middle of each side of the box, if any, that the last bound has ruled out.
+    cdef double[::1] hole_lower, hole_upper
+    cdef bint has_point
+    # Nodes to pass before the next climb. Each failure lengthens the wait.
+    cdef int wait, countdown
+    # The bound of the box in hand, which is not in the heap.
+    cdef double current
+    cdef readonly long nodes
+
+    def __init__(self, Cutter cutter, bint is_projection, double tolerance, Clock clock):
+        cdef CutStore cuts = cutter.cuts
+        cdef int size = cuts.size
+        self.cuts, self.size, self.tolerance = cuts, size, tolerance
+        self.cutter, self.is_projection = cutter, is_projection
+        self.diving_region = Polyhedron(CutStore(size, RECENT_CUTS), is_projection, clock)
+        self.region = Polyhedron(cuts, is_projection, clock)
+        self.heap = BoxHeap(size, size + CONSTANT)
+        self.root, self.box = np.zeros((2, 2 * size))
+        self.point, self.touch, self.scratch = np.zeros((3, size + RANK + 1))
+        self.hole_lower, self.hole_upper = np.zeros((2, size))
+        self.vertex, self.climb_vertex = np.zeros((2, size + CONSTANT), dtype=np.int32)
+        self.current = -INFINITY
+
+    def start(self, const double[::1] lower, const double[::1] upper, double floor,
+              double ceiling, bint at_level):
+        """Begin anew on a finite box, where the objective lies between `floor` and `ceiling`."""
+        cdef double near, far, least = 0, most = 0, diameter = 0
+        cdef int j, n = self.size
+        if not lower.shape[0] == upper.shape[0] == n:
+            raise ValueError(f"lower and upper must have {n} entries")
+        for j in range(n):
+            self.root[j], self.root[n + j] = lower[j], upper[j]
+            near, far = clip(0, lower[j], upper[j]), max(-lower[j], upper[j])
+            least, most = down(least + near * near), up(most + far * far)
+            diameter += (upper[j] - lower[j]) * (upper[j] - lower[j])
+        if self.is_projection:
+            floor = least = max(least, floor)
+            most = min(most, ceiling)
+        self.at_level, self.diameter = at_level, sqrt(diameter)
+        self._limit(SQUARE, least, most)
+        self._limit(HEIGHT, ceiling if at_level else floor, ceiling)
+        self._limit(DEPTH, -self.diameter * at_level, self.diameter * at_level)
+        self.region.lp.cost[n + HEIGHT], self.region.lp.cost[n + DEPTH] = not at_level, -at_level
+        self.diving_region.lp.cost[n + DEPTH] = -1
+        for j in range(n + CONSTANT):
+            self.vertex[j] = self.climb_vertex[j] = 2 * j
+        self.heap.count = self.wait = self.countdown = 0
+        self.has_point, self.current = False, INFINITY
+        if least <= most and floor <= ceiling:
+            self.heap.push(-INFINITY if at_level else floor, &self.root[0], &self.vertex[0])
+
+    def search(self, double slack):
+        """A point that meets the cuts, or None if there is proven to be none.
+
+        At a level, the cuts on the objective hold there to within `slack`. Otherwise they hold
+        to within `slack` of `bound`.
+        """
+        cdef int verdict
+        self.slack, self.fruitless = slack, 0
+        with nogil:
+            verdict = self._search()
+        if verdict == STUCK:
+            raise Stalled
+        self.has_point = verdict == FOUND
+        return np.array(self.point[:self.size]) if self.has_point else None
+
+    @property
+    def bound(self):
+        """A proven bound on the least height, even after an interruption."""
+        return min(self.current, self.heap.least())
+
+    @property
+    def scans(self):
+        return self.region.scans
+
+    cdef void _limit(self, int extra, double lower, double upper) noexcept nogil:
+        self.region.lp.rows.lower[self.size + extra] = lower
+        self.diving_region.lp.rows.lower[self.size + extra] = lower
+        self.region.lp.rows.upper[self.size + extra] = upper
+        self.diving_region.lp.rows.upper[self.size + extra] = upper
+
+    cdef int _search(self) except -1 nogil:
+        cdef int verdict = OPEN
+        if self.at_level and self.has_point and self._climb(&self.root[0]):
+            return FOUND
+        while verdict == OPEN and self.heap.count:
+            self.current = self.heap.pop(&self.box[0], &self.vertex[0])
+            self.nodes += 1
+            self.fruitless += 1
+            verdict = self._dive() if self.at_level and self.fruitless > PATIENCE else self._visit()
+            if verdict != OPEN:
+                self.heap.push(self.current, &self.box[0], &self.vertex[0])
+            self.current = INFINITY
+        return verdict
+
+    cdef int _visit(self) except -1 nogil:
+        cdef Outcome outcome
+        self.region.load(&self.box[0], NULL, &self.vertex[0])
+        self._relax(NODE_SCANS if self.at_level else ALL_SCANS, &outcome)
+        if outcome == EMPTY or outcome == CUT_OFF:
+            return OPEN
+        self.current = max(self.current, self.region.lp.bound)
+        self.region.save(&self.vertex[0])
+        if not self.at_level and self.current > self.heap.least() + self.slack / 2:
+            self.heap.push(self.current, &self.box[0], &self.vertex[0])
+            return OPEN
+        self._take_point(self.region, &self.box[0])
+        self._narrow(self.region, self.at_level and outcome == SOLVED)
+        return FOUND if self._finds_point() else self._divide(&self.scratch[0])
+
+    cdef int _dive(self) except -1 nogil:
+        """Visit a box with cuts made at its own relaxation's points, and go on depth first."""
+        cdef double height = self.region.lp.rows.upper[self.size + HEIGHT]
+        cdef Outcome outcome
+        cdef int round
+        self.diving_region.load(&self.box[0], NULL, &self.vertex[0])
+        for round in range(DIVE_ROUNDS + 1):
+            self.diving_region.solve(DBL_MIN, DIVE_SCANS, &outcome)
+            if outcome == EMPTY or outcome == CUT_OFF:
+                return OPEN
+            self._take_point(self.diving_region, &self.box[0])
+            if round == DIVE_ROUNDS:
+                break
+            if not self.cutter.cut_into(self.diving_region.cuts, &self.point[0], height,
+                                        self.slack):
+                if self._point_will_do():
+                    return FOUND
+                break
+        self.current = -INFINITY
+        self.diving_region.save(&self.vertex[0])
+        self._narrow(self.diving_region, outcome == SOLVED)
+        return FOUND if self._finds_point() else self._divide(&self.scratch[0])
+
+    cdef int _relax(self, int scans, Outcome* outcome) except -1 nogil:
+        cdef int _round
+        for _round in range(TANGENT_ROUNDS):
+            self.region.solve(DBL_MIN if self.at_level else INFINITY, scans, outcome)
+            if outcome[0] != SOLVED or not self._add_tangent():
+                break
+        return 0
+
+    cdef int _add_tangent(self) except -1 nogil:
+        """Enforce |x|^2 <= height for a projection. Returns whether the point violates it."""
+        cdef const double* x = &self.region.lp.x[0]
+        cdef double* cut = &self.touch[0]
+        cdef int j, n = self.size
+        cdef double square = simd.dot(n, x, x)
+        if self.at_level or not self.is_projection or (
+            square - x[n + HEIGHT] <= max(self.slack / 4, 1e-9 * square)
+        ):
+            return 0
+        for j in range(n):
+            cut[j] = 2 * x[j]
+        cut[n + SQUARE], cut[n + HEIGHT], cut[n + DEPTH] = 0, -1, 0
+        cut[n + CONSTANT] = -square * (1 + (n + 2) * DBL_EPSILON)
+        cut[n + RANK] = 1 / sqrt(4 * square + DBL_MIN)
+        self.cuts.append(cut)
+        self.cuts.tangents += 1
+        return 1
+
+    cdef void _take_point(self, Polyhedron region, const double* box) noexcept nogil:
+        cdef int j
+        for j in range(self.size):
+            self.point[j] = clip(region.lp.x[j], box[j], box[self.size + j])
+
+    cdef bint _point_will_do(self) noexcept nogil:
+        cdef int n = self.size
+        cdef double square = simd.dot(n, &self.point[0], &self.point[0])
+        cdef double height = self.slack + (
+            self.region.lp.rows.upper[n + HEIGHT] if self.at_level
+            else min(self.current, self.heap.least()))
+        if self.is_projection and not self.at_level and not square <= height:
+            return False
+        self.point[n + SQUARE] = min(square, self.region.lp.rows.upper[n + SQUARE])
+        self.point[n + HEIGHT], self.point[n + DEPTH] = height - self.tolerance, 0
+        return square == square and self.cuts.excess(&self.point[0]) <= self.tolerance
+
+    cdef int _finds_point(self) except -1 nogil:
+        """Try the relaxation's point and, now and then, a climb from it."""
+        memcpy(&self.scratch[0], &self.point[0], self.size * sizeof(double))
+        self.countdown -= 1
+        if self.countdown >= 0:
+            return not self.at_level and self._point_will_do()
+        if self._point_will_do() and not self.at_level:
+            return True
+        memcpy(&self.climb_vertex[0], &self.vertex[0], self.region.columns * sizeof(int))
+        if self._climb(&self.root[0] if self.at_level else &self.box[0]):
+            self.wait = 0
+            return True
+        self.countdown = self.wait = min(self.wait + 1 + self.wait // 2, LONGEST_WAIT)
+        memcpy(&self.point[0], &self.scratch[0], self.size * sizeof(double))
+        return self.at_level and self._point_will_do()
+
+    cdef int _climb(self, const double* box) except -1 nogil:
+        """Improve the point within restrictions. Returns whether it reaches one that will do."""
+        cdef double value, previous = INFINITY
+        cdef Outcome outcome
+        cdef int _step
+        for _step in range(CLIMB_STEPS):
+            self.region.load(box, &self.point[0], &self.climb_vertex[0])
+            self.region.solve(INFINITY, ALL_SCANS, &outcome)
+            if outcome != SOLVED:
+                break
+            self.region.save(&self.climb_vertex[0])
+            self._take_point(self.region, box)
+            if self._point_will_do():
+                return True
+            value = self.region.lp.bound
+            if not self.at_level or 2 * value > previous + value * 0.9:
+                break
+            previous = value
+        return False
+
+    cdef void _narrow(self, Polyhedron region, bint is_solved) noexcept nogil:
+        """Rule out the parts of each side where the multipliers prove the depth negative.
+
+        At a distance d from the end that its reduced cost r favours, a variable adds
+        r d + price d (width - d) to the bound, since the secant lies that far above its square.
+        """
+        cdef double room = -region.lp.bound * (1 + 1e-9) + DBL_MIN
+        cdef double price = region.secant_price()
+        cdef double rate, low, high, pad, slope, root, near, far
+        cdef int j
+        for j in range(self.size):
+            low, high = self.box[j], self.box[self.size + j]
+            self.hole_lower[j], self.hole_upper[j] = INFINITY, -INFINITY
+            rate = region.lp.certificate.reduced[j]
+            slope = price * (high - low) + max(fabs(rate) - region.lp.certificate.error[j], 0.)
+            root = slope * slope - 4 * price * room
+            if not (is_solved and root > 0):
+                continue
+            root, pad = slope + sqrt(root), 1e-12 * (fabs(low) + fabs(high))
+            near, far = 2 * room / root + pad, (root / (2 * price) - pad if price else INFINITY)
+            if not near < min(far, high - low):
+                continue
+            if far <= high - low + pad:
+                self.hole_lower[j] = max(low + near if rate > 0 else high - far, low)
+                self.hole_upper[j] = min(low + far if rate > 0 else high - near, high)
+            elif rate > 0:
+                self.box[self.size + j] = low + near
+            else:
+                self.box[j] = high - near
+
+    cdef int _divide(self, const double* x) except -1 nogil:
+        """Split the side on which the secant errs most at x."""
+        cdef double low, high, width, score, left, right, best = 0
+        cdef int j, side = -1, n = self.size
+        for j in range(n):
+            low, high = self.box[j], self.box[n + j]
+            width = high - low
+            score = max((x[j] - low) * (high - x[j]), 0.0) + 0.02 * width * width
+            if self.hole_lower[j] < self.hole_upper[j]:
+                score += (self.hole_upper[j] - self.hole_lower[j]) * width
+            if score > best and width > 1e-11 * (fabs(low) + fabs(high)) + 1e-14 * self.diameter:
+                side, best = j, score
+        if side < 0:
+            return STUCK
+        low, high = self.box[side], self.box[n + side]
+        left, right = self.hole_lower[side], self.hole_upper[side]
+        if not left < right:
+            left = right = (1 - BLEND) * (low + high) / 2 + BLEND * clip(x[side], low, high)
+        self.box[n + side] = left
+        self.heap.push(self.current, &self.box[0], &self.vertex[0])
+        self.box[side], self.box[n + side] = right, high
+        self.heap.push(self.current, &self.box[0], &self.vertex[0])
+        return OPEN

@@ -1,0 +1,52 @@
+"""What a back end is given, and what it must do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from cutspheres._core.clock import Clock
+from cutspheres._core.cut_store import CutStore
+from cutspheres._core.cutter import Cutter
+from cutspheres.arrays import Floats
+
+
+class Task(NamedTuple):
+    cuts: CutStore
+    cutter: Cutter
+    """For a back end that makes further cuts of its own."""
+    is_projection: bool
+    """Whether the objective is ``|x|^2``, or else the least height that its cuts allow."""
+    tolerance: float
+    """How much a returned point may violate a constraint's cut."""
+    clock: Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A finite box, and the range of the objective to search in it.
+
+    While calls pass the same frame, the set of the cuts has only shrunk, so proofs carry over.
+    """
+
+    lower: Floats
+    upper: Floats
+    floor: float
+    ceiling: float
+
+
+class Backend(Protocol):
+    """Both searches return None only on a proof, and raise `Stalled` if rounding prevents one."""
+
+    bound: float
+    """What the last `lowest_point` proved of the objective in its frame, even if cut short."""
+
+    def any_point(self, frame: Frame, slack: float) -> Floats | None:
+        """A point that meets the cuts at the ceiling, those of the objective within `slack`.
+
+        In a projection it may lie beyond the sphere ``|x|^2 = ceiling``; it is then a point of
+        the polyhedron that the cuts form on that sphere.
+        """
+
+    def lowest_point(self, frame: Frame, slack: float) -> Floats | None:
+        """A point that meets the cuts, whose objective is within `slack` of `bound`."""

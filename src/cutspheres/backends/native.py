@@ -1,0 +1,39 @@
+"""The default back end: one compiled tree for as long as the frame stays the same."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+from cutspheres._core.outer_tree import OuterTree
+from cutspheres.arrays import Floats
+from cutspheres.backends.interface import Backend, Frame, Task
+
+
+@contextlib.contextmanager
+def open_backend(task: Task) -> Iterator[Backend]:
+    yield Native(task)
+
+
+class Native:
+    def __init__(self, task: Task) -> None:
+        self.bound = -math.inf
+        self._tree = OuterTree(task.cutter, task.is_projection, task.tolerance, task.clock)
+        self._state: tuple[Frame, bool] | None = None
+
+    def any_point(self, frame: Frame, slack: float) -> Floats | None:
+        self._enter(frame, at_level=True)
+        return self._tree.search(slack)
+
+    def lowest_point(self, frame: Frame, slack: float) -> Floats | None:
+        self._enter(frame, at_level=False)
+        try:
+            return self._tree.search(slack)
+        finally:
+            self.bound = self._tree.bound
+
+    def _enter(self, frame: Frame, *, at_level: bool) -> None:
+        if self._state != (frame, at_level):
+            self._state = frame, at_level
+            self._tree.start(frame.lower, frame.upper, frame.floor, frame.ceiling, at_level)

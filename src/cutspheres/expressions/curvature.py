@@ -1,0 +1,341 @@
+"""Proven weak-convexity constants on a box: a rho for which ``f + rho |x|^2 / 2`` is convex.
+
+By the chain rule, the Hessian of a node is its own, seen through the gradients of its arguments,
+plus its slopes times the Hessians of those arguments. The first part is kept as a matrix, so that
+quadratics and sums over samples get their least eigenvalue. The second is bounded by the
+arguments' own constants. A convex part that cannot be pinned down counts as zero.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cutspheres._core.clock import Clock
+from cutspheres._core.enclosure import ranges
+from cutspheres._core.operations import Op
+from cutspheres._core.tape import Tape
+from cutspheres.arrays import Floats
+from cutspheres.expressions.derivatives import Range, derivative_ranges, has_slopes
+from cutspheres.flatten import Flattener
+from cutspheres.function import Oracle
+from cutspheres.graph import Affine, Graph, Node
+from cutspheres.program import Program
+from cutspheres.terms import Composite, Ridge
+
+# Covers the rounding of the sums and the eigenvalues, relative to the size of what went in.
+_ROUNDING = 1e-11
+
+
+class Local(NamedTuple):
+    """A node as a function of its arguments alone."""
+
+    slopes: Range
+    forms: tuple[Floats | None, Floats | None]
+    """Matrices below the Hessians of the node and of its negative; None where there is none."""
+
+
+class Gradient(NamedTuple):
+    """The range of each partial derivative that is not always zero."""
+
+    variables: np.typing.NDArray[np.intp]
+    least: Floats
+    most: Floats
+
+
+class Bend(NamedTuple):
+    """A matrix over some variables that lies below a Hessian."""
+
+    matrix: Floats
+    size: float
+    """Bounds the terms that were summed into it."""
+    is_convex: bool
+    """Known from structure, and so free of rounding."""
+
+
+class Curvature:
+    """The curvature of the values of a graph on a box, which may be unbounded."""
+
+    def __init__(self, graph: Graph, lower: Floats, upper: Floats, clock: Clock) -> None:
+        self._graph, self._clock = graph, clock
+        self._is_bounded = bool(np.isfinite(upper - lower).all())
+        self._flattener = flattener = Flattener(graph)
+        for index in range(graph.size, len(graph.nodes)):
+            flattener.quantity(Affine({index: 1.0}))
+        tape = Tape(flattener.program(), clock)
+        unknown = np.full(tape.length, -math.inf), np.full(tape.length, math.inf)
+        self._least, self._most = ranges(tape, lower, upper) or unknown
+        one = np.ones(1)
+        self._gradients = {j: Gradient(np.array([j]), one, one) for j in range(graph.size)}
+        self._bends: dict[int, tuple[Bend | None, Bend | None]] = {}
+        self.singular: list[int] = []
+        """The nodes that are undefined, or infinitely steep, somewhere on the box."""
+
+    def of(self, value: Affine) -> float:
+        """A weak-convexity constant of `value`, or infinity if none can be proven."""
+        self._analyse(self._graph.reachable([value], known=self._gradients))
+        return self._constant(value)
+
+    def range(self, value: Affine) -> tuple[float, float]:
+        places = [self._flattener.place[index] for index in value.weights]
+        weights = np.array(list(value.weights.values()))
+        least, most = _times((weights, weights), (self._least[places], self._most[places]))
+        return (
+            _total(np.append(least, value.constant), -1),
+            _total(np.append(most, value.constant), 1),
+        )
+
+    def require(self, functions: Iterable[tuple[str, Affine, float]]) -> None:
+        """Raise unless each (name, body, constant) is weakly convex, and every node defined."""
+        self._analyse(self._graph.reachable([Affine(dict.fromkeys(self._partial(), 1.0))]))
+        bounds = "narrow the bounds" if self._is_bounded else "give finite bounds"
+        remedy = f"{bounds}, or use method='branch-and-cut'"
+        for name, body, constant in functions:
+            if constant == math.inf:
+                nodes = [i for i in self._graph.reachable([body]) if i in self.singular]
+                cause = f" ({self._singularity(nodes[0])})" if nodes else ""
+                raise ValueError(
+                    f"{name} cannot be shown to be weakly convex within the bounds{cause}, "
+                    f"which the paper's methods need: {remedy}"
+                )
+        for index in self.singular:
+            raise ValueError(f"the problem's {self._singularity(index)}: {remedy}")
+
+    def _partial(self) -> list[int]:
+        return self._graph.partial_nodes()
+
+    def _singularity(self, index: int) -> str:
+        name = self._graph.nodes[index].op.name.lower()
+        return f"{name} may be undefined or infinitely steep there"
+
+    def _analyse(self, nodes: list[int]) -> None:
+        for index in nodes:
+            if index in self._gradients:
+                continue
+            self._clock.check()
+            node = self._smooth(self._graph.nodes[index])
+            local = self._local(node)
+            if local is None:
+                self.singular.append(index)
+                local = Local(_everything(len(node.args)), (None, None))
+            gradients = [self._gradient(arg) for arg in node.args]
+            variables, jacobian = _stack(gradients)
+            least, most = _times((local.slopes[0][:, None], local.slopes[1][:, None]), jacobian)
+            self._gradients[index] = Gradient(variables, least.sum(axis=0), most.sum(axis=0))
+            used = (jacobian[0] != 0) | (jacobian[1] != 0)
+            first, second = (
+                _bend(form, jacobian, self._inherited(node, local.slopes, sign, used))
+                for form, sign in zip(local.forms, (1.0, -1.0), strict=True)
+            )
+            self._bends[index] = first, second
+
+    def _smooth(self, node: Node) -> Node:
+        """The square of a norm has no kink: it is the sum of the squares of the legs."""
+        if node.op == Op.SQUARE and (monomial := node.args[0].monomial()):
+            inner = self._graph.nodes[monomial[0]]
+            if inner.op in (Op.NORM, Op.ABS):
+                return Node(Op.SQUARE, tuple(leg * monomial[1] for leg in inner.args))
+        return node
+
+    def _local(self, node: Node) -> Local | None:
+        lower, upper = np.array([self.range(arg) for arg in node.args]).T
+        if isinstance(node.term, Ridge):
+            return _ridge(node.term, lower, upper)
+        if isinstance(node.term, Oracle):
+            return _oracle(node.term, lower, upper)
+        if isinstance(node.term, Composite):
+            return self._composite(node.term.program, lower, upper)
+        if node.op == Op.PRODUCT:
+            swap = np.array([[0.0, 1.0], [1.0, 0.0]])
+            return Local((lower[::-1], upper[::-1]), (swap, -swap))
+        if node.op == Op.MAX:
+            return _maximum(lower, upper)
+        if node.op == Op.NORM:
+            return _norm(lower, upper)
+        if node.term is not None or not has_slopes(node.op, node.parameter, lower, upper):
+            return None
+        slopes, (least, most) = derivative_ranges(node.op, node.parameter, lower, upper)
+        return Local(slopes, (_finite(np.diag(least)), _finite(np.diag(-most))))
+
+    def _composite(self, program: Program, lower: Floats, upper: Floats) -> Local | None:
+        graph, value = _unflatten(program)
+        inner = Curvature(graph, lower, upper, self._clock)
+        inner._analyse(list(range(graph.size, len(graph.nodes))))
+        if inner.singular:
+            return None
+        variables, least, most = inner._gradient(value)
+        slopes = np.zeros(graph.size), np.zeros(graph.size)
+        slopes[0][variables], slopes[1][variables] = least, most
+        first, second = (
+            _finite(np.diag(np.full(graph.size, -inner.of(side)))) for side in (value, -value)
+        )
+        return Local(slopes, (first, second))
+
+    def _gradient(self, value: Affine) -> Gradient:
+        weights = np.array(list(value.weights.values()))
+        if self._graph.is_linear(value):
+            return Gradient(np.array(list(value.weights), dtype=np.intp), weights, weights)
+        variables, rows = _stack([self._gradients[index] for index in value.weights])
+        least, most = _times((weights[:, None], weights[:, None]), rows)
+        return Gradient(variables, least.sum(axis=0), most.sum(axis=0))
+
+    def _inherited(
+        self, node: Node, slopes: Range, sign: float, used: np.typing.NDArray[np.bool_]
+    ) -> Floats:
+        """For each variable, the curvature that the arguments pass on to ``sign * node``."""
+        shares = np.zeros(len(node.args))
+        for k, arg in enumerate(node.args):
+            if not self._graph.is_linear(arg):
+                for slope in (sign * slopes[0][k], sign * slopes[1][k]):
+                    if slope and (constant := self._constant(arg if slope > 0 else -arg)):
+                        shares[k] = max(shares[k], float(abs(slope)) * constant)
+        spread = np.where(used, shares[:, None], 0.0)
+        inherited: Floats = spread.max(axis=0) if node.op == Op.MAX else spread.sum(axis=0)
+        return inherited
+
+    def _constant(self, value: Affine) -> float:
+        parts = list(self._parts(value))
+        bends = [(index, weight, bend) for index, weight, bend in parts if bend is not None]
+        if len(bends) < len(parts):
+            return math.inf
+        if all(bend.is_convex for _, _, bend in bends):
+            return 0.0
+        variables = np.unique(np.concatenate([self._gradients[i].variables for i, _, _ in bends]))
+        matrix, size = np.zeros((len(variables), len(variables))), 0.0
+        for index, weight, bend in bends:
+            places = np.searchsorted(variables, self._gradients[index].variables)
+            matrix[np.ix_(places, places)] += weight * bend.matrix
+            size += weight * bend.size
+        if not size < 1e150:
+            return math.inf
+        return max(_ROUNDING * size - float(np.linalg.eigvalsh(matrix).min(initial=math.inf)), 0.0)
+
+    def _parts(self, value: Affine) -> Iterator[tuple[int, float, Bend | None]]:
+        for index, weight in value.weights.items():
+            if index >= self._graph.size:
+                yield index, abs(weight), self._bends[index][int(weight < 0)]
+
+
+def _bend(form: Floats | None, jacobian: Range, inherited: Floats) -> Bend | None:
+    """A matrix below ``J' form J - diag(inherited)`` for every J in the range."""
+    if form is None or not np.isfinite(inherited).all():
+        return None
+    diagonal = np.diag(form)
+    is_convex = bool((diagonal >= 0).all() and np.count_nonzero(form) == np.count_nonzero(diagonal))
+    least, most = jacobian
+    if is_convex and not np.array_equal(least, most):
+        least = most = np.zeros_like(least)
+    with np.errstate(all="ignore"):
+        middle, radius = (least + most) / 2, (most - least) / 2
+        centre, reach = np.abs(middle), np.abs(middle) + radius
+        # Gershgorin's theorem, on the bound of what the radius adds to each entry.
+        doubt = radius.T @ (np.abs(form) @ reach.sum(axis=1))
+        doubt += centre.T @ (np.abs(form) @ radius.sum(axis=1))
+        matrix = middle.T @ form @ middle - np.diag(doubt + inherited)
+        size = (reach.T @ (np.abs(form) @ reach.sum(axis=1)) + inherited).max(initial=0.0)
+    if not math.isfinite(size):
+        return None
+    return Bend(matrix, float(size), is_convex and not inherited.any())
+
+
+def _ridge(ridge: Ridge, lower: Floats, upper: Floats) -> Local | None:
+    """The data's second moments, each sample weighted by its least second derivative."""
+    matrix, weights = ridge.matrix, (ridge.weights, ridge.weights)
+    least, most = (
+        np.column_stack([part, ridge.offsets]) for part in _times((matrix, matrix), (lower, upper))
+    )
+    least = least.sum(axis=1) - _ROUNDING * np.abs(least).sum(axis=1)
+    most = most.sum(axis=1) + _ROUNDING * np.abs(most).sum(axis=1)
+    if not has_slopes(ridge.op, ridge.parameter, least, most):
+        return None
+    slopes, bends = (
+        _times(weights, part) for part in derivative_ranges(ridge.op, ridge.parameter, least, most)
+    )
+    parts = _times((slopes[0][:, None], slopes[1][:, None]), (matrix, matrix))
+
+    def moments(bend: Floats) -> Floats | None:
+        if not np.isfinite(bend).all():
+            return None
+        if (bend >= 0).all():
+            return np.zeros((len(lower), len(lower)))
+        error = _ROUNDING * np.abs(bend) @ (matrix**2).sum(axis=1)
+        return _finite((matrix.T * bend) @ matrix - error * np.eye(len(lower)))
+
+    return Local(
+        (parts[0].sum(axis=0), parts[1].sum(axis=0)), (moments(bends[0]), moments(-bends[1]))
+    )
+
+
+def _oracle(oracle: Oracle, lower: Floats, upper: Floats) -> Local:
+    weights = oracle.weights
+    if not np.isfinite(weights).all():
+        # The ranges were rounded outwards, but the user is only asked about their own box.
+        weights = oracle.weights_on(lower, upper)
+    return Local(_everything(len(lower)), (_finite(np.diag(-weights)), None))
+
+
+def _maximum(lower: Floats, upper: Floats) -> Local:
+    contenders = (upper >= lower.max()).astype(np.float64)
+    flat = np.zeros((len(lower), len(lower)))
+    if contenders.sum() == 1:
+        return Local((contenders, contenders), (flat, flat))
+    return Local((np.zeros(len(lower)), contenders), (flat, None))
+
+
+def _norm(lower: Floats, upper: Floats) -> Local:
+    shortest = math.hypot(*np.clip(0.0, lower, upper))
+    concave = np.eye(len(lower)) / -shortest if shortest > 1e-150 else None
+    slopes = -(lower < 0).astype(np.float64), (upper > 0).astype(np.float64)
+    return Local(slopes, (np.zeros((len(lower), len(lower))), concave))
+
+
+def _unflatten(program: Program) -> tuple[Graph, Affine]:
+    """The graph of a program, and the value of its last quantity."""
+    graph = Graph(program.size)
+    values = graph.variables()
+    for q in range(program.size, len(program.op)):
+        op, span = Op(program.op[q]), slice(program.start[q], program.start[q + 1])
+        args, parameter = [values[i] for i in program.index[span]], float(program.parameter[q])
+        if op == Op.LINEAR:
+            weights = program.weight[span].tolist()
+            values.append(Affine.sum(map(Affine.__mul__, args, weights)) + parameter)
+        elif op == Op.TERM:
+            values.append(graph.term(program.terms[int(parameter)], args))
+        else:
+            values.append(graph.add(Node(op, tuple(args), parameter)))
+    return graph, values[-1]
+
+
+def _stack(gradients: list[Gradient]) -> tuple[np.typing.NDArray[np.intp], Range]:
+    """The variables of any of the gradients, and each gradient as a row over them."""
+    variables = np.unique(np.concatenate([gradient.variables for gradient in gradients]))
+    least, most = np.zeros((2, len(gradients), len(variables)))
+    for row, gradient in enumerate(gradients):
+        places = np.searchsorted(variables, gradient.variables)
+        least[row, places], most[row, places] = gradient.least, gradient.most
+    return variables, (least, most)
+
+
+def _times(left: Range, right: Range) -> Range:
+    """The product of intervals, in which zero times infinity is zero."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        products = np.array([a * b for a in left for b in right])
+    products[np.isnan(products)] = 0.0
+    return np.minimum(products.min(axis=0), 1e290), np.maximum(products.max(axis=0), -1e290)
+
+
+def _total(parts: Floats, side: int) -> float:
+    """The sum, rounded towards `side`. A sum of terms of one sign keeps it."""
+    error = (np.count_nonzero(parts) + 1) * 2.3e-16 * float(np.abs(parts).sum())
+    return float(parts.sum()) + side * error
+
+
+def _finite(matrix: Floats) -> Floats | None:
+    return matrix if np.isfinite(matrix).all() else None
+
+
+def _everything(count: int) -> Range:
+    return np.full(count, -math.inf), np.full(count, math.inf)

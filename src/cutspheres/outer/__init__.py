@@ -1,0 +1,1 @@
+"""The outer approximation that the paper's three methods share."""

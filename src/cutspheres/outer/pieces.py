@@ -1,0 +1,75 @@
+"""A problem as one-sided, weakly convex pieces, each of which gives its own cuts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cutspheres._core.cut_store import CutStore
+from cutspheres._core.cutter import Cutter
+from cutspheres._core.evaluator import Evaluator
+from cutspheres._core.operations import Op
+from cutspheres.arrays import Floats
+from cutspheres.evaluation import compile_functions
+from cutspheres.expressions.curvature import Curvature
+from cutspheres.graph import Affine, Graph
+from cutspheres.problem import Constraint, Problem
+from cutspheres.run import Run
+
+
+class Piece(NamedTuple):
+    """``body <= 0``, or for a piece of the objective, ``body <= objective``."""
+
+    body: Affine
+    name: str
+    curvature: float
+    """Infinite if none is known on the box."""
+    magnitude: float
+    """The size of the constants in `body`, which its rounding error is relative to."""
+    is_objective: bool
+    is_linear: bool
+
+
+def pieces_of(problem: Problem, curvature: Curvature) -> list[Piece]:
+    """The pieces of the constraints and, unless it is a distance, of the objective."""
+    sides = [] if problem.center is not None else [(problem.objective, 0.0, "objective", True)]
+    for body, lower, upper, name in problem.constraints:
+        if upper < math.inf:
+            sides.append((body, upper, name, False))
+        if lower > -math.inf:
+            sides.append((-body, -lower, f"{name} (its lower side)", False))
+    return [
+        Piece(
+            branch - limit,
+            name,
+            curvature.of(branch),
+            abs(branch.constant) + abs(limit),
+            is_objective,
+            problem.graph.is_linear(branch) and not is_objective,
+        )
+        for body, limit, name, is_objective in sides
+        for branch in _branches(problem.graph, body)
+    ]
+
+
+def compile_pieces(
+    run: Run, pieces: Sequence[Piece], cuts: CutStore, origin: Floats, box: tuple[Floats, Floats]
+) -> tuple[Evaluator, Cutter]:
+    """A cutter, and its evaluator, which assesses a point of the problem in the same pass."""
+    problem = run.problem
+    functions = [*problem.constraints, *(Constraint(p.body, upper=math.inf) for p in pieces)]
+    evaluator = compile_functions(problem.graph, problem.objective, functions, run.clock)
+    return evaluator, Cutter(evaluator, cuts, run.clock, pieces, origin, *box, run.settings.feastol)
+
+
+def _branches(graph: Graph, body: Affine) -> Iterator[Affine]:
+    """Functions whose maximum is `body`."""
+    nonlinear = [(index, weight) for index, weight in body.weights.items() if index >= graph.size]
+    if len(nonlinear) == 1:
+        index, weight = nonlinear[0]
+        if graph.nodes[index].op == Op.MAX and weight > 0:
+            rest = body - Affine({index: weight})
+            yield from (rest + arg * weight for arg in graph.nodes[index].args)
+            return
+    yield body
