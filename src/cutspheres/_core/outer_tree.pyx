@@ -23,9 +23,9 @@ from cutspheres._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Outcome
 import os
 cdef int NODE_SCANS = int(os.environ.get("NS", 3))
 cdef int CLIMB_STEPS = int(os.environ.get("CS", 3))
-cdef int LONGEST_WAIT = int(os.environ.get("LW", 200))
-cdef double BLEND = float(os.environ.get("BL", 0.25))
-cdef int PATIENCE = int(os.environ.get("PA", 200))
+cdef int LONGEST_WAIT = int(os.environ.get("LW", 500))
+cdef double BLEND = float(os.environ.get("BL", 0.1))
+cdef int PATIENCE = int(os.environ.get("PA", 50))
 cdef int RECENT_CUTS = int(os.environ.get("RC", 128))
 cdef int DIVE_ROUNDS = int(os.environ.get("DR", 3))
 cdef int DIVE_SCANS = int(os.environ.get("DS", 1))

@@ -5,54 +5,84 @@ Each level of J is handled as the ceiling that it puts on the objective.
 
 from __future__ import annotations
 
+import math
+
 from cutspheres.arrays import Floats
 from cutspheres.methods.options import Options
 from cutspheres.outer.approximation import Approximation, approximate
 from cutspheres.result import Status
-from cutspheres.run import Run
+from cutspheres.run import Run, Stop
+
+# After this many restarts, epsilon is too fine a step for the distance left.
+_EVEN_STEPS = 32
 
 
 def solve(run: Run) -> Status:
     options = Options.of(run)
     with approximate(run, options.lift, options.backend, options.epsilon) as outer:
-        x, restart, inherited = outer.first_point(), False, False
-        ceiling = run.lower_bound + outer.tolerance
-        if options.start_level is not None:
-            ceiling = outer.lift.objective(options.start_level)
+        ladder = Ladder(run, outer, options.start_level)
+        x, restart, has_old_cuts = outer.first_point(), False, False
         while True:
-            iterate = outer.visit(x, ceiling, restart=restart)
+            iterate = outer.visit(x, ladder.ceiling, restart=restart)
             if iterate.is_feasible:
                 if outer.gap_is_closed():
                     return Status.OPTIMAL
-                # The level was set too high: go on from the highest that has been refuted.
-                too_high, restart, inherited = ceiling, True, True
-                ceiling, x = _next_level(run, outer, run.lower_bound)
-                if ceiling >= too_high:
-                    return Status.OPTIMAL if outer.gap_is_closed() else Status.NUMERICAL
+                x, restart, has_old_cuts = ladder.descend(), True, True
                 continue
-            if inherited and outer.size_with(iterate) > options.max_cuts:
+            if has_old_cuts and outer.size_with(iterate) > options.max_cuts:
                 outer.forget()
-                inherited = False
+                has_old_cuts = False
             if outer.size_with(iterate) > options.max_cuts:
                 return Status.CUT_LIMIT
             outer.cut(iterate)
-            if (found := outer.point_below(ceiling)) is not None:
+            if (found := outer.point_below(ladder.ceiling)) is not None:
                 x, restart = found, False
             else:
-                restart = inherited = True
-                ceiling, x = _next_level(run, outer, ceiling)
+                x, restart, has_old_cuts = ladder.climb(), True, True
 
 
-def _next_level(run: Run, outer: Approximation, refuted: float) -> tuple[float, Floats]:
-    """The first level above `refuted`, in steps of epsilon, that the cuts leave a point on."""
-    step, low, high = outer.tolerance, 0, 1
-    while (x := outer.point_below(refuted + high * step)) is None:
-        low, high = high, 2 * high
-    while high - low > 1:
-        middle = (low + high) // 2
-        if (found := outer.point_below(refuted + middle * step)) is None:
-            low = middle
-        else:
-            high, x = middle, found
-    ceiling = refuted + high * step
-    return ceiling, run.x if run.x is not None and run.fun <= ceiling else x
+class Ladder:
+    """Chooses the levels. Each move returns a first point for the new one."""
+
+    def __init__(self, run: Run, outer: Approximation, start_level: float | None) -> None:
+        self._run, self._outer = run, outer
+        self._moves, self._step = 0, outer.tolerance
+        self._last_descent: tuple[float, float] | None = None
+        self.ceiling = (
+            run.lower_bound + self._step
+            if start_level is None
+            else outer.lift.objective(start_level)
+        )
+
+    def climb(self) -> Floats:
+        """Leave a level that has been refuted."""
+        return self._move_above(self.ceiling)
+
+    def descend(self) -> Floats:
+        """Leave a level that was too high, for the next above what has been proven."""
+        state = self._run.lower_bound, self._run.fun
+        if state == self._last_descent:
+            raise Stop(Status.NUMERICAL)
+        self._last_descent = state
+        return self._move_above(self._run.lower_bound)
+
+    def _move_above(self, refuted: float) -> Floats:
+        """Pass over the levels that the cuts refute already, by doubling and then bisection."""
+        step, low, high = self._next_step(), 0, 1
+        while (x := self._outer.point_below(refuted + high * step)) is None:
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            if (found := self._outer.point_below(refuted + middle * step)) is None:
+                low = middle
+            else:
+                high, x = middle, found
+        self.ceiling, incumbent = refuted + high * step, self._run.x
+        return incumbent if incumbent is not None and self._run.fun <= self.ceiling else x
+
+    def _next_step(self) -> float:
+        self._moves += 1
+        gap = self._run.fun - self._run.lower_bound
+        longer = gap / 2 if math.isfinite(gap) else 2 * self._step
+        self._step = max(self._outer.tolerance, longer if self._moves > _EVEN_STEPS else 0.0)
+        return self._step

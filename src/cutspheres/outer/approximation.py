@@ -23,6 +23,9 @@ from cutspheres.outer.steps import Steps
 from cutspheres.result import Status
 from cutspheres.run import Run, Stop
 
+# The linear programs cannot tell apart objectives that are relatively closer than this.
+_RESOLUTION = 2e-9
+
 
 class Iterate(NamedTuple):
     x: Floats
@@ -78,6 +81,7 @@ class Approximation:
         )
         solver = importlib.import_module(f"cutspheres.backends.{backend}").open_backend(task)
         self._steps = Steps(run, task, resources.enter_context(solver), lower, upper)
+        self._last_size = 0.0
         self._balls: list[list[float]] = []
         """For two variables: the centre, radius and iteration of each constraint's ball."""
         if task.is_projection:
@@ -98,7 +102,8 @@ class Approximation:
         shown = units.value(bound)
         # The relative part will be taken at the incumbent, which may be nearer to zero.
         allowed = 0.95 * settings.tolerance(shown / (1 + settings.rtol))
-        return max(units.objective(shown + allowed) - bound, 1e-14 * abs(bound), 1e-100)
+        noise = _RESOLUTION * max(abs(bound), self._last_size, 1e-100)
+        return max(units.objective(shown + allowed) - bound, noise)
 
     def gap_is_closed(self) -> bool:
         if self._epsilon is None:
@@ -117,6 +122,7 @@ class Approximation:
             x = np.minimum(np.maximum(x, self._lower), self._upper)
         objective, violation = self._evaluator.assess(x)
         run.accept(x, objective, violation)
+        self._last_size = abs(objective) if math.isfinite(objective) else 0.0
         run.nit += 1
         run.record(
             level=self.lift.level(run.lower_bound if ceiling is None else ceiling),
