@@ -7,7 +7,7 @@ class Stalled(Exception): ...
 class OuterTree:
     nodes: int
     def __init__(
-        self, cutter: Cutter, is_projection: bool, tolerance: float, clock: Clock
+        self, cutter: Cutter, is_projection: bool, tolerance: float, patience: int, clock: Clock
     ) -> None: ...
     def start(
         self, lower: Floats, upper: Floats, floor: float, ceiling: float, at_level: bool

@@ -3,6 +3,9 @@
 With `square` standing for |x|^2 every cut is linear, and what is left is square <= |x|^2. Its
 secant on a box gives a relaxation, and its tangent at a point gives a restriction. Cuts only
 shrink the set, so a box's bound stays true and a closed box stays closed.
+
+Cuts that barely cover a level take a huge tree to prove it. So once `patience` boxes in a row have
+given no point, the search dives: it makes cuts of its own where the relaxations are weak.
 """
 
 import numpy as np
@@ -20,17 +23,17 @@ from cutspheres._core.kernels cimport simd
 from cutspheres._core.polyhedron cimport Polyhedron
 from cutspheres._core.simplex cimport CUT_OFF, EMPTY, SOLVED, Outcome
 
-import os
-cdef int NODE_SCANS = int(os.environ.get("NS", 3))
-cdef int CLIMB_STEPS = int(os.environ.get("CS", 3))
-cdef int LONGEST_WAIT = int(os.environ.get("LW", 500))
-cdef double BLEND = float(os.environ.get("BL", 0.1))
-cdef int PATIENCE = int(os.environ.get("PA", 50))
-cdef int RECENT_CUTS = int(os.environ.get("RC", 128))
-cdef int DIVE_ROUNDS = int(os.environ.get("DR", 3))
-cdef int DIVE_SCANS = int(os.environ.get("DS", 1))
-cdef int ALL_SCANS = 200
+# Scans of the store for a box at a level, for a box of a dive, and for an exact solution.
+cdef int NODE_SCANS = 5
+cdef int DIVE_SCANS = 1
+cdef int ALL_SCANS = 500
 cdef int TANGENT_ROUNDS = 50
+cdef int DIVE_ROUNDS = 3
+cdef int RECENT_CUTS = 128
+cdef int CLIMB_STEPS = 3
+cdef int LONGEST_WAIT = 500
+# How far a split moves from the middle of a side towards the relaxation's point.
+cdef double BLEND = 0.1
 
 cdef enum Verdict:
     OPEN
@@ -50,7 +53,7 @@ cdef class OuterTree:
     # Over the stored cuts, and over the latest of those that dives have made for themselves.
     cdef Polyhedron region, diving_region
     # Nodes since the last point was found.
-    cdef long fruitless
+    cdef long fruitless, patience
     cdef BoxHeap heap
     cdef int size
     cdef bint is_projection
@@ -68,11 +71,12 @@ cdef class OuterTree:
     cdef double current
     cdef readonly long nodes
 
-    def __init__(self, Cutter cutter, bint is_projection, double tolerance, Clock clock):
+    def __init__(self, Cutter cutter, bint is_projection, double tolerance, long patience,
+                 Clock clock):
         cdef CutStore cuts = cutter.cuts
         cdef int size = cuts.size
         self.cuts, self.size, self.tolerance = cuts, size, tolerance
-        self.cutter, self.is_projection = cutter, is_projection
+        self.cutter, self.is_projection, self.patience = cutter, is_projection, patience
         self.diving_region = Polyhedron(CutStore(size, RECENT_CUTS), is_projection, clock)
         self.region = Polyhedron(cuts, is_projection, clock)
         self.heap = BoxHeap(size, size + CONSTANT)
@@ -130,10 +134,6 @@ cdef class OuterTree:
         """A proven bound on the least height, even after an interruption."""
         return min(self.current, self.heap.least())
 
-    @property
-    def scans(self):
-        return self.region.scans
-
     cdef void _limit(self, int extra, double lower, double upper) noexcept nogil:
         self.region.lp.rows.lower[self.size + extra] = lower
         self.diving_region.lp.rows.lower[self.size + extra] = lower
@@ -148,16 +148,22 @@ cdef class OuterTree:
             self.current = self.heap.pop(&self.box[0], &self.vertex[0])
             self.nodes += 1
             self.fruitless += 1
-            verdict = self._dive() if self.at_level and self.fruitless > PATIENCE else self._visit()
+            if self.at_level and self.fruitless > self.patience:
+                verdict = self._dive()
+            else:
+                verdict = self._visit(NODE_SCANS if self.at_level else ALL_SCANS)
+            if verdict == STUCK:
+                self.countdown = 0
+                verdict = self._visit(ALL_SCANS)
             if verdict != OPEN:
                 self.heap.push(self.current, &self.box[0], &self.vertex[0])
             self.current = INFINITY
         return verdict
 
-    cdef int _visit(self) except -1 nogil:
+    cdef int _visit(self, int scans) except -1 nogil:
         cdef Outcome outcome
         self.region.load(&self.box[0], NULL, &self.vertex[0])
-        self._relax(NODE_SCANS if self.at_level else ALL_SCANS, &outcome)
+        self._relax(scans, &outcome)
         if outcome == EMPTY or outcome == CUT_OFF:
             return OPEN
         self.current = max(self.current, self.region.lp.bound)
@@ -267,7 +273,7 @@ cdef class OuterTree:
             if self._point_will_do():
                 return True
             value = self.region.lp.bound
-            if not self.at_level or 2 * value > previous + value * 0.9:
+            if not self.at_level or 1.1 * value > previous:
                 break
             previous = value
         return False

@@ -18,7 +18,6 @@ cdef class Polyhedron:
     cdef int[::1] source
     cdef int[::1] index, found
     cdef double[::1] row
-    cdef readonly long scans
 
     # Start on a box, at a vertex from `save`. The square stays below the secant of |x|^2 on the
     # box or, if `touch` is not NULL, below the tangent at that point.

@@ -2,5 +2,4 @@ from cutspheres._core.clock import Clock
 from cutspheres._core.cut_store import CutStore
 
 class Polyhedron:
-    scans: int
     def __init__(self, cuts: CutStore, is_projection: bool, clock: Clock) -> None: ...

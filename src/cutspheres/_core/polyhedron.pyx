@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs
 from cutspheres._core.cut_store cimport CONSTANT, HEIGHT, SQUARE
 from cutspheres._core.simplex cimport SOLVED
 
-cdef int CUTS_PER_SCAN = 12
+cdef int CUTS_PER_SCAN = 5
 
 
 cdef class Polyhedron:
@@ -91,7 +91,6 @@ cdef class Polyhedron:
     cdef int _add_violated(self) noexcept nogil:
         cdef int k, added = 0
         cdef int count = self.cuts.most_violated(&self.lp.x[0], CUTS_PER_SCAN, &self.found[0])
-        self.scans += 1
         if self.lp.rows.count + count > self.lp.rows.capacity:
             self._drop_slack()
         for k in range(count):

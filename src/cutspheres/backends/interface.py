@@ -19,6 +19,8 @@ class Task(NamedTuple):
     """Whether the objective is ``|x|^2``, or else the least height that its cuts allow."""
     tolerance: float
     """How much a returned point may violate a constraint's cut."""
+    calls_python: bool
+    """Whether the cutter calls an oracle written in Python."""
     clock: Clock
 
 

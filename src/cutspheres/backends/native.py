@@ -19,7 +19,11 @@ def open_backend(task: Task) -> Iterator[Backend]:
 class Native:
     def __init__(self, task: Task) -> None:
         self.bound = -math.inf
-        self._tree = OuterTree(task.cutter, task.is_projection, task.tolerance, task.clock)
+        # Dives trade boxes for oracle calls, which pays much later if those are slow.
+        patience = 3000 if task.calls_python else 50
+        self._tree = OuterTree(
+            task.cutter, task.is_projection, task.tolerance, patience, task.clock
+        )
         self._state: tuple[Frame, bool] | None = None
 
     def any_point(self, frame: Frame, slack: float) -> Floats | None:

@@ -18,7 +18,7 @@ from cutspheres.backends.interface import Task
 from cutspheres.expressions.curvature import Curvature
 from cutspheres.lift import Lift
 from cutspheres.outer.domain import domain
-from cutspheres.outer.pieces import compile_pieces, pieces_of
+from cutspheres.outer.pieces import calls_python, compile_pieces, pieces_of
 from cutspheres.outer.steps import Steps
 from cutspheres.result import Status
 from cutspheres.run import Run, Stop
@@ -77,7 +77,12 @@ class Approximation:
         curvature.require((piece.name, piece.body, piece.curvature) for piece in pieces)
         self._evaluator, self._cutter = compile_pieces(run, pieces, self._cuts, self._origin, box)
         task = Task(
-            self._cuts, self._cutter, center is not None, run.settings.feastol / 4, run.clock
+            self._cuts,
+            self._cutter,
+            center is not None,
+            run.settings.feastol / 4,
+            calls_python(problem.graph),
+            run.clock,
         )
         solver = importlib.import_module(f"cutspheres.backends.{backend}").open_backend(task)
         self._steps = Steps(run, task, resources.enter_context(solver), lower, upper)

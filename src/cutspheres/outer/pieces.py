@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from scipy import LowLevelCallable
+
 from cutspheres._core.cut_store import CutStore
 from cutspheres._core.cutter import Cutter
 from cutspheres._core.evaluator import Evaluator
@@ -13,6 +15,7 @@ from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.evaluation import compile_functions
 from cutspheres.expressions.curvature import Curvature
+from cutspheres.function import Oracle
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem
 from cutspheres.run import Run
@@ -61,6 +64,11 @@ def compile_pieces(
     functions = [*problem.constraints, *(Constraint(p.body, upper=math.inf) for p in pieces)]
     evaluator = compile_functions(problem.graph, problem.objective, functions, run.clock)
     return evaluator, Cutter(evaluator, cuts, run.clock, pieces, origin, *box, run.settings.feastol)
+
+
+def calls_python(graph: Graph) -> bool:
+    oracles = [node.term.function.oracle for node in graph.nodes if isinstance(node.term, Oracle)]
+    return not all(isinstance(oracle, LowLevelCallable) for oracle in oracles)
 
 
 def _branches(graph: Graph, body: Affine) -> Iterator[Affine]:
