@@ -2,9 +2,11 @@
 
 import doctest
 import inspect
+import os
 import re
 import runpy
 import sys
+import sysconfig
 import textwrap
 import types
 from pathlib import Path
@@ -30,6 +32,8 @@ def python_blocks(page):
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    # As in an activated environment: Pyomo looks for the command there.
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
