@@ -148,9 +148,9 @@ def test_names_of_another_model_are_ignored(read, tmp_path):
 @pytest.mark.parametrize(
     ("expression", "expected"),
     [
-        ("o16 " * 50_001 + "v0", -0.5),
-        ("o0 " * 50_000 + "v0 " * 50_001, 25_000.5),
-        ("o1 v0 " * 50_000 + "v0", 0.5),
+        ("o16 " * 20_001 + "v0", -0.5),
+        ("o0 " * 20_000 + "v0 " * 20_001, 10_000.5),
+        ("o1 v0 " * 20_000 + "v0", 0.5),
         ("o15 " * 5_000 + "o16 v0", 0.5),
     ],
     ids=["signs", "left", "right", "nonlinear"],
@@ -203,6 +203,7 @@ REFUSALS = {
     "out of order": nl_text("o64 3 n1 n2 n1 n0 n1 v0"),
     "variable 1 is not defined": nl_text("v1", defined=["o0 v1 n1"]),
     "variable -1 is not defined": nl_text("v-1"),
+    "nested past the limit of 100,000": nl_text("o16 " * 100_001 + "v0"),
     "length 0": nl_text("o12 0"),
     "not finite": nl_text("nnan"),
     "too large": nl_text("o2 n1e200 o2 n1e200 v0"),

@@ -36,7 +36,9 @@ def main() -> int:
     machine = _machine()
     print(", ".join(f"{name} {value}" for name, value in machine.items()))
     if math.isfinite(arguments.cap):
-        print(f"\nEvery time limit is capped at {arguments.cap:g} s.")
+        print(
+            f"\nEvery time limit is capped at {arguments.cap:g} s, which alone can miss a target."
+        )
     try:
         for name in arguments.suites or SUITES:
             for table in SUITES[name](bench):

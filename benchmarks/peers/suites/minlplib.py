@@ -41,7 +41,7 @@ def against_scip(bench: Bench) -> Iterator[Table]:
         pair = [_answer(bench, f"{solver}.solve_nl", instance) for solver in ("ours", "scip")]
         pairs.append(pair)
         cells = [timing(a.outcome) + (f", **{a.fault}**" if a.fault else "") for a in pair]
-        optimum = figure(float(instance["optimum"]))
+        optimum = figure(float(instance["optimum"]) + 0.0)
         table.add(instance["name"], instance["boxed"], optimum, *cells, _result(*pair))
     yield table
     yield _summary(*zip(*pairs, strict=True))

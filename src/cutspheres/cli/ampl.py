@@ -21,7 +21,8 @@ _KEYWORDS = {
     **{name: details["help"] for name, details in (SETTINGS | OPTIONS).items()},
     "progress": "1 to show the search live on standard error",
 }
-_SWITCH = {"0": "--no-progress", "false": "--no-progress", "1": "--progress", "true": "--progress"}
+_SWITCHES = ("progress", "shrink_delta")
+_PREFIXES = {"0": "no_", "false": "no_", "1": "", "true": ""}
 # Not `shlex`, which would eat the backslashes of a Windows path.
 _ASSIGNMENT = re.compile(r"""([^\s=]+)(?:\s*=\s*|\s*)(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
@@ -96,10 +97,10 @@ def _flags(name: str, value: str) -> list[str]:
         raise ValueError(f"unknown option {name!r}; the options are {', '.join(_KEYWORDS)}")
     if not value:
         raise ValueError(f"option {name} needs a value")
-    if name == "progress":
-        if value.lower() not in _SWITCH:
-            raise ValueError(f"option progress must be 0 or 1, got {value!r}")
-        return [_SWITCH[value.lower()]]
+    if name in _SWITCHES:
+        if value.lower() not in _PREFIXES:
+            raise ValueError(f"option {name} must be 0 or 1, got {value!r}")
+        return [flag_of(_PREFIXES[value.lower()] + name)]
     if name == "lift":
         return ["--lift", *value.strip("()[]").replace(",", " ").split()]
     return [f"{flag_of(name)}={value}"]

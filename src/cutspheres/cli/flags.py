@@ -37,8 +37,12 @@ SETTINGS = {
 OPTIONS = {
     "epsilon": _flag(float, "STEP", "step between levels, and so the tolerance, of inexact"),
     "delta": _flag(float, "RISE", "rise of the level at which restart drops its cuts"),
+    "shrink_delta": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "let restart shrink its delta (default: no)",
+    },
     "max_cuts": _flag(whole_number, "N", "most cuts to keep"),
-    "start_level": _flag(float, "LEVEL", "first level to try"),
+    "start_level": _flag(float, "LEVEL", "first level of inexact"),
     "lift": _flag(float, ("RHO", "ETA"), "the lift's pair (default: derived)", nargs=2),
     "backend": _flag(str, "NAME", "native or gurobi (default: native)"),
 }

@@ -14,6 +14,8 @@ from cutspheres.interfaces.nl.records import Records
 Token = float | int | tuple[int, int]
 """A constant, a variable's index, or an operator's code and its number of arguments."""
 
+MAX_DEPTH = 100_000
+
 _SOS_SUFFIXES = (b"sos", b"sosno", b"sosref", b"ref")
 _REAL_SUFFIX = 4
 
@@ -196,18 +198,21 @@ class _Reader:
     def _expression(self) -> list[Token]:
         records = self._records
         tokens: list[Token] = []
-        missing = 1
+        # The number of arguments that each open operator still lacks.
+        missing = [1]
         while missing:
-            missing -= 1
+            missing[-1] -= 1
             letter, number = records.item()
             if letter == "o":
                 arity = ARITY.get(number) or self._listed_arity(number)
                 tokens.append((number, arity))
-                missing += arity
-            elif letter == "v":
-                tokens.append(self._variable(number))
-            else:
-                tokens.append(self._finite(number))
+                if len(missing) > MAX_DEPTH:
+                    raise ValueError(f"an expression is nested past the limit of {MAX_DEPTH:,}")
+                missing.append(arity)
+                continue
+            tokens.append(self._variable(number) if letter == "v" else self._finite(number))
+            while missing and not missing[-1]:
+                missing.pop()
         return tokens
 
     def _listed_arity(self, code: int) -> int:

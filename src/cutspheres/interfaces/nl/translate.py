@@ -18,8 +18,8 @@ from cutspheres.interfaces.nl.operators import (
 )
 from cutspheres.interfaces.nl.segments import Formula
 
-MAX_OPERATIONS = 100_000
-"""Of distinct nonlinear operations, and so also of their depth of nesting."""
+MAX_OPERATIONS = 50_000
+"""Of distinct nonlinear operations."""
 MAX_TERMS = 2_000_000
 """Of terms in all sums, with each defined variable written out where it is used."""
 
