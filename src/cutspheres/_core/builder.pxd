@@ -9,7 +9,9 @@ cdef class Builder:
     cdef int size, length
     cdef int[::1] op, start, index
     cdef double[::1] weight, parameter
-    cdef dict known
+    # A hash table with open addressing: 1 + each quantity, at or after the slot of its digest.
+    cdef int[::1] slots
+    cdef unsigned int[::1] digests
     # The open sum: `total` has a weight for each of the first `count` quantities of `touched`.
     cdef double[::1] total
     cdef int[::1] touched, is_touched
@@ -29,5 +31,6 @@ cdef class Builder:
 
     cdef void _touch(self, int q, double weight) noexcept
     cdef int _reserve(self, int entries) except -1
+    cdef int _rehash(self, Py_ssize_t room) except -1
     cdef int _commit(self, int op, double parameter, int count) except -1
     cdef bint _same(self, int q, int other) noexcept

@@ -20,7 +20,8 @@ cdef int _compare(const void* left, const void* right) noexcept nogil:
 cdef inline uint64_t _mix(uint64_t digest, double value) noexcept:
     cdef uint64_t bits
     memcpy(&bits, &value, sizeof(bits))
-    digest = (digest ^ bits) * 0x9E3779B97F4A7C15ULL
+    # Round numbers differ only in their top bits, which a product does not carry downwards.
+    digest = (digest ^ bits ^ (bits >> 32)) * 0x9E3779B97F4A7C15ULL
     return digest ^ (digest >> 32)
 
 
@@ -38,7 +39,7 @@ cdef class Builder:
         self.op, self.start, self.touched, self.is_touched = np.zeros((4, size + 256), np.int32)
         self.parameter, self.total = np.zeros((2, size + 256))
         self.index, self.weight = np.zeros(1024, np.int32), np.zeros(1024)
-        self.known = {}
+        self.digests, self.slots = np.zeros(size + 256, np.uintc), np.zeros(512, np.int32)
 
     def arrays(self):
         """The fields of a `Program`, from `op` to `parameter`."""
@@ -112,6 +113,9 @@ cdef class Builder:
             self.parameter, self.total = _grown(self.parameter, room), _grown(self.total, room)
             self.touched = _grown(self.touched, room)
             self.is_touched = _grown(self.is_touched, room)
+            self.digests = _grown(self.digests, room)
+        if 2 * (self.length - self.size) >= self.slots.shape[0]:
+            self._rehash(4 * self.slots.shape[0])
         if needed > self.most_entries:
             raise ValueError(
                 f"written out, the functions' sums have over {self.most_entries:,} terms, "
@@ -121,16 +125,33 @@ cdef class Builder:
             self.weight = _grown(self.weight, 2 * needed)
         return 0
 
+    cdef int _rehash(self, Py_ssize_t room) except -1:
+        cdef Py_ssize_t slot
+        cdef int q
+        self.slots = np.zeros(room, np.int32)
+        for q in range(self.size, self.length):
+            slot = self.digests[q] & (room - 1)
+            while self.slots[slot]:
+                slot = (slot + 1) & (room - 1)
+            self.slots[slot] = q + 1
+        return 0
+
     cdef int _commit(self, int op, double parameter, int count) except -1:
         """Keep the quantity whose entries were just written, unless it has a twin."""
         cdef int k, twin, q = self.length
+        cdef Py_ssize_t slot, mask = self.slots.shape[0] - 1
         cdef uint64_t digest = _mix(op, parameter)
         self.op[q], self.parameter[q], self.start[q + 1] = op, parameter, self.start[q] + count
         for k in range(self.start[q], self.start[q + 1]):
             digest = _mix(_mix(digest, self.index[k]), self.weight[k])
-        twin = self.known.setdefault(digest, q)
-        if twin != q and self._same(q, twin):
-            return twin
+        self.digests[q] = <unsigned int>digest
+        slot = self.digests[q] & mask
+        while self.slots[slot]:
+            twin = self.slots[slot] - 1
+            if self.digests[twin] == self.digests[q] and self._same(q, twin):
+                return twin
+            slot = (slot + 1) & mask
+        self.slots[slot] = q + 1
         self.length += 1
         return q
 

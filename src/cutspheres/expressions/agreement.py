@@ -29,11 +29,14 @@ _ROUNDING_MARGIN = 1000
 def sample_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
     """Seeded points within the bounds. Some are near the origin, where less overflows."""
     rng = np.random.default_rng(0)
-    anchor = np.clip(0.0, lower, upper)
+    anchor = np.minimum(np.maximum(lower, 0.0), upper)
+    far = (
+        np.where(lower == -np.inf, anchor - 100, lower),
+        np.where(upper == np.inf, anchor + 100, upper),
+    )
     for radius in itertools.cycle((1e100, 3.0, 1e100, 0.5)):
-        low = np.maximum(lower, anchor - np.where(lower == -np.inf, min(radius, 100), radius))
-        high = np.minimum(upper, anchor + np.where(upper == np.inf, min(radius, 100), radius))
-        yield np.clip(low + rng.random(len(low)) * (high - low), lower, upper)
+        low, high = np.maximum(far[0], anchor - radius), np.minimum(far[1], anchor + radius)
+        yield np.minimum(low + rng.random(len(low)) * (high - low), high)
 
 
 class Agreement:

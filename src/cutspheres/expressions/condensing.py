@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats, Ints
@@ -16,6 +15,8 @@ from cutspheres.program import Program
 
 # More sums than this inside other operations are themselves samples of something larger.
 _MAX_INNER_SUMS = 64
+# Samples are held as a dense matrix. Past this size they stay in the program, which is sparse.
+_MAX_DENSE_ENTRIES = 30_000_000
 
 
 def condense(
@@ -26,7 +27,7 @@ def condense(
     `program` is simplified, and `used` are the quantities that `outputs` depend on.
     """
     counts = np.diff(program.start)
-    long = used[counts[used] > FEW_SAMPLES]
+    long = used[counts[used] > FEW_SAMPLES + 2]
     if not len(long):
         return program, outputs, []
     condenser = _Condenser(program, sums)
@@ -101,31 +102,28 @@ class _Condenser:
     def _replace_samples(self, op: Op, parameter: float, entries: Indices) -> None:
         program = self._program
         first, weights = program.start[program.index[entries]], program.weight[entries]
-        rows, middle = self._rows(program.index[first]), None
-        if op == Op.MAX:
-            # max(a, b) = (a + b) / 2 + |a - b| / 2
-            other = self._rows(program.index[first + 1])
-            middle = Rows(rows.matrix + other.matrix, rows.offsets + other.offsets)
-            rows = Rows(rows.matrix - other.matrix, rows.offsets - other.offsets)
-            op, weights = Op.ABS, weights / 2
-        if not rows.matrix.nnz:
+        is_hinge = op == Op.MAX
+        rows = self._rows(program.index[np.append(first, first + 1) if is_hinge else first])
+        if rows is None:
             return
+        if is_hinge:
+            # max(a, b) = (a + b) / 2 + |a - b| / 2
+            (a, b), (a_offsets, b_offsets) = np.split(rows.matrix, 2), np.split(rows.offsets, 2)
+            middle = Rows(a + b, a_offsets + b_offsets, rows.variables)
+            rows = Rows(a - b, a_offsets - b_offsets, rows.variables)
+            op, weights = Op.ABS, weights / 2
         for members in self._sums.groups(op, parameter, rows):
-            group = rows.take(members)
-            if not group.matrix.nnz:
-                continue
-            value = self._sums.total(op, parameter, group, weights[members])
-            if middle is not None:
+            value = self._sums.total(op, parameter, rows.take(members), weights[members])
+            if is_hinge:
                 value += _weighted_sum(middle.take(members), weights[members])
             self._substitute(entries[members], value)
 
     def _replace_norm(self, entries: Indices) -> None:
         rows = self._rows(self._program.index[entries])
-        if len(entries) <= 2 * len(rows.variables()) + FEW_SAMPLES:
+        if rows is None or len(entries) <= 2 * len(rows.variables) + FEW_SAMPLES:
             return
-        legs = self._sums.legs(rows, np.ones(len(entries)))
         # What is left is the norm of a few new inputs.
-        for position, leg in enumerate(legs or ()):
+        for position, leg in enumerate(self._sums.legs(rows, np.ones(len(entries))) or ()):
             self._substitute(entries[position:], leg)
 
     def _substitute(self, entries: Indices, value: Affine) -> None:
@@ -134,17 +132,23 @@ class _Condenser:
         self._stand_ins.append(int(entries[0]))
         self.values.append(value)
 
-    def _rows(self, quantities: Indices) -> Rows:
-        """Affine quantities as the rows of a matrix."""
+    def _rows(self, quantities: Indices) -> Rows | None:
+        """Affine quantities as the rows of a matrix, unless that is too large."""
         program = self._program
-        shape = len(quantities), program.size
         entries, start = entries_of(program, quantities)
-        matrix = sparse.csr_array((program.weight[entries], program.index[entries], start), shape)
-        if len(plain := np.flatnonzero(quantities < program.size)):
-            matrix += sparse.csr_array((np.ones(len(plain)), (plain, quantities[plain])), shape)
-        return Rows(matrix, program.parameter[quantities])
+        plain = np.flatnonzero(quantities < program.size)
+        columns = np.append(program.index[entries], quantities[plain])
+        used = np.bincount(columns) > 0
+        variables = np.flatnonzero(used)
+        if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES:
+            return None
+        rows = np.append(np.repeat(np.arange(len(quantities)), np.diff(start)), plain)
+        matrix = np.zeros((len(quantities), len(variables)))
+        weights = np.append(program.weight[entries], np.ones(len(plain)))
+        matrix[rows, (np.cumsum(used) - 1)[columns]] = weights
+        return Rows(matrix, program.parameter[quantities], variables)
 
 
 def _weighted_sum(rows: Rows, weights: Floats) -> Affine:
-    slopes = enumerate((rows.matrix.T @ weights).tolist())
+    slopes = zip(rows.variables.tolist(), (weights @ rows.matrix).tolist(), strict=True)
     return Affine({j: slope for j, slope in slopes if slope}, float(weights @ rows.offsets))

@@ -13,6 +13,7 @@ from cutspheres._core.operations import Op
 from cutspheres._core.simplifier import simplify
 from cutspheres.arrays import Floats, Ints
 from cutspheres.expressions.condensing import condense
+from cutspheres.expressions.quadratic_forms import multiplied_out
 from cutspheres.expressions.samples import SampleSums
 from cutspheres.expressions.subprograms import (
     Mask,
@@ -41,10 +42,11 @@ def lower_program(
     """Write each function's outputs to `graph`, with the domain of all that they depend on."""
     program, outputs, used = _simplified(recorded, np.concatenate(functions))
     program, outputs, values = condense(program, used, outputs, SampleSums(graph, lower, upper))
-    writer = _Writer(graph, program, graph.variables() + values)
+    writer = _Writer(graph, program, graph.variables() + values, lower, upper)
     ends = [0, *itertools.accumulate(map(len, functions))]
     results = [writer.write(outputs[first:last]) for first, last in itertools.pairwise(ends)]
-    writer.write(outputs[ends[-1] :])
+    if len(cancelled := outputs[ends[-1] :]):
+        writer.write(cancelled)
     return results
 
 
@@ -66,7 +68,10 @@ def _simplified(recorded: Program, outputs: Ints) -> tuple[Program, Ints, Ints]:
 
 
 class _Writer:
-    def __init__(self, graph: Graph, program: Program, inputs: list[Affine]) -> None:
+    def __init__(
+        self, graph: Graph, program: Program, inputs: list[Affine], lower: Floats, upper: Floats
+    ) -> None:
+        self._box = lower, upper
         self._graph = graph
         self._program = program
         self._dependencies = Dependencies(program)
@@ -125,7 +130,8 @@ class _Writer:
         graph = self._graph
         match op:
             case Op.LINEAR:
-                return Affine.sum(map(Affine.__mul__, args, weights)) + parameter
+                total = _weighted_sum(args, weights, parameter)
+                return total if len(args) < 2 else multiplied_out(graph, total, *self._box)
             case Op.PRODUCT:
                 return graph.product(*args)
             case Op.MAX:
@@ -141,3 +147,12 @@ class _Writer:
         term = Composite(program, bool(partial_quantities(program).any()))
         args = [self._values[quantity] for quantity in quantities[: program.size].tolist()]
         self._values[int(quantities[-1])] = self._graph.term(term, args)
+
+
+def _weighted_sum(args: list[Affine], weights: list[float], constant: float) -> Affine:
+    total: dict[int, float] = {}
+    for arg, factor in zip(args, weights, strict=True):
+        constant += factor * arg.constant
+        for node, weight in arg.weights.items():
+            total[node] = total.get(node, 0.0) + factor * weight
+    return Affine({node: weight for node, weight in total.items() if weight}, constant)

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.expressions.ridges import ridge_sum
-from cutspheres.expressions.subprograms import Indices
+from cutspheres.expressions.subprograms import Indices, Mask
 from cutspheres.graph import Affine, Graph, Node
 
 FEW_SAMPLES = 16
@@ -24,20 +23,20 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _FEW_DELICATE_SAMPLES = 100
 # Each group adds a direction for each of its variables to the relaxation.
 _DIRECTIONS_PER_VARIABLE = 6
-_MAX_DENSE_ENTRIES = 50_000_000
 
 
 class Rows(NamedTuple):
-    """Affine functions of the variables: ``matrix @ x + offsets``."""
+    """Affine functions of some variables: ``matrix @ x[variables] + offsets``."""
 
-    matrix: sparse.csr_array[np.float64, tuple[int, int]]
+    matrix: Floats
     offsets: Floats
+    variables: Indices
 
-    def take(self, rows: Indices) -> Rows:
-        return Rows(self.matrix[rows], self.offsets[rows])
-
-    def variables(self) -> Indices:
-        return np.flatnonzero(np.bincount(self.matrix.indices))
+    def take(self, members: Indices) -> Rows:
+        """These rows, without the variables that they do not use."""
+        matrix = self.matrix[members]
+        used = matrix.any(axis=0)
+        return Rows(matrix[:, used], self.offsets[members], self.variables[used])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,19 +49,18 @@ class SampleSums:
 
     def groups(self, op: Op, parameter: float, rows: Rows) -> Iterator[Indices]:
         """Sets of rows that use the same variables, and are many enough to treat as a whole."""
-        variables = rows.variables()
-        bounded = np.isfinite(self.upper[variables] - self.lower[variables]).all()
+        bounded = np.isfinite((self.upper - self.lower)[rows.variables]).all()
         delicate = Node(op, parameter=parameter).is_partial or not (bounded or op == Op.SQUARE)
         few = _FEW_DELICATE_SAMPLES if delicate else FEW_SAMPLES
 
+        pattern = rows.matrix != 0
+
         def is_long(members: Indices) -> bool:
-            if len(members) <= few:
-                return False
-            width = len(rows.take(members).variables())
-            return len(members) > 2 * width + few and len(members) * width <= _MAX_DENSE_ENTRIES
+            width = np.count_nonzero(pattern[members].any(axis=0))
+            return width > 0 and len(members) > 2 * width + few
 
         # Squares are exact in any basis, so nothing is gained by keeping their groups apart.
-        groups = [] if op == Op.SQUARE else _by_support(rows, len(variables))
+        groups = [] if op == Op.SQUARE else _by_support(pattern)
         rest = np.ones(len(rows.offsets), bool)
         for members in filter(is_long, groups):
             rest[members] = False
@@ -74,8 +72,7 @@ class SampleSums:
         """``sum(weights * op(rows))``."""
         if op == Op.SQUARE and (value := self._sum_of_squares(rows, weights)) is not None:
             return value
-        variables = rows.variables()
-        matrix, offsets, shift = rows.matrix[:, variables].toarray(), rows.offsets, 0.0
+        (matrix, offsets, variables), shift = rows, 0.0
         if op == Op.TANH and np.abs(weights).sum() < 1e4:
             # The logistic function has the faster kernel, but is only accurate in absolute terms.
             shift = -float(weights.sum())
@@ -89,10 +86,7 @@ class SampleSums:
         A QR factorisation moves each column by about as much as rounding does when the rows are
         evaluated. The answer is None if that could show on the box.
         """
-        variables = rows.variables()
-        if len(weights) * len(variables) > _MAX_DENSE_ENTRIES:
-            return None
-        data = np.column_stack([rows.matrix[:, variables].toarray(), rows.offsets])
+        variables, data = rows.variables, np.column_stack([rows.matrix, rows.offsets])
         triangle = np.linalg.qr(data * np.sqrt(weights)[:, None], mode="r")
         reach = np.maximum(np.abs(self.lower[variables]), np.abs(self.upper[variables]))
         reach = np.append(np.where(np.isfinite(reach), reach, 1.0), 1.0)
@@ -115,21 +109,18 @@ class SampleSums:
         return Affine.sum(self.graph.unary(Op.SQUARE, leg) * sign for leg, sign in parts)
 
 
-def _by_support(rows: Rows, variables: int) -> list[Indices]:
+def _by_support(pattern: Mask) -> list[Indices]:
     """Each group has the widest row that is left, and all whose variables are among its own."""
-    pattern = abs(rows.matrix)
-    left = np.arange(len(rows.offsets))
+    widths, bits = pattern.sum(axis=1), np.packbits(pattern, axis=1)
+    left = np.arange(len(pattern))
     groups = []
-    budget = _DIRECTIONS_PER_VARIABLE * variables
+    budget = _DIRECTIONS_PER_VARIABLE * pattern.shape[1]
     while len(left):
-        widest = np.diff(pattern.indptr).argmax()
-        support = pattern.indices[pattern.indptr[widest] : pattern.indptr[widest + 1]]
-        budget -= len(support)
+        widest = left[widths[left].argmax()]
+        budget -= widths[widest]
         if budget < 0:
             return []
-        outside = np.ones(pattern.shape[1])
-        outside[support] = 0
-        inside = pattern @ outside == 0
-        groups.append(left[inside])
-        left, pattern = left[~inside], pattern[np.flatnonzero(~inside)]
+        outside = (bits[left] & ~bits[widest]).any(axis=1)
+        groups.append(left[~outside])
+        left = left[outside]
     return groups

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutspheres._core.dependencies import Dependencies
 from cutspheres.arrays import Floats, Ints
 from cutspheres.errors import TraceError
 from cutspheres.expressions.tracing.recording import Recording
@@ -50,14 +51,22 @@ class Plain(NamedTuple):
 
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
     """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
-    record.restart(_PATIENCE)
+    record.restart(patience=_PATIENCE)
     result, failure = _attempt(record, plain.function)
     if failure is not None:
         record.restart()
-        result, failure = _attempt(record, StandIns(record).of(plain.function))
+        copy = StandIns(record).of(plain.function)
+        result, failure = _attempt(record, copy)
     if failure is None:
         return _outputs(record, plain, result)
     if failure is record.refusal:
+        # The refused value may go unused, as in a log message or a gradient that is dropped.
+        record.restart(lenient=True)
+        result, second_failure = _attempt(record, copy)
+        if second_failure is None:
+            outputs = _outputs(record, plain, result)
+            if record.unknown not in Dependencies(record.program()).of(outputs):
+                return outputs
         raise plain.error(_place(failure) + str(failure)) from failure
     # A function that also fails on numbers has a fault of its own, which this call shows.
     with np.errstate(all="ignore"):

@@ -69,7 +69,7 @@ def _pad(record: Recording, a: Operand, pad_width: Any, mode: Any = "constant") 
 
 def _where(record: Recording, condition: Operand, chosen: Operand, other: Operand) -> Operand:
     if is_traced(condition):
-        raise record.refuse("numpy.where with a condition that depends on x")
+        return record.opaque((condition, chosen, other), "numpy.where on a condition of x")
     return np.where(condition, record.traced(chosen), record.traced(other))
 
 

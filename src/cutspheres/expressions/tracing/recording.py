@@ -33,7 +33,7 @@ def is_traced(operand: Operand) -> bool:
 
 
 class Recording:
-    """The quantities so far. The first `size` are the variables, and the next is zero."""
+    """The quantities so far. The first `size` are the variables."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -42,19 +42,23 @@ class Recording:
         self.patience = MAX_VALUES
         """How many values code that has made an object array may record one by one."""
         self._limit = MAX_VALUES
+        self._lenient = False
         self._op = array("i", [Op.INPUT] * size)
         self._start = array("i", [0] * (size + 1))
         self._index = array("i")
         self._weight = array("d")
         self._parameter = array("d", [0.0] * size)
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
+        self.unknown = self.scalar(Op.LINEAR, (), (), math.nan)
+        """The quantity that stands for the results of `opaque` operations."""
 
     def __len__(self) -> int:
         return len(self._op)
 
-    def restart(self, patience: int = MAX_VALUES) -> None:
+    def restart(self, *, patience: int = MAX_VALUES, lenient: bool = False) -> None:
         """Get ready for another call. What earlier ones recorded stays."""
         self.refusal, self.patience, self._limit = None, patience, MAX_VALUES
+        self._lenient = lenient
 
     def note_object_array(self) -> None:
         self._limit = min(self._limit, len(self) + self.patience)
@@ -64,6 +68,12 @@ class Recording:
         error = Untraceable(f"it uses {operation}. {advice}".strip())
         self.refusal = self.refusal or error
         return error
+
+    def opaque(self, operands: Sequence[Operand], operation: str, advice: str = "") -> Operand:
+        """Refuse an operation that works entry by entry, unless its result may yet go unused."""
+        if not self._lenient:
+            raise self.refuse(operation, advice)
+        return np.full(np.broadcast(*operands).shape, self.unknown)
 
     def scalar(
         self, op: Op, args: Sequence[int], weights: Sequence[float], parameter: float
@@ -87,13 +97,14 @@ class Recording:
         shape, width = args.shape[:-1], args.shape[-1]
         count = math.prod(shape)
         self._check_room(count, args.size)
-        ends = width * np.arange(1, count + 1)
+        first = len(self._index)
+        ends = np.arange(first + width, first + args.size + 1, width) if width else first
         return self._append(op, shape, ends, args, weights, parameter)
 
     def ragged_sums(self, ends: Operand, args: Operand, weights: Operand) -> Operand:
         """Record a vector of weighted sums, given as the compressed rows of a sparse matrix."""
         self._check_room(len(ends), len(args))
-        return self._append(Op.LINEAR, ends.shape, ends, args, weights, 0.0)
+        return self._append(Op.LINEAR, ends.shape, ends + len(self._index), args, weights, 0.0)
 
     def apply(
         self,
@@ -104,6 +115,12 @@ class Recording:
     ) -> Operand:
         """Record an operation entry by entry, with broadcasting. `args` are all traced."""
         weights = weights or (1.0,) * len(args)
+        if (
+            len(args) == 1
+            and type(args[0]) is np.ndarray
+            and type(weights[0]) is type(parameter) is float
+        ):
+            return self.block(op, args[0][..., None], weights[0], parameter)
         everything = (*args, *weights, parameter)
         if np.ndarray not in map(type, everything):
             return self.scalar(op, args, weights, parameter)
@@ -141,9 +158,9 @@ class Recording:
         weights: Operand,
         parameter: Operand,
     ) -> Operand:
-        first, count = len(self._op), len(ends)
+        first, count = len(self._op), math.prod(shape)
         self._op.extend(array("i", [op]) * count)
-        _extend(self._start, ends + len(self._index), ends.shape)
+        _extend(self._start, ends, (count,))
         _extend(self._index, args, args.shape)
         _extend(self._weight, weights, args.shape)
         _extend(self._parameter, parameter, shape)
@@ -157,6 +174,9 @@ class Recording:
 
 
 def _extend(store: array[Any], values: Operand, shape: tuple[int, ...]) -> None:
+    if isinstance(values, float):
+        store.extend(array("d", [values]) * math.prod(shape))
+        return
     filled = np.empty(shape, store.typecode)
     filled[...] = values
     store.frombytes(filled.tobytes())

@@ -19,12 +19,12 @@ WAYS_OUT = (
 )
 
 COMPARISONS = {
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
+    "less": ("__lt__", "<"),
+    "less_equal": ("__le__", "<="),
+    "greater": ("__gt__", ">"),
+    "greater_equal": ("__ge__", ">="),
+    "equal": ("__eq__", "=="),
+    "not_equal": ("__ne__", "!="),
 }
 
 _ADVICE = {
@@ -45,17 +45,14 @@ def advice(function: str) -> str:
     return _ADVICE.get(function, "")
 
 
-def comparison(symbol: str) -> tuple[str, str]:
-    return f"a comparison ({symbol}) that depends on x", BRANCH
+def of_ufunc(name: str) -> tuple[str, str]:
+    """The operation and the advice for a universal function."""
+    if name in COMPARISONS:
+        return f"a comparison ({COMPARISONS[name][1]}) that depends on x", BRANCH
+    return f"the function {name}", advice(name)
 
 
 METHODS: dict[str, tuple[str, str]] = {
-    **{
-        f"__{name}__": comparison(symbol)
-        for name, symbol in zip(
-            ("lt", "le", "gt", "ge", "eq", "ne"), COMPARISONS.values(), strict=True
-        )
-    },
     "__bool__": ("the truth value (bool) of something that depends on x", BRANCH),
     "__float__": ("float() of a value that depends on x, as the math module does", NUMBER),
     "__complex__": ("complex() of a value that depends on x", ""),

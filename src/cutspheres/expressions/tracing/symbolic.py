@@ -280,10 +280,9 @@ def _ufunc_rule(record: Recording, ufunc: Any, method: str) -> Rule:
     if (ufunc, method) in UFUNC_METHODS:
         return UFUNC_METHODS[ufunc, method]
     name = ufunc.__name__
-    if name in refusals.COMPARISONS:
-        raise record.refuse(*refusals.comparison(refusals.COMPARISONS[name]))
-    name += "" if method == "__call__" else f".{method}"
-    raise record.refuse(f"the function {name}", refusals.advice(name))
+    if method != "__call__":
+        raise record.refuse(f"the function {name}.{method}")
+    return lambda record, *operands: record.opaque(operands, *refusals.of_ufunc(name))
 
 
 def _call(record: Recording, function: Any, args: list[Any], kwargs: dict[str, Any]) -> Operand:
@@ -340,6 +339,8 @@ def _add_methods() -> None:
     # On an object array, a universal function calls each entry's method of the same name.
     for ufunc in UFUNCS:
         setattr(TracedScalar, ufunc.__name__, _forwarding(ufunc))
+    for name, (method, _) in refusals.COMPARISONS.items():
+        setattr(Traced, method, _forwarding(getattr(np, name)))
     for name, (operation, advice) in refusals.METHODS.items():
         setattr(Traced, name, _refusing(operation, advice))
 
