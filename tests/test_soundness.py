@@ -35,7 +35,7 @@ UNDERFLOW = 1e-290
 
 
 def check(rng, program, exact, count):
-    """Check a program on a random box, and return how many pairs of a cut and a point there were."""
+    """Check a program on a random box, and count the pairs of a cut and a point."""
     lower, upper = random_box(rng, program.size)
     points = random_points(rng, lower, upper, count)
     enclosure = ranges(Tape(program, Clock()), lower, upper)
@@ -81,8 +81,8 @@ def test_random_expressions():
 
 
 def test_a_multiplier_that_underflows():
-    """The multiplier of the first step is 1e-330, but its value is large enough for that to matter."""
-    steps = [(Op.LINEAR, 0.0, [q], [weight]) for q, weight in enumerate((1e300, 1e-170, 1e-160))]
+    """The first step has the multiplier 1e-330, and a value large enough for that to matter."""
+    steps = [(Op.LINEAR, 0.0, [q], [weight]) for q, weight in enumerate((1e290, 1e-170, 1e-160))]
     program = program_of(1, steps)
     ends = np.array([[1.0], [2.0]])
     slope, offset = Composite(program).compile(Clock()).cut(*ends, ends[0], -1.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memcpy, memset
 
@@ -97,6 +97,12 @@ cdef class CompositeTerm(Term):
             self._add_offset(
                 -2 * DBL_EPSILON * self.doubt[q] * max(fabs(self.lower[q]), fabs(self.upper[q])))
 
+    cdef void _pay_underflow(self, int q, double factor) noexcept nogil:
+        """A slope that underflows has an absolute error, which shows if q is huge."""
+        cdef double size = max(fabs(self.lower[q]), fabs(self.upper[q]))
+        if 1e17 < size < INFINITY:
+            self._add_offset(-(1 + factor) * (size * DBL_MIN * (4 * DBL_EPSILON)))
+
     cdef int _eliminate(self, int q) except -1 nogil:
         """Move the multiplier of q to its arguments."""
         cdef int k, arg, first = self.tape.start[q], last = self.tape.start[q + 1]
@@ -124,6 +130,8 @@ cdef class CompositeTerm(Term):
             if part != 0:
                 self.multiplier[arg] += part
                 self.doubt[arg] += fabs(part) + fabs(self.multiplier[arg])
+            if fabs(part) < DBL_MIN or fabs(self.plane[k - first]) < DBL_MIN:
+                self._pay_underflow(arg, factor)
             height += self.plane[k - first] * values[arg]
             spread += self._share(q, k)
         self.fault[q] += min(max(factor * (side * values[q] - height), 0.0), 1e100)
