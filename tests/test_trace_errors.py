@@ -29,7 +29,7 @@ def _adds_to_numbers(x):
         (lambda x: x[0] if x[1] else 0, "truth value"),
         (lambda x: max(x[0], x[1]), "built-in max"),
         (lambda x: sorted(x)[0], "comparison"),
-        (lambda x: np.where(NUMBERS < x, x, 0).sum(), r"comparison \(<\)"),
+        (lambda x: np.where(np.zeros(2, int) < x, x, 0).sum(), r"comparison \(<\)"),
         (lambda x: np.where(x, 1, 0).sum(), "numpy.where"),
         (lambda x: x[0] == x[1], r"comparison \(==\)"),
         (lambda x: math.sin(x[0]), "math.sin"),

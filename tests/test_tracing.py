@@ -171,12 +171,23 @@ class _Model:
     def loss(self, x, scale):
         return scale * _fills_an_array(np.asarray(x, float))
 
+    def __call__(self, x):
+        return np.max([x[0], x[1]])
+
+
+MODEL = _Model()
+MODEL.scale = 3
+
+
+def _reads_a_callable_object(x):
+    return MODEL(np.asarray(x, float)) * MODEL.scale
+
 
 @pytest.mark.parametrize(
     "function",
     [
         *(_writes_through_views, _changes_its_argument, _fills_an_array, _fills_an_object_array),
-        *(_unpacks, functools.partial(_Model().loss, scale=2)),
+        *(_unpacks, functools.partial(MODEL.loss, scale=2), MODEL, _reads_a_callable_object),
     ],
 )
 def test_statements(function):

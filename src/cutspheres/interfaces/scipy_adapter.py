@@ -80,7 +80,7 @@ def scipy_method(
     settings = _settings(options)
     if tol is not None:
         settings = {"rtol": tol, "atol": tol, **settings}
-    if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
+    if jac is not None and type(fun).__name__ == "MemoizeJac":
         # SciPy's wrapper for jac=True compares x with the last point, which cannot be traced.
         fun = _value_only(fun.fun)
     objective = with_arguments(fun, args if isinstance(args, tuple) else (args,), "fun")

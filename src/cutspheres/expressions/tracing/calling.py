@@ -59,7 +59,7 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
         result, failure = _attempt(record, copy)
     if failure is None:
         return _outputs(record, plain, result)
-    if failure is record.refusal:
+    if record.refusal is not None:
         # The refused value may go unused, as in a log message or a gradient that is dropped.
         record.restart(lenient=True)
         result, second_failure = _attempt(record, copy)

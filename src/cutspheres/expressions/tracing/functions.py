@@ -79,7 +79,7 @@ def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -
     return elementwise.add(record, start, step)
 
 
-_BOTH = {"positions": (0, 1), "keywords": ("a", "b")}
+_BOTH = (0, 1), ("a", "b")
 
 FUNCTIONS: dict[Any, Handler] = {
     np.sum: Handler(reductions.total),
@@ -98,13 +98,13 @@ FUNCTIONS: dict[Any, Handler] = {
     np.cumprod: Handler(reductions.running_product),
     np.diff: Handler(reductions.difference, (0, 3, 4), ("a", "prepend", "append")),
     np.trace: Handler(reductions.trace),
-    np.dot: Handler(products.dot, **_BOTH),
-    np.vdot: Handler(products.vdot, **_BOTH),
-    np.inner: Handler(products.inner, **_BOTH),
-    np.outer: Handler(products.outer, **_BOTH),
-    np.kron: Handler(products.kron, **_BOTH),
-    np.cross: Handler(products.cross, **_BOTH),
-    np.tensordot: Handler(products.tensordot, **_BOTH),
+    np.dot: Handler(products.dot, *_BOTH),
+    np.vdot: Handler(products.vdot, *_BOTH),
+    np.inner: Handler(products.inner, *_BOTH),
+    np.outer: Handler(products.outer, *_BOTH),
+    np.kron: Handler(products.kron, *_BOTH),
+    np.cross: Handler(products.cross, *_BOTH),
+    np.tensordot: Handler(products.tensordot, *_BOTH),
     np.polyval: Handler(products.polyval, (0, 1), ("p", "x")),
     np.einsum: Handler(products.einsum, range(1, 64)),
     np.where: Handler(_where, (0, 1, 2)),

@@ -26,7 +26,7 @@ _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
 _CONTAINERS = {np.zeros: 0.0, np.empty: 0.0, np.ones: 1.0}
 
 
-def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
     return np.logaddexp.reduce(a if b is None else a + np.log(b), axis=axis, keepdims=keepdims)
 
 
@@ -65,12 +65,9 @@ class StandIns:
             return functools.partial(self.of(value.func), *value.args, **value.keywords)
         if isinstance(value, MethodType):
             return MethodType(self.of(value.__func__), value.__self__)
-        if (
-            isinstance(value, FunctionType)
-            and str(value.__module__).split(".")[0] not in _LIBRARIES
-        ):
-            return self._copies.get(value) or self._copy(value)
-        return value
+        if _is_users(type(value).__call__):
+            return _Instance(value, self)
+        return (self._copies.get(value) or self._copy(value)) if _is_users(value) else value
 
     def lift(self, value: Any) -> Any:
         """A list or an object array with traced entries as a traced array."""
@@ -114,6 +111,14 @@ class _Namespace:
         return self._stand_ins.of(getattr(self._original, name))
 
 
+class _Instance(_Namespace):
+    """A callable object of the user's."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        call = self._stand_ins.of(type(self._original).__call__)
+        return call(self._original, *args, **kwargs)
+
+
 class _Lifting(_Namespace):
     """A function that gets a traced array where it was given a list of traced values."""
 
@@ -128,6 +133,12 @@ class _Lifting(_Namespace):
         if any(map(_holds_traced, args)):
             function = _EQUIVALENTS.get(function, function)
         return function(*map(self._stand_ins.lift, args), **kwargs)
+
+
+def _is_users(value: Any) -> bool:
+    """Whether this is a Python function, and not one of a library's."""
+    module = value.__globals__.get("__name__", "") if isinstance(value, FunctionType) else None
+    return module is not None and module.partition(".")[0] not in _LIBRARIES
 
 
 def _holds_traced(value: Any) -> bool:

@@ -13,7 +13,9 @@ from scipy import sparse
 from cutspheres.expressions.tracing import elementwise, products, refusals
 from cutspheres.expressions.tracing.elementwise import UFUNCS, Rule
 from cutspheres.expressions.tracing.functions import FUNCTIONS, STACKING, UFUNC_METHODS
-from cutspheres.expressions.tracing.recording import Operand, Recording
+from cutspheres.expressions.tracing.recording import Operand, Recording, is_traced
+
+_SPARSE: Any = sparse.sparray, sparse.spmatrix
 
 
 def operand(record: Recording, value: Any) -> Operand:
@@ -177,7 +179,7 @@ class Traced:
         operands = [operand(record, value) for value in inputs]
         if method == "outer":
             operands[0] = np.reshape(operands[0], np.shape(inputs[0]) + (1,) * np.ndim(inputs[1]))
-        if not any(map(elementwise.is_traced, operands)):
+        if not any(map(is_traced, operands)):
             operands[0] = record.traced(operands[0])
         return _delivered(wrap(record, rule(record, *operands, **kwargs)), target)
 
@@ -232,13 +234,13 @@ class TracedArray(Traced):
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 
     def __matmul__(self, other: Any) -> Any:
-        if sparse.issparse(other):
+        if isinstance(other, _SPARSE):
             return self.T.__rmatmul__(other.T).T
         return np.matmul(self, other)
 
     def __rmatmul__(self, other: Any) -> Any:
         record = self.record
-        if not sparse.issparse(other):
+        if not isinstance(other, _SPARSE):
             return wrap(record, products.matmul(record, operand(record, other), self.numbers))
         rows = other.tocsr()
         operand(record, rows.data)
@@ -322,7 +324,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 _DIRECT: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
-    np.size: lambda a, axis=None: np.size(a.numbers, axis),
+    np.size: lambda a, *args, **kwargs: np.size(a.numbers, *args, **kwargs),
     np.iscomplexobj: lambda x: False,
     np.isrealobj: lambda x: True,
     np.result_type: lambda *operands: Traced.dtype,
