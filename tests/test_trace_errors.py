@@ -35,7 +35,6 @@ def _adds_to_numbers(x):
         (lambda x: math.sin(x[0]), "math.sin"),
         (lambda x: float(x @ x), r"float\(\)"),
         (lambda x: int(x[0]), r"int\(\)"),
-        (lambda x: [1, 2][x[0]], "index"),
         (lambda x: round(x[0]), "round"),
         (lambda x: x[0] % 1, "%"),
         (lambda x: x[0] // 1, "//"),

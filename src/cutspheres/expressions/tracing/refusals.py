@@ -57,7 +57,6 @@ METHODS: dict[str, tuple[str, str]] = {
     "__float__": ("float() of a value that depends on x, as the math module does", NUMBER),
     "__complex__": ("complex() of a value that depends on x", ""),
     "__int__": ("int() of a value that depends on x", ""),
-    "__index__": ("a value that depends on x as an index or integer", ""),
     **{f"__{name}__": (f"rounding ({name})", "") for name in ("round", "floor", "ceil", "trunc")},
     **dict.fromkeys(("__floordiv__", "__rfloordiv__"), ("floor division (//)", "")),
     **dict.fromkeys(("__mod__", "__rmod__", "__divmod__", "__rdivmod__"), ("a remainder (%)", "")),

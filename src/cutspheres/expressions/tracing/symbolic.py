@@ -157,6 +157,9 @@ class Traced:
     def tolist(self) -> Any:
         return wrap(self.record, np.asarray(self.numbers).tolist())
 
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        return _clip(self, min, max)
+
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         _check_type(self.record, dtype)
         return self.__copy__() if copy else self
@@ -335,7 +338,7 @@ _DIRECT: dict[Any, Callable[..., Any]] = {
 def _add_methods() -> None:
     for name in (
         *("sum", "mean", "prod", "max", "min", "var", "std", "cumsum", "cumprod", "trace", "dot"),
-        *("clip", "copy", "ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj"),
+        *("copy", "ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj"),
     ):
         setattr(Traced, name, _forwarding(getattr(np, name)))
     # On an object array, a universal function calls each entry's method of the same name.
