@@ -19,6 +19,13 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 NAMES = np.array(["setosa", "versicolor", "virginica"])
+# Their data have four classes, for which the default limit on the loss is proven infeasible.
+INFEASIBLE_CHECKS = {
+    "check_dtype_object",
+    "check_estimator_sparse_array",
+    "check_estimator_sparse_matrix",
+    "check_estimator_sparse_tag",
+}
 
 
 def loss(model, X, y, label):
@@ -128,11 +135,16 @@ def test_grid_search_over_a_pipeline_with_a_data_frame_survives_pickling():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_scikit_learns_estimator_checks():
-    """No check is expected to fail, given a limit that their random labels can meet."""
-    model = cs.NeymanPearsonClassifier(max_loss=np.inf, maxiter=0)
-    results = check_estimator(model, on_fail=None)
-    assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [({"max_loss": np.inf, "maxiter": 0}, set()), ({"maxiter": 5}, INFEASIBLE_CHECKS)],
+)
+def test_scikit_learns_estimator_checks(parameters, expected):
+    results = check_estimator(cs.NeymanPearsonClassifier(**parameters), on_fail=None)
+    failed = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+    assert failed.keys() <= expected
+    for error in failed.values():
+        assert "no classifier can meet" in str(error.__cause__ or error)
     assert sum(r["status"] == "passed" for r in results) > 40
 
 

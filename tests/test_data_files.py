@@ -171,6 +171,11 @@ def test_row_numbers_and_near_twin_labels_are_pointed_out(saved):
     assert len(caught) == 2
 
 
+def test_a_mistyped_label_is_pointed_out(saved):
+    with pytest.warns(UserWarning, match="line 21, column 2: class 'bb' has only this sample"):
+        read_samples(saved("1,a\n2,b\n" * 10 + "3,bb\n"), Reading())
+
+
 @pytest.mark.parametrize(
     ("cells", "labels"), [("10 +2 2.0 10", [10, 2, 2, 10]), ("07 7 07 7", ["07", "7", "07", "7"])]
 )

@@ -57,7 +57,7 @@ def plot_bounds(
     gap = f", gap {result['gap']:.2g}" if np.isfinite(result["gap"]) else ""
     ax.set(xlabel="seconds", ylabel="objective", title=f"{_status(result).capitalize()}{gap}")
     ax.set_xlim(left=0)
-    ax.legend(loc="upper right" if maximize else "lower right")
+    ax.legend(loc="best")
     return ax
 
 
@@ -73,7 +73,7 @@ def plot_iterations(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     ax.plot(steps, level, marker=marker, color=_BLUE, label="J, the level")
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="iteration", ylabel="value at the iterate", title=_status(result).capitalize())
-    ax.legend(loc="lower right")
+    ax.legend(loc="best")
     return ax
 
 

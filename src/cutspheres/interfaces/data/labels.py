@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def parse_labels(cells: Sequence[str], where: Callable[[int], str]) -> NDArray[A
     values = {label: whole_number(label) for label in dict.fromkeys(cells)}
     words = [label for label, value in values.items() if value is None]
     if not words:
-        return np.array([values[cell] for cell in cells], dtype=np.int64)
+        return _noting_lone_classes([values[cell] for cell in cells], where).astype(np.int64)
     for label in words:
         if not label:
             raise ValueError(f"{at(label)}: the label is empty")
@@ -61,4 +62,12 @@ def parse_labels(cells: Sequence[str], where: Callable[[int], str]) -> NDArray[A
     for label in words:
         if (twin := spellings.setdefault("".join(label.casefold().split()), label)) != label:
             note(f"{at(label)}: taking {quoted(label)} and {quoted(twin)} as different classes")
-    return np.array(cells, dtype=object)
+    return _noting_lone_classes(cells, where)
+
+
+def _noting_lone_classes(labels: Sequence[object], where: Callable[[int], str]) -> NDArray[Any]:
+    """Among many samples, a class of one is most often a slip."""
+    lone = [label for label, count in Counter(labels).items() if count == 1]
+    if lone and len(labels) >= 20:
+        note(f"{where(labels.index(lone[0]))}: class {quoted(str(lone[0]))} has only this sample")
+    return np.array(labels, dtype=object)

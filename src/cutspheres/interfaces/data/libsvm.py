@@ -58,7 +58,7 @@ def _rows(text: str) -> Iterator[Row]:
 
 
 def _is_sample(row: Row) -> bool:
-    pairs = [word.partition(":") for word in row.cells[1:]]
+    pairs = [word.partition(":") for word in row.cells[1:SAMPLE]]
     return (
         bool(pairs)
         and not re.search("[,;]", row.cells[0])
