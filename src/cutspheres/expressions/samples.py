@@ -56,7 +56,7 @@ class SampleSums:
         pattern = rows.matrix != 0
 
         def is_long(members: Indices) -> bool:
-            width = np.count_nonzero(pattern[members].any(axis=0))
+            width = int(pattern[members].any(axis=0).sum())
             return width > 0 and len(members) > 2 * width + few
 
         # Squares are exact in any basis, so nothing is gained by keeping their groups apart.
@@ -87,7 +87,7 @@ class SampleSums:
         evaluated. The answer is None if that could show on the box.
         """
         variables, data = rows.variables, np.column_stack([rows.matrix, rows.offsets])
-        triangle = np.linalg.qr(data * np.sqrt(weights)[:, None], mode="r")
+        triangle = np.asarray(np.linalg.qr(data * np.sqrt(weights)[:, None], mode="r"))
         reach = np.maximum(np.abs(self.lower[variables]), np.abs(self.upper[variables]))
         reach = np.append(np.where(np.isfinite(reach), reach, 1.0), 1.0)
         error = 8 * math.sqrt(len(reach)) * _EPSILON * np.linalg.norm(triangle, axis=0) @ reach

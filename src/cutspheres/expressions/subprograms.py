@@ -15,7 +15,7 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
-def entries_of(program: Program, quantities: Indices) -> tuple[Indices, Indices]:
+def entries_of(program: Program, quantities: Indices) -> tuple[Indices, Ints]:
     """The positions of these quantities' arguments in `index`, and where each one's begin."""
     first = program.start[quantities]
     counts = program.start[quantities + 1] - first
