@@ -1,140 +1,115 @@
-"""Each interval holds its values, and each cut lies below its function, on random boxes."""
-
-import contextlib
-import os
-import subprocess
-import sys
+"""No bound exceeds a value that brute force finds, however the search stops."""
 
 import numpy as np
 import pytest
-from random_expressions import (
-    UNARY,
-    Undefined,
-    exact_dot,
-    exact_unary,
-    exact_values,
-    mp,
-    program_of,
-    random_box,
-    random_points,
-    random_program,
-)
+from random_problems import FORMS, RandomProblem
 
-from cutspheres._core.builder import Builder
-from cutspheres._core.clock import Clock
-from cutspheres._core.enclosure import ranges
-from cutspheres._core.operations import Op
-from cutspheres._core.simplifier import simplify
-from cutspheres._core.tape import Tape
-from cutspheres.program import Program
-from cutspheres.terms import Composite, Ridge
-
-EFFORT = int(os.environ.get("CUTSPHERES_TEST_EFFORT", "1"))
-# Cuts do not account for values that underflow.
-UNDERFLOW = 1e-290
+import cutspheres as cs
 
 
-def check(rng, program, exact, count):
-    """Check a program on a random box, and count the pairs of a cut and a point."""
-    lower, upper = random_box(rng, program.size)
-    points = random_points(rng, lower, upper, count)
-    enclosure = ranges(Tape(program, Clock()), lower, upper)
-    term = program.terms[0] if program.terms else Composite(program)
-    compiled = term.compile(Clock())
-    cuts = [(s, compiled.cut(lower, upper, at, s)) for s in (1.0, -1.0) for at in points[:2]]
-    cuts = [(side, *cut) for side, cut in cuts if cut is not None]
-    checked = 0
-    for x in points:
-        with contextlib.suppress(Undefined):
-            values = exact(x)
-            case = program, lower.tolist(), upper.tolist(), points[:2].tolist(), x.tolist()
-            assert enclosure is not None, case
-            for low, value, high in zip(enclosure[0], values, enclosure[1], strict=True):
-                assert low - UNDERFLOW <= value <= high + UNDERFLOW, case
-            for side, slope, offset in cuts:
-                assert exact_dot(slope, x, offset) <= side * values[-1] + UNDERFLOW, case
-            checked += len(cuts)
-    return checked
+@pytest.mark.parametrize("block", range(12))
+def test_declared_functions(block):
+    for seed in range(25 * block, 25 * block + 25):
+        problem = RandomProblem.draw(seed)
+        reference = problem.reference()
+        limit = (1, 7, 40, 150, 400)[seed % 5]
+        result = problem.solve(FORMS[seed % 4], maxiter=limit)
+        problem.check(result, reference)
+        assert result.status in ("optimal", "infeasible", "iteration_limit"), seed
+        assert result.nit <= limit
 
 
-def check_program(rng, program, count):
-    return check(rng, program, lambda x: exact_values(program, x), count)
+@pytest.mark.parametrize("block", range(6))
+def test_traced_functions_are_proven(block):
+    for seed in range(1000 + 25 * block, 1025 + 25 * block):
+        problem = RandomProblem.draw(seed)
+        reference = problem.reference()
+        result = problem.solve("traced", maxiter=20_000)
+        problem.check(result, reference)
+        if result.status == "infeasible":
+            assert reference == np.inf
+        else:
+            assert result.status == "optimal", seed
+            assert result.gap <= max(1e-6 * problem.objective.gain, 1e-4 * abs(result.fun))
 
 
-@pytest.mark.parametrize(("op", "parameter"), UNARY)
-def test_operation_of_one_argument(op, parameter):
-    rng, program = np.random.default_rng(op), program_of(1, [(op, parameter, [0], [1])])
-    assert sum(check_program(rng, program, 8) for _ in range(25 * EFFORT)) > 150
+def faces_minimum(matrix, linear):
+    """The minimum of a quadratic on [-1, 1]^n: the best stationary point of any face."""
+    best = np.inf
+    for face in np.ndindex(*[3] * len(linear)):
+        x = np.array(face, dtype=float) - 1
+        free = x == 0
+        x[free] = np.linalg.lstsq(matrix[np.ix_(free, free)], -(matrix @ x + linear)[free])[0]
+        if np.abs(x).max() <= 1:
+            best = min(best, x @ matrix @ x / 2 + linear @ x)
+    return best
 
 
-@pytest.mark.parametrize(("op", "size"), [(Op.PRODUCT, 2), (Op.MAX, 3), (Op.NORM, 3)])
-def test_operation_of_several_arguments(op, size):
-    rng = np.random.default_rng(op)
-    program = program_of(size, [(op, 0.0, range(size), np.ones(size))])
-    assert sum(check_program(rng, program, 8) for _ in range(60 * EFFORT)) > 1000
-
-
-def test_random_expressions():
-    rng = np.random.default_rng(0)
-    programs = (random_program(rng, rng.integers(1, 4), 6) for _ in range(250 * EFFORT))
-    assert sum(check_program(rng, program, 5) for program in programs) > 2000
-
-
-def test_a_multiplier_that_underflows():
-    """The first step has the multiplier 1e-330, and a value large enough for that to matter."""
-    steps = [(Op.LINEAR, 0.0, [q], [weight]) for q, weight in enumerate((1e290, 1e-170, 1e-160))]
-    program = program_of(1, steps)
-    ends = np.array([[1.0], [2.0]])
-    slope, offset = Composite(program).compile(Clock()).cut(*ends, ends[0], -1.0)
-    assert exact_dot(slope, ends[1], offset) <= -exact_values(program, ends[1])[-1]
-
-
-def check_ridge(rng, op, parameter, samples):
-    matrix = rng.normal(size=(samples, 2)) * (rng.random((samples, 2)) < 0.8)
-    offsets = rng.choice([0, 1, 30]) * np.abs(rng.normal(size=samples))
-    weights = rng.normal(size=samples)
-    ridge = Ridge(op, parameter, matrix, offsets, weights)
-    program = program_of(2, [(Op.TERM, 0.0, [0, 1], [1, 1])])
-    program = Program(**{**vars(program), "terms": (ridge,)})
-
-    def exact(x):
-        rows = zip(matrix, offsets, strict=True)
-        parts = [exact_unary(op, parameter, exact_dot(row, x, offset)) for row, offset in rows]
-        return [*map(mp.mpf, x), exact_dot(weights, parts, 0)]
-
-    return check(rng, program, exact, 4)
-
-
-@pytest.mark.parametrize(("op", "parameter"), UNARY)
-def test_ridge(op, parameter):
-    rng = np.random.default_rng(op)
-    assert sum(check_ridge(rng, op, parameter, 2) for _ in range(12 * EFFORT)) > 10
-
-
-def test_logistic_kernel():
-    rng = np.random.default_rng(0)
-    sizes = [1] * 100 + [9] * 8 + [260]
-    assert sum(check_ridge(rng, Op.EXPIT, 0.0, samples) for samples in sizes * EFFORT) > 1000
-
-
-def test_portable_logistic_kernel():
-    command = [sys.executable, "-c", "import test_soundness as t; t.test_logistic_kernel()"]
-    environment = {**os.environ, "CUTSPHERES_KERNELS": "portable"}
-    subprocess.run(command, env=environment, cwd=os.path.dirname(__file__), check=True)
-
-
-def test_simplifying_keeps_the_value_and_the_domain():
-    rng, compared = np.random.default_rng(1), 0
-    for _ in range(500 * EFFORT):
-        program, builder = random_program(rng, 2, 6), Builder(2, 10_000)
-        (output,) = simplify(program, np.int32([len(program.op) - 1]), builder)
-        x = rng.normal(size=2)
-        before, after = (
-            ranges(Tape(p, Clock()), x, x) for p in (program, Program(2, *builder.arrays()))
+@pytest.mark.parametrize("kind", ["convex", "singular", "concave", "indefinite"])
+@pytest.mark.parametrize("shift", [0.0, 30.0])
+def test_quadratics_against_their_faces(kind, shift):
+    rng = np.random.default_rng(3)
+    for _ in range(8):
+        size = rng.integers(2, 5)
+        factor = rng.normal(size=(size, size if kind == "convex" else size // 2))
+        matrix = factor @ factor.T * (-1 if kind == "concave" else 1)
+        if kind == "indefinite":
+            matrix -= np.diag(rng.random(size))
+        linear = rng.normal(size=size)
+        result = cs.minimize(
+            lambda x, a=matrix, b=linear: (x - shift) @ a @ (x - shift) / 2 + b @ (x - shift),
+            [(shift - 1, shift + 1)] * size,
+            rtol=1e-7,
+            atol=1e-7,
         )
-        assert (before is None) == (after is None), (program, x)
-        if before is not None:
-            assert after[0][output] <= before[1][-1] + 1e-13 * abs(before[1][-1]), (program, x)
-            assert after[1][output] >= before[0][-1] - 1e-13 * abs(before[0][-1]), (program, x)
-            compared += 1
-    assert compared > 200
+        expected = faces_minimum(matrix, linear)
+        assert result.success
+        assert result.lower_bound <= expected
+        assert result.fun == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+def test_points_outside_discs_against_a_grid():
+    rng = np.random.default_rng(4)
+    axis = np.linspace(-1, 1, 301)
+    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    for _ in range(40):
+        centers, radii = rng.uniform(-1, 1, (6, 2)), rng.uniform(0.3, 0.9, 6)
+        slope = rng.normal(size=2)
+        outside = (np.linalg.norm(grid[:, None] - centers, axis=2) >= radii).all(axis=1)
+        result = cs.minimize(
+            lambda x, slope=slope: slope @ x,
+            [(-1, 1)] * 2,
+            [lambda x, c=centers, r=radii: r - np.linalg.norm(x - c, axis=1)],
+        )
+        assert result.status in ("optimal", "infeasible")
+        assert result.lower_bound <= (grid[outside] @ slope).min(initial=np.inf)
+
+
+CURVES = [
+    lambda t: t**4 - 16 * t**2 + 5 * t,
+    lambda t: t * np.sin(3 * t) + np.exp(-(t**2)),
+    lambda t: np.minimum(abs(t - 1), 0.5) - np.cos(t) ** 2,
+    lambda t: np.sqrt(t + 1) * np.sin(5 * t),
+    lambda t: np.log(t**2 - 1) ** 2 + t / 4,
+    lambda t: 1 / (t - 0.5) ** 2 + t**3 / 10,
+]
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_coupled_curves_against_a_grid(curve):
+    rng = np.random.default_rng(5)
+    for _ in range(5):
+        lower, upper, total = rng.uniform(-4, -2), rng.uniform(2, 4), rng.uniform(-0.5, 1)
+        t = np.linspace(lower, upper, 20_001)
+        t = t[(lower <= total - t) & (total - t <= upper)]
+        with np.errstate(all="ignore"):
+            expected = np.nanmin(curve(t) + 2 * curve(total - t))
+        result = cs.minimize(
+            lambda x: curve(x[0]) + 2 * curve(x[1]),
+            [(lower, upper)] * 2,
+            [lambda x, s=total: np.array([x.sum() - s, s - x.sum()])],
+            maxiter=5000,
+        )
+        assert result.success
+        assert result.lower_bound <= expected
+        assert result.fun <= expected + 2e-4 * abs(expected) + 1e-5

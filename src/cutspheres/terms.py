@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from cutspheres._core.clock import Clock
 from cutspheres._core.composite import CompositeTerm
+from cutspheres._core.curve import CurveTerm
 from cutspheres._core.operations import Op
 from cutspheres._core.ridge import RidgeTerm
 from cutspheres._core.tape import Tape
+from cutspheres._core.term import Term
 from cutspheres.arrays import Floats
 from cutspheres.graph import Node
 from cutspheres.program import Program
@@ -46,5 +48,6 @@ class Composite:
     program: Program
     is_partial: bool = True
 
-    def compile(self, clock: Clock) -> CompositeTerm:
-        return CompositeTerm(Tape(self.program, clock))
+    def compile(self, clock: Clock) -> Term:
+        term = CompositeTerm(Tape(self.program, clock))
+        return CurveTerm(term) if self.program.size == 1 else term

@@ -37,7 +37,8 @@ cdef class CompositeTerm(Term):
 
     cdef int _start_pass(self) except -1 nogil:
         self.work += 10.0 * self.tape.index.shape[0]
-        return self.tape.clock.tick()
+        # A short tape takes less time than a look at the clock, which its caller looks at anyway.
+        return self.tape.clock.tick() if self.tape.length > 100 else 0
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:
         self._start_pass()

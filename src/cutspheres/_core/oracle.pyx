@@ -13,6 +13,7 @@ from cutspheres._core.kernels cimport simd
 from cutspheres._core.pool cimport CutPool
 from cutspheres._core.term cimport Query, Term
 
+from cutspheres._core.tune cimport T
 from cutspheres.errors import CurvatureError
 
 ctypedef double (*Compiled)(int, const double*, double*, void*) noexcept nogil
@@ -51,6 +52,9 @@ cdef class OracleTerm(Term):
     # The largest size seen of the parts of a value, which its rounding error is relative to.
     cdef double scale
     cdef double noise
+    # How far new answers have lately been above the stored cuts, per unit of `_distance`.
+    cdef double surprise
+    cdef double[::1] widths
 
     def __init__(self, oracle, str name, directions, curvature, local_curvature, Clock clock):
         self.oracle, self.name, self.clock = oracle, name, clock
@@ -65,7 +69,8 @@ cdef class OracleTerm(Term):
             self.user_data = PyCapsule_GetContext(capsule)
         self.pool = CutPool(self.size, PYTHON_POOL if self.compiled == NULL else COMPILED_POOL)
         self.box_lower, self.box_upper, self.box_curvature = np.full((3, self.size), np.nan)
-        self.point, self.other = np.zeros((2, self.size))
+        self.point, self.other, self.widths = np.zeros((3, self.size))
+        self.surprise = INFINITY
         self.latest = -1
         self.noise = 1e-9
 
@@ -232,7 +237,7 @@ cdef class OracleTerm(Term):
     cdef int estimate(self, const Query* query) except -1 nogil:
         cdef const double* curvature = &self.curvature[0]
         cdef const double* lower = NULL
-        cdef double loss, height = -INFINITY
+        cdef double loss, rate, distance = 0, height = -INFINITY
         cdef int answer
         if query.side < 0:
             self.reached = -INFINITY
@@ -248,10 +253,17 @@ cdef class OracleTerm(Term):
         self.work += self.pool.count * self.size
         if answer >= 0:
             height = self.pool.height(answer, query.point, curvature)
-        if answer < 0 or not self._will_do(answer, height, loss, query, curvature):
+            distance = self._distance(answer, query)
+        if answer < 0 or query.thorough or self._is_worth_a_call(
+            height - loss - query.current, loss, self.surprise * distance
+        ):
             self._ask(query.point)
             if answer >= 0 and answer != self.latest:
                 self._check(answer, self.latest, curvature)
+            if distance > 0:
+                rate = (self.pool.values[self.latest] - height) / distance
+                self.surprise = rate if self.surprise == INFINITY else (
+                    self.surprise + T[21] * (rate - self.surprise))
             answer, height = self.latest, self.pool.values[self.latest]
         self.reached = height
         if loss == INFINITY:
@@ -259,16 +271,20 @@ cdef class OracleTerm(Term):
         self._write_cut(answer, query, curvature)
         return is_finite(self.offset)
 
-    cdef bint _will_do(self, int answer, double height, double loss, const Query* query,
-                       const double* curvature) noexcept nogil:
-        """Whether a stored answer is likely about as good as a call."""
-        cdef double step, distance = 0
+    cdef double _distance(self, int answer, const Query* query) noexcept nogil:
+        """The squared distance from an answer to the point, in units of the widest box so far."""
+        cdef double step, total = 0
         cdef int k
-        if self.compiled != NULL or query.thorough:
-            return False
-        if height - loss - query.current > 0.1 * loss:
+        for k in range(self.variables):
+            step = query.upper[k] - query.lower[k]
+            if step < INFINITY:
+                self.widths[k] = max(self.widths[k], step)
+            step = (query.point[k] - self.pool.points[k, answer]) / (self.widths[k] or 1.0)
+            total += step * step
+        return total
+
+    cdef bint _is_worth_a_call(self, double depth, double loss, double gain) noexcept nogil:
+        """Whether a new answer, likely `gain` above the stored one, would cut much deeper."""
+        if self.compiled != NULL:
             return True
-        for k in range(self.size):
-            step = query.point[k] - self.pool.points[k, answer]
-            distance += curvature[k] / 2 * step * step
-        return distance < 0.25 * loss
+        return depth + gain > T[22] * loss and gain > T[23] * depth

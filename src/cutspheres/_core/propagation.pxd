@@ -22,9 +22,11 @@ cdef class Box:
     cdef bint narrow(self, int q, Interval range) noexcept nogil
     # Pass on the changes so far. False if the box proves empty.
     cdef bint propagate(self) noexcept nogil
-    # Narrow the terms' ranges too, which takes a pass over their data.
-    cdef int enclose_terms(self) except -1 nogil
+    # Narrow the terms' ranges too, which takes a pass over their data: all of them, or only
+    # those whose range a relaxation of another quantity depends on.
+    cdef int enclose_terms(self, bint everywhere) except -1 nogil
 
+    cdef bint _is_inner(self, int q) noexcept nogil
     cdef void _push(self, int q) noexcept nogil
     cdef void _linear(self, int q) noexcept nogil
     cdef void _factor(self, int q, int factor, int other) noexcept nogil

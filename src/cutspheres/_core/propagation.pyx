@@ -207,11 +207,19 @@ cdef class Box:
         self.visiting = -1
         return not self.empty
 
-    cdef int enclose_terms(self) except -1 nogil:
+    cdef bint _is_inner(self, int q) noexcept nogil:
+        cdef int k, user
+        for k in range(self.user_start[q], self.user_start[q + 1]):
+            user = self.user[k]
+            if self.tape.op[user] != Op.LINEAR or self.user_start[user + 1] > self.user_start[user]:
+                return True
+        return False
+
+    cdef int enclose_terms(self, bint everywhere) except -1 nogil:
         cdef Interval found
         cdef int q
         for q in range(self.tape.size, self.tape.length):
-            if self.tape.op[q] == Op.TERM and not self.empty:
+            if self.tape.op[q] == Op.TERM and not self.empty and (everywhere or self._is_inner(q)):
                 enclose_term(self.tape, q, &self.lower[0], &self.upper[0], &found)
                 self.narrow(q, found)
         return 0
@@ -220,5 +228,5 @@ cdef class Box:
         """Propagate everything. Returns the ranges (lower, upper), or None if the box is empty."""
         self.wake_all()
         self.propagate()
-        self.enclose_terms()
+        self.enclose_terms(True)
         return (np.array(self.lower), np.array(self.upper)) if self.propagate() else None

@@ -216,6 +216,8 @@ cdef class Search:
         if self.incumbent_is_new and self._holds_incumbent():
             self.incumbent_is_new = False
             self.separator.touch(&self.incumbent[0])
+        if self.tape.term_table[0] != NULL and self.box.propagate():
+            self.box.enclose_terms(False)
         if not self._narrow():
             return False
         while self._solve():
@@ -257,7 +259,9 @@ cdef class Search:
         cdef double cutoff = self.cutoff
         cdef double worthwhile = cutoff + 0.9 * (self.incumbent_value - cutoff) if (
             cutoff < INFINITY) else INFINITY
-        if self.evaluator.screen(&self.relaxation.point[0], worthwhile, self.feastol):
+        if not self.separator.rules_out_point(self.feastol) and self.evaluator.screen(
+            &self.relaxation.point[0], worthwhile, self.feastol
+        ):
             self._tell(True)
         if self.origin.bound < self.cutoff and self._work() >= self.next_local_solve:
             self._tell(False)
@@ -284,7 +288,7 @@ cdef class Search:
                 return False
             gain = self.tightener.by_probing(&self.targets[0])
             if is_root:
-                self.box.enclose_terms()
+                self.box.enclose_terms(True)
             if not self._bound():
                 return False
             if is_root:

@@ -23,6 +23,8 @@ cdef class Separator:
     # Add cuts that the relaxation's point violates, and return their number. A thorough round
     # also takes shallow cuts, looks at both sides of each definition, and calls every oracle.
     cdef int separate(self, bint thorough) except -1 nogil
+    # Whether a term is known to exceed its range at the point, which then needs no evaluation.
+    cdef bint rules_out_point(self, double feastol) noexcept nogil
     # Add the cuts that touch the functions at x, which must lie in the box.
     cdef int touch(self, const double* x) except -1 nogil
 

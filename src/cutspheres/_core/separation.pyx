@@ -182,6 +182,16 @@ cdef class Separator:
         self.work += 40 * self.sources.shape[0] + 100 * added
         return added
 
+    cdef bint rules_out_point(self, double feastol) noexcept nogil:
+        cdef int i, q
+        for i in range(self.sources.shape[0] if self.tape.term_table[0] != NULL else 0):
+            q = self.sources[i]
+            if self.tape.op[q] == Op.TERM and self.sides[q] == LOW and (
+                self.relaxation.point[q] + self.violation[q] > self.box.upper[q] + feastol
+            ):
+                return True
+        return False
+
     cdef int touch(self, const double* x) except -1 nogil:
         cdef double* point = &self.anchor[0]
         cdef double offset, side

@@ -15,6 +15,7 @@ from cutspheres.function import Oracle
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem
 from cutspheres.program import Program
+from cutspheres.relaxation.curves import CurveFinder
 from cutspheres.relaxation.distances import as_relation
 from cutspheres.relaxation.folding import fold
 from cutspheres.relaxation.products import implied_rows
@@ -41,7 +42,10 @@ def outline(problem: Problem, feastol: float) -> Outline:
     rows += _domains(problem.graph)
     squarer = Squarer(graph, problem.lower, problem.upper)
     objective = squarer.rewrite(Constraint(problem.objective)).body
-    rows = [as_relation(graph, squarer.rewrite(row)) for row in rows]
+    rows = [squarer.rewrite(row) for row in rows]
+    curves = CurveFinder(graph, problem.lower, problem.upper)
+    objective, *bodies = curves.rewrite([objective, *(row.body for row in rows)])
+    rows = [as_relation(graph, row._replace(body=b)) for row, b in zip(rows, bodies, strict=True)]
     objective, rows = fold(graph, objective, rows)
     rows += implied_rows(graph, objective, rows, problem.constraints)
 
