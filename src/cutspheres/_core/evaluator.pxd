@@ -7,7 +7,7 @@ cdef class Evaluator:
     cdef const double[::1] lower, upper
     # The quantities up to here hold their values at the point in tape.values[:size].
     cdef int evaluated
-    cdef long passes
+    cdef long long passes
 
     # Evaluate every function at x. Returns 0 if x is outside the domain, else 1.
     cdef int move_to(self, const double* x) except -1 nogil

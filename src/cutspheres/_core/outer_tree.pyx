@@ -53,7 +53,7 @@ cdef class OuterTree:
     # Over the stored cuts, and over the latest of those that dives have made for themselves.
     cdef Polyhedron region, diving_region
     # Nodes since the last point was found.
-    cdef long fruitless, patience
+    cdef long long fruitless, patience
     cdef BoxHeap heap
     cdef int size
     cdef bint is_projection
@@ -69,9 +69,9 @@ cdef class OuterTree:
     cdef int wait, countdown
     # The bound of the box in hand, which is not in the heap.
     cdef double current
-    cdef readonly long nodes
+    cdef readonly long long nodes
 
-    def __init__(self, Cutter cutter, bint is_projection, double tolerance, long patience,
+    def __init__(self, Cutter cutter, bint is_projection, double tolerance, long long patience,
                  Clock clock):
         cdef CutStore cuts = cutter.cuts
         cdef int size = cuts.size

@@ -27,7 +27,7 @@ cdef class Simplex:
     # Results. Whatever the outcome, `bound` is a proven lower bound on cost . x over the rows.
     cdef double[::1] x
     cdef double bound
-    cdef readonly long pivots
+    cdef readonly long long pivots
     cdef double work
 
     cdef int size

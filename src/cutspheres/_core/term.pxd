@@ -17,7 +17,7 @@ cdef struct Query:
 cdef class Term:
     cdef readonly int size
     # Evaluations of a user's oracle.
-    cdef readonly long calls
+    cdef readonly long long calls
     # Effort so far, in rough floating-point operations.
     cdef double work
     # Left by `evaluate`.
