@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Submodules are internal.
 """
 
+import importlib.metadata
 from typing import TYPE_CHECKING
 
 from cutspheres.applications.packing import pack_circles
@@ -12,6 +13,8 @@ from cutspheres.function import Function
 from cutspheres.interfaces.plots import plot_bounds, plot_cuts, plot_iterations, plot_packing
 from cutspheres.interfaces.scipy_adapter import scipy_method
 from cutspheres.result import Status
+
+__version__ = importlib.metadata.version("cutspheres")
 
 __all__ = [
     "CurvatureError",
