@@ -145,6 +145,13 @@ def test_far_from_the_origin(method):
 
 
 @each_method
+def test_a_box_far_too_large(method):
+    box = [(-1e5, 1e5)] * 2
+    result = cs.minimize(inside([3, 4], 1.0), box, outside([3, 4.1], 1.0), method=method)
+    assert_solves(result, 0.9**2 - 1)
+
+
+@each_method
 def test_oracles_stay_within_the_bounds(method):
     seen, wave = [], waves(np.random.default_rng(1), 2)
     watched = cs.Function(lambda x: (seen.append(x), wave.oracle(x))[1], wave.curvature)

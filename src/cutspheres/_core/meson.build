@@ -4,6 +4,7 @@ destination = 'cutspheres/_core'
 # One module per job. Each has a .pyx and a .pyi, and a .pxd if others cimport it.
 modules = [
   'basis',
+  'box_division',
   'box_heap',
   'branching',
   'builder',

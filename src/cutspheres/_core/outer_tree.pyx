@@ -11,9 +11,10 @@ given no point, the search dives: it makes cuts of its own where the relaxations
 import numpy as np
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
+from cutspheres._core.box_division cimport Divider
 from cutspheres._core.box_heap cimport BoxHeap
 from cutspheres._core.clock cimport Clock
 from cutspheres._core.cut_store cimport CONSTANT, DEPTH, HEIGHT, RANK, SQUARE, CutStore
@@ -32,8 +33,6 @@ cdef int DIVE_ROUNDS = 3
 cdef int RECENT_CUTS = 128
 cdef int CLIMB_STEPS = 3
 cdef int LONGEST_WAIT = 500
-# How far a split moves from the middle of a side towards the relaxation's point.
-cdef double BLEND = 0.1
 
 cdef enum Verdict:
     OPEN
@@ -55,15 +54,14 @@ cdef class OuterTree:
     # Nodes since the last point was found.
     cdef long long fruitless, patience
     cdef BoxHeap heap
+    cdef Divider divider
     cdef int size
     cdef bint is_projection
     # Whether the height is fixed and depth is sought, or else the least height.
     cdef bint at_level
     cdef double tolerance, slack, diameter
-    cdef double[::1] root, box, point, touch, scratch
+    cdef double[::1] root, box, point, tangent, relaxed
     cdef int[::1] vertex, climb_vertex
-    # The middle of each side of the box, if any, that the last bound has ruled out.
-    cdef double[::1] hole_lower, hole_upper
     cdef bint has_point
     # Nodes to pass before the next climb. Each failure lengthens the wait.
     cdef int wait, countdown
@@ -81,8 +79,8 @@ cdef class OuterTree:
         self.region = Polyhedron(cuts, is_projection, clock)
         self.heap = BoxHeap(size, size + CONSTANT)
         self.root, self.box = np.zeros((2, 2 * size))
-        self.point, self.touch, self.scratch = np.zeros((3, size + RANK + 1))
-        self.hole_lower, self.hole_upper = np.zeros((2, size))
+        self.point, self.tangent, self.relaxed = np.zeros((3, size + RANK + 1))
+        self.divider = Divider(size)
         self.vertex, self.climb_vertex = np.zeros((2, size + CONSTANT), dtype=np.int32)
         self.current = -INFINITY
 
@@ -172,8 +170,8 @@ cdef class OuterTree:
             self.heap.push(self.current, &self.box[0], &self.vertex[0])
             return OPEN
         self._take_point(self.region, &self.box[0])
-        self._narrow(self.region, self.at_level and outcome == SOLVED)
-        return FOUND if self._finds_point() else self._divide(&self.scratch[0])
+        self.divider.narrow(&self.box[0], self.region, self.at_level and outcome == SOLVED)
+        return FOUND if self._finds_point() else self._divide()
 
     cdef int _dive(self) except -1 nogil:
         """Visit a box with cuts made at its own relaxation's points, and go on depth first."""
@@ -195,8 +193,8 @@ cdef class OuterTree:
                 break
         self.current = -INFINITY
         self.diving_region.save(&self.vertex[0])
-        self._narrow(self.diving_region, outcome == SOLVED)
-        return FOUND if self._finds_point() else self._divide(&self.scratch[0])
+        self.divider.narrow(&self.box[0], self.diving_region, outcome == SOLVED)
+        return FOUND if self._finds_point() else self._divide()
 
     cdef int _relax(self, int scans, Outcome* outcome) except -1 nogil:
         cdef int _round
@@ -209,7 +207,7 @@ cdef class OuterTree:
     cdef int _add_tangent(self) except -1 nogil:
         """Enforce |x|^2 <= height for a projection. Returns whether the point violates it."""
         cdef const double* x = &self.region.lp.x[0]
-        cdef double* cut = &self.touch[0]
+        cdef double* cut = &self.tangent[0]
         cdef int j, n = self.size
         cdef double square = simd.dot(n, x, x)
         if self.at_level or not self.is_projection or (
@@ -244,7 +242,7 @@ cdef class OuterTree:
 
     cdef int _finds_point(self) except -1 nogil:
         """Try the relaxation's point and, now and then, a climb from it."""
-        memcpy(&self.scratch[0], &self.point[0], self.size * sizeof(double))
+        memcpy(&self.relaxed[0], &self.point[0], self.size * sizeof(double))
         self.countdown -= 1
         if self.countdown >= 0:
             return not self.at_level and self._point_will_do()
@@ -255,7 +253,7 @@ cdef class OuterTree:
             self.wait = 0
             return True
         self.countdown = self.wait = min(self.wait + 1 + self.wait // 2, LONGEST_WAIT)
-        memcpy(&self.point[0], &self.scratch[0], self.size * sizeof(double))
+        memcpy(&self.point[0], &self.relaxed[0], self.size * sizeof(double))
         return self.at_level and self._point_will_do()
 
     cdef int _climb(self, const double* box) except -1 nogil:
@@ -278,55 +276,14 @@ cdef class OuterTree:
             previous = value
         return False
 
-    cdef void _narrow(self, Polyhedron region, bint is_solved) noexcept nogil:
-        """Rule out the parts of each side where the multipliers prove the depth negative.
-
-        At a distance d from the end that its reduced cost r favours, a variable adds
-        r d + price d (width - d) to the bound, since the secant lies that far above its square.
-        """
-        cdef double room = -region.lp.bound * (1 + 1e-9) + DBL_MIN
-        cdef double price = region.secant_price()
-        cdef double rate, low, high, pad, slope, root, near, far
-        cdef int j
-        for j in range(self.size):
-            low, high = self.box[j], self.box[self.size + j]
-            self.hole_lower[j], self.hole_upper[j] = INFINITY, -INFINITY
-            rate = region.lp.certificate.reduced[j]
-            slope = price * (high - low) + max(fabs(rate) - region.lp.certificate.error[j], 0.)
-            root = slope * slope - 4 * price * room
-            if not (is_solved and root > 0):
-                continue
-            root, pad = slope + sqrt(root), 1e-12 * (fabs(low) + fabs(high))
-            near, far = 2 * room / root + pad, (root / (2 * price) - pad if price else INFINITY)
-            if not near < min(far, high - low):
-                continue
-            if far <= high - low + pad:
-                self.hole_lower[j] = max(low + near if rate > 0 else high - far, low)
-                self.hole_upper[j] = min(low + far if rate > 0 else high - near, high)
-            elif rate > 0:
-                self.box[self.size + j] = low + near
-            else:
-                self.box[j] = high - near
-
-    cdef int _divide(self, const double* x) except -1 nogil:
-        """Split the side on which the secant errs most at x."""
-        cdef double low, high, width, score, left, right, best = 0
-        cdef int j, side = -1, n = self.size
-        for j in range(n):
-            low, high = self.box[j], self.box[n + j]
-            width = high - low
-            score = max((x[j] - low) * (high - x[j]), 0.0) + 0.02 * width * width
-            if self.hole_lower[j] < self.hole_upper[j]:
-                score += (self.hole_upper[j] - self.hole_lower[j]) * width
-            if score > best and width > 1e-11 * (fabs(low) + fabs(high)) + 1e-14 * self.diameter:
-                side, best = j, score
+    cdef int _divide(self) except -1 nogil:
+        cdef int n = self.size
+        cdef double left = 0, right = 0, high
+        cdef int side = self.divider.choose(&self.box[0], &self.relaxed[0], 1e-14 * self.diameter,
+                                            &left, &right)
         if side < 0:
             return STUCK
-        low, high = self.box[side], self.box[n + side]
-        left, right = self.hole_lower[side], self.hole_upper[side]
-        if not left < right:
-            left = right = (1 - BLEND) * (low + high) / 2 + BLEND * clip(x[side], low, high)
-        self.box[n + side] = left
+        high, self.box[n + side] = self.box[n + side], left
         self.heap.push(self.current, &self.box[0], &self.vertex[0])
         self.box[side], self.box[n + side] = right, high
         self.heap.push(self.current, &self.box[0], &self.vertex[0])

@@ -19,23 +19,19 @@ from cutspheres._core.enclosure import ranges
 from cutspheres._core.operations import Op
 from cutspheres._core.tape import Tape
 from cutspheres.arrays import Floats
-from cutspheres.expressions.derivatives import Range, derivative_ranges, has_slopes
+from cutspheres.expressions.derivatives import Range
+from cutspheres.expressions.node_curvature import (
+    ROUNDING,
+    Local,
+    everything,
+    if_finite,
+    local_bounds,
+    times,
+)
 from cutspheres.flatten import Flattener
-from cutspheres.function import Oracle
 from cutspheres.graph import Affine, Graph, Node
 from cutspheres.program import Program
-from cutspheres.terms import Composite, Ridge
-
-# Covers the rounding of the sums and the eigenvalues, relative to the size of what went in.
-_ROUNDING = 1e-11
-
-
-class Local(NamedTuple):
-    """A node as a function of its arguments alone."""
-
-    slopes: Range
-    forms: tuple[Floats | None, Floats | None]
-    """Matrices below the Hessians of the node and of its negative; None where there is none."""
+from cutspheres.terms import Composite
 
 
 class Gradient(NamedTuple):
@@ -66,7 +62,7 @@ class Curvature:
         for index in range(graph.size, len(graph.nodes)):
             flattener.quantity(Affine({index: 1.0}))
         tape = Tape(flattener.program(), clock)
-        unknown = np.full(tape.length, -math.inf), np.full(tape.length, math.inf)
+        unknown: Range = np.full(tape.length, -math.inf), np.full(tape.length, math.inf)
         self._least, self._most = ranges(tape, lower, upper) or unknown
         one = np.ones(1)
         self._gradients = {j: Gradient(np.array([j]), one, one) for j in range(graph.size)}
@@ -76,13 +72,16 @@ class Curvature:
 
     def of(self, value: Affine) -> float:
         """A weak-convexity constant of `value`, or infinity if none can be proven."""
+        self._clock.check()
         self._analyse(self._graph.reachable([value], known=self._gradients))
         return self._constant(value)
 
     def range(self, value: Affine) -> tuple[float, float]:
         places = [self._flattener.place[index] for index in value.weights]
         weights = np.array(list(value.weights.values()))
-        least, most = _times((weights, weights), (self._least[places], self._most[places]))
+        if weights.tolist() == [1.0] and not value.constant:
+            return float(self._least[places[0]]), float(self._most[places[0]])
+        least, most = times((weights, weights), (self._least[places], self._most[places]))
         return (
             _total(np.append(least, value.constant), -1),
             _total(np.append(most, value.constant), 1),
@@ -90,7 +89,9 @@ class Curvature:
 
     def require(self, functions: Iterable[tuple[str, Affine, float]]) -> None:
         """Raise unless each (name, body, constant) is weakly convex, and every node defined."""
-        self._analyse(self._graph.reachable([Affine(dict.fromkeys(self._partial(), 1.0))]))
+        self._analyse(
+            self._graph.reachable([Affine(dict.fromkeys(self._graph.partial_nodes(), 1.0))])
+        )
         bounds = "narrow the bounds" if self._is_bounded else "give finite bounds"
         remedy = f"{bounds}, or use method='branch-and-cut'"
         for name, body, constant in functions:
@@ -103,9 +104,6 @@ class Curvature:
                 )
         for index in self.singular:
             raise ValueError(f"the problem's {self._singularity(index)}: {remedy}")
-
-    def _partial(self) -> list[int]:
-        return self._graph.partial_nodes()
 
     def _singularity(self, index: int) -> str:
         name = self._graph.nodes[index].op.name.lower()
@@ -120,10 +118,10 @@ class Curvature:
             local = self._local(node)
             if local is None:
                 self.singular.append(index)
-                local = Local(_everything(len(node.args)), (None, None))
+                local = Local(everything(len(node.args)), (None, None))
             gradients = [self._gradient(arg) for arg in node.args]
             variables, jacobian = _stack(gradients)
-            least, most = _times((local.slopes[0][:, None], local.slopes[1][:, None]), jacobian)
+            least, most = times((local.slopes[0][:, None], local.slopes[1][:, None]), jacobian)
             self._gradients[index] = Gradient(variables, least.sum(axis=0), most.sum(axis=0))
             used = (jacobian[0] != 0) | (jacobian[1] != 0)
             first, second = (
@@ -142,23 +140,9 @@ class Curvature:
 
     def _local(self, node: Node) -> Local | None:
         lower, upper = np.array([self.range(arg) for arg in node.args]).T
-        if isinstance(node.term, Ridge):
-            return _ridge(node.term, lower, upper)
-        if isinstance(node.term, Oracle):
-            return _oracle(node.term, lower, upper)
         if isinstance(node.term, Composite):
             return self._composite(node.term.program, lower, upper)
-        if node.op == Op.PRODUCT:
-            swap = np.array([[0.0, 1.0], [1.0, 0.0]])
-            return Local((lower[::-1], upper[::-1]), (swap, -swap))
-        if node.op == Op.MAX:
-            return _maximum(lower, upper)
-        if node.op == Op.NORM:
-            return _norm(lower, upper)
-        if node.term is not None or not has_slopes(node.op, node.parameter, lower, upper):
-            return None
-        slopes, (least, most) = derivative_ranges(node.op, node.parameter, lower, upper)
-        return Local(slopes, (_finite(np.diag(least)), _finite(np.diag(-most))))
+        return local_bounds(node, lower, upper)
 
     def _composite(self, program: Program, lower: Floats, upper: Floats) -> Local | None:
         graph, value = _unflatten(program)
@@ -170,7 +154,7 @@ class Curvature:
         slopes = np.zeros(graph.size), np.zeros(graph.size)
         slopes[0][variables], slopes[1][variables] = least, most
         first, second = (
-            _finite(np.diag(np.full(graph.size, -inner.of(side)))) for side in (value, -value)
+            if_finite(np.diag(np.full(graph.size, -inner.of(side)))) for side in (value, -value)
         )
         return Local(slopes, (first, second))
 
@@ -179,7 +163,7 @@ class Curvature:
         if self._graph.is_linear(value):
             return Gradient(np.array(list(value.weights), dtype=np.intp), weights, weights)
         variables, rows = _stack([self._gradients[index] for index in value.weights])
-        least, most = _times((weights[:, None], weights[:, None]), rows)
+        least, most = times((weights[:, None], weights[:, None]), rows)
         return Gradient(variables, least.sum(axis=0), most.sum(axis=0))
 
     def _inherited(
@@ -211,7 +195,7 @@ class Curvature:
             size += weight * bend.size
         if not size < 1e150:
             return math.inf
-        return max(_ROUNDING * size - float(np.linalg.eigvalsh(matrix).min(initial=math.inf)), 0.0)
+        return max(ROUNDING * size - float(np.linalg.eigvalsh(matrix).min(initial=math.inf)), 0.0)
 
     def _parts(self, value: Affine) -> Iterator[tuple[int, float, Bend | None]]:
         for index, weight in value.weights.items():
@@ -241,57 +225,6 @@ def _bend(form: Floats | None, jacobian: Range, inherited: Floats) -> Bend | Non
     return Bend(matrix, float(size), is_convex and not inherited.any())
 
 
-def _ridge(ridge: Ridge, lower: Floats, upper: Floats) -> Local | None:
-    """The data's second moments, each sample weighted by its least second derivative."""
-    matrix, weights = ridge.matrix, (ridge.weights, ridge.weights)
-    least, most = (
-        np.column_stack([part, ridge.offsets]) for part in _times((matrix, matrix), (lower, upper))
-    )
-    least = least.sum(axis=1) - _ROUNDING * np.abs(least).sum(axis=1)
-    most = most.sum(axis=1) + _ROUNDING * np.abs(most).sum(axis=1)
-    if not has_slopes(ridge.op, ridge.parameter, least, most):
-        return None
-    slopes, bends = (
-        _times(weights, part) for part in derivative_ranges(ridge.op, ridge.parameter, least, most)
-    )
-    parts = _times((slopes[0][:, None], slopes[1][:, None]), (matrix, matrix))
-
-    def moments(bend: Floats) -> Floats | None:
-        if not np.isfinite(bend).all():
-            return None
-        if (bend >= 0).all():
-            return np.zeros((len(lower), len(lower)))
-        error = _ROUNDING * np.abs(bend) @ (matrix**2).sum(axis=1)
-        return _finite((matrix.T * bend) @ matrix - error * np.eye(len(lower)))
-
-    return Local(
-        (parts[0].sum(axis=0), parts[1].sum(axis=0)), (moments(bends[0]), moments(-bends[1]))
-    )
-
-
-def _oracle(oracle: Oracle, lower: Floats, upper: Floats) -> Local:
-    weights = oracle.weights
-    if not np.isfinite(weights).all():
-        # The ranges were rounded outwards, but the user is only asked about their own box.
-        weights = oracle.weights_on(lower, upper)
-    return Local(_everything(len(lower)), (_finite(np.diag(-weights)), None))
-
-
-def _maximum(lower: Floats, upper: Floats) -> Local:
-    contenders = (upper >= lower.max()).astype(np.float64)
-    flat = np.zeros((len(lower), len(lower)))
-    if contenders.sum() == 1:
-        return Local((contenders, contenders), (flat, flat))
-    return Local((np.zeros(len(lower)), contenders), (flat, None))
-
-
-def _norm(lower: Floats, upper: Floats) -> Local:
-    shortest = math.hypot(*np.clip(0.0, lower, upper))
-    concave = np.eye(len(lower)) / -shortest if shortest > 1e-150 else None
-    slopes = -(lower < 0).astype(np.float64), (upper > 0).astype(np.float64)
-    return Local(slopes, (np.zeros((len(lower), len(lower))), concave))
-
-
 def _unflatten(program: Program) -> tuple[Graph, Affine]:
     """The graph of a program, and the value of its last quantity."""
     graph = Graph(program.size)
@@ -319,23 +252,7 @@ def _stack(gradients: list[Gradient]) -> tuple[np.typing.NDArray[np.intp], Range
     return variables, (least, most)
 
 
-def _times(left: Range, right: Range) -> Range:
-    """The product of intervals, in which zero times infinity is zero."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        products = np.array([a * b for a in left for b in right])
-    products[np.isnan(products)] = 0.0
-    return np.minimum(products.min(axis=0), 1e290), np.maximum(products.max(axis=0), -1e290)
-
-
 def _total(parts: Floats, side: int) -> float:
     """The sum, rounded towards `side`. A sum of terms of one sign keeps it."""
     error = (np.count_nonzero(parts) + 1) * 2.3e-16 * float(np.abs(parts).sum())
     return float(parts.sum()) + side * error
-
-
-def _finite(matrix: Floats) -> Floats | None:
-    return matrix if np.isfinite(matrix).all() else None
-
-
-def _everything(count: int) -> Range:
-    return np.full(count, -math.inf), np.full(count, math.inf)

@@ -20,7 +20,7 @@ _EVEN_STEPS = 32
 def solve(run: Run) -> Status:
     options = Options.of(run)
     with approximate(run, options.lift, options.backend, options.epsilon) as outer:
-        ladder = Ladder(run, outer, options.start_level)
+        ladder = Ladder(run, outer, options)
         x, restart, has_old_cuts = outer.first_point(), False, False
         while True:
             iterate = outer.visit(x, ladder.ceiling, restart=restart)
@@ -44,14 +44,14 @@ def solve(run: Run) -> Status:
 class Ladder:
     """Chooses the levels. Each move returns a first point for the new one."""
 
-    def __init__(self, run: Run, outer: Approximation, start_level: float | None) -> None:
+    def __init__(self, run: Run, outer: Approximation, options: Options) -> None:
         self._run, self._outer = run, outer
-        self._moves, self._step = 0, outer.tolerance
+        self._step, self._even_steps = outer.tolerance, _EVEN_STEPS if options.epsilon else 0
         self._last_descent: tuple[float, float] | None = None
         self.ceiling = (
             run.lower_bound + self._step
-            if start_level is None
-            else outer.lift.objective(start_level)
+            if options.start_level is None
+            else outer.lift.objective(options.start_level)
         )
 
     def climb(self) -> Floats:
@@ -81,8 +81,9 @@ class Ladder:
         return incumbent if incumbent is not None and self._run.fun <= self.ceiling else x
 
     def _next_step(self) -> float:
-        self._moves += 1
+        """Epsilon at first. Then half the gap or, with no incumbent, twice the last step."""
+        self._even_steps -= 1
         gap = self._run.fun - self._run.lower_bound
         longer = gap / 2 if math.isfinite(gap) else 2 * self._step
-        self._step = max(self._outer.tolerance, longer if self._moves > _EVEN_STEPS else 0.0)
+        self._step = max(self._outer.tolerance, longer if self._even_steps < 0 else 0.0)
         return self._step

@@ -52,6 +52,10 @@ class Steps:
 
     def lowest_point(self, slack: float) -> Floats:
         """A point whose objective, by the cuts, is within `slack` of the bound."""
+        gap = self._run.fun - self._run.lower_bound
+        if self._frame is not None and self._frame.ceiling - self._run.fun > 1e6 * gap:
+            # So wide a range of heights would blur the linear programs.
+            self._frame = self._frame_below(self._run.fun + gap)
         while True:
             frame = self._frame = self._frame or self._frame_below(self._high_ceiling(slack))
             try:

@@ -1,0 +1,1 @@
+"""Time and peak memory of the installed package: ``asv machine --yes``, then ``asv run``."""
