@@ -93,10 +93,15 @@ def test_restarts_keep_the_cuts_few_and_the_bound_true(optimum):
 
 def test_a_shrinking_delta_allows_more_restarts():
     fixed, shrinking = (
-        on_waves("restart", {"max_cuts": 12, "delta": 3.0, "shrink_delta": shrink})
+        cs.minimize(
+            inside([0.3, 0.4], 1.0),
+            [(-2, 2)] * 2,
+            method="restart",
+            options={"max_cuts": 6, "delta": 0.5, "shrink_delta": shrink},
+        )
         for shrink in (False, True)
     )
-    assert fixed.lower_bound < shrinking.lower_bound
+    assert fixed.lower_bound <= shrinking.lower_bound <= -1
     assert sum(h.restart for h in fixed.history) < sum(h.restart for h in shrinking.history)
 
 

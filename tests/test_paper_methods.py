@@ -6,6 +6,7 @@ from paper_problems import assert_solves, brute_force, each_method, inside, outs
 from scipy.optimize import LinearConstraint
 
 import cutspheres as cs
+from cutspheres.backends import native
 from cutspheres.errors import MissingBoundError
 
 SQUARE = [(-2, 2)] * 2
@@ -225,3 +226,25 @@ def test_no_tolerance_ends_as_numerical_or_optimal(method):
     result = cs.minimize(objective, [(-1, 1)], method=method, rtol=0, atol=0, time_limit=60)
     assert result.status in ("numerical", "optimal")
     assert best - 1e-6 <= result.lower_bound <= best
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 5, 7])
+def test_dives_prove_no_more_than_is_true(seed, monkeypatch):
+    # The objective's cuts that a dive makes are not stored, but may be all that refutes a level.
+    monkeypatch.setattr(native, "_PYTHON_PATIENCE", 0)
+    size, objective, constraint, z = random_problem(seed)
+    settings = {"method": "inexact", "options": {"epsilon": 0.02}, "time_limit": 60}
+    for solve, first in ((cs.minimize, objective), (cs.project, z)):
+        arguments = {"bounds": [(-1, 1)] * size, "constraints": constraint}
+        result, truth = solve(first, **arguments, **settings), solve(first, **arguments)
+        assert result.status == truth.status
+        assert result.lower_bound <= truth.fun + 1e-5
+        assert result.fun <= truth.fun + 0.02 + 1e-5
+
+
+def test_a_level_refuted_by_a_dive_is_no_proof_of_infeasibility(monkeypatch):
+    # The first iterate lies below the level, so it gives no cut of the objective.
+    monkeypatch.setattr(native, "_PYTHON_PATIENCE", 0)
+    options = {"lift": (2, 0), "start_level": 0.6, "epsilon": 0.2}
+    result = cs.minimize(linear(1), [(0, 1)], inside([1], 0.1), method="inexact", options=options)
+    assert_solves(result, 0.9, 0.2 + 1e-6)

@@ -19,6 +19,7 @@ class _Piece(Protocol):
 class Cutter:
     floor: float
     level: float
+    top: float
     balls: list[list[float]] | None
     def __init__(
         self,

@@ -28,7 +28,7 @@ cdef class Cutter:
         self.is_linear = np.array([piece.is_linear for piece in pieces], dtype=np.uint8)
         self.column = np.zeros(self.size + RANK + 1)
         self.point, self.inside = np.zeros((2, self.size))
-        self.level = INFINITY
+        self.level, self.top = INFINITY, -INFINITY
 
     cdef double _write(self, int piece, const double* x, double violation) noexcept nogil:
         """Fill `column` with the cut at x. Returns what rounding took off it: all, on overflow."""
@@ -57,7 +57,19 @@ cdef class Cutter:
             scale = violation
         # A linear cut is exact, so a point on it is as good as one inside.
         cut[n + DEPTH], cut[n + RANK] = 0 if self.is_linear[piece] else scale, 1 / scale
-        return loss if is_finite(simd.dot(n + RANK + 1, cut, cut)) else INFINITY
+        if not is_finite(simd.dot(n + RANK + 1, cut, cut)):
+            return INFINITY
+        if self.is_objective[piece]:
+            self._raise_top()
+        return loss
+
+    cdef void _raise_top(self) noexcept nogil:
+        cdef double constant = self.column[self.size + CONSTANT], spread = 0
+        cdef int j
+        for j in range(self.size):
+            spread += fabs(self.column[j]) * max(self.origin[j] - self.lower[j],
+                                                 self.upper[j] - self.origin[j])
+        self.top = max(self.top, constant + spread + 1e-12 * (fabs(constant) + spread))
 
     cdef int _note_ball(self) except -1 with gil:
         cdef int j

@@ -101,6 +101,7 @@ cdef class OuterTree:
             most = min(most, ceiling)
         self.at_level, self.diameter = at_level, sqrt(diameter)
         self._limit(SQUARE, least, most)
+        self.region.most_square = self.diving_region.most_square = most
         self._limit(HEIGHT, ceiling if at_level else floor, ceiling)
         self._limit(DEPTH, -self.diameter * at_level, self.diameter * at_level)
         self.region.lp.cost[n + HEIGHT], self.region.lp.cost[n + DEPTH] = not at_level, -at_level
@@ -236,7 +237,7 @@ cdef class OuterTree:
             else min(self.current, self.heap.least()))
         if self.is_projection and not self.at_level and not square <= height:
             return False
-        self.point[n + SQUARE] = min(square, self.region.lp.rows.upper[n + SQUARE])
+        self.point[n + SQUARE] = min(square, self.region.most_square)
         self.point[n + HEIGHT], self.point[n + DEPTH] = height - self.tolerance, 0
         return square == square and self.cuts.excess(&self.point[0]) <= self.tolerance
 

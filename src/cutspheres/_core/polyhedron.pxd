@@ -7,8 +7,9 @@ cdef class Polyhedron:
     cdef CutStore cuts
     cdef Clock clock
     # Its columns are the coordinates of a point of the store. Set the cost, and the bounds of the
-    # three extra columns, directly.
+    # three extra columns, directly; but `load` lowers the square's from `most_square` to the box.
     cdef Simplex lp
+    cdef double most_square
     cdef int size, columns
     # Whether the objective is |x|^2, so that square <= height.
     cdef bint is_projection

@@ -6,6 +6,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from cutspheres._core.cut_store cimport CONSTANT, HEIGHT, SQUARE
+from cutspheres._core.interval cimport clip, up
 from cutspheres._core.simplex cimport SOLVED
 
 cdef int CUTS_PER_SCAN = 5
@@ -48,10 +49,16 @@ cdef class Polyhedron:
         return row
 
     cdef void load(self, const double* box, const double* touch, const int* vertex) noexcept nogil:
+        cdef double reach, square = 0
         cdef int k, row
         self.lp.restart(self.columns)
         for k in range(self.size):
             self.lp.rows.lower[k], self.lp.rows.upper[k] = box[k], box[self.size + k]
+            reach = max(-box[k], box[self.size + k])
+            square = up(square + reach * reach)
+        # The simplex's tolerances follow the widths of the columns.
+        self.lp.rows.upper[self.size + SQUARE] = clip(
+            square, self.lp.rows.lower[self.size + SQUARE], self.most_square)
         self._add_plane(box, touch)
         if self.is_projection:
             self.row[self.size + HEIGHT] = -1

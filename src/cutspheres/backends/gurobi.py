@@ -71,11 +71,11 @@ class Gurobi:
             model.setObjective(height)
             model.Params.MIPGapAbs = slack / 4
             if not self._optimise(model):
-                self.bound = math.inf
+                self.bound = frame.ceiling
                 return None
             if not model.SolCount:
                 raise Stalled
-            self.bound = max(model.ObjBound - slack / 4, frame.floor)
+            self.bound = max(min(model.ObjBound, frame.ceiling) - slack / 4, frame.floor)
             return np.array(x.X)
 
     @contextlib.contextmanager

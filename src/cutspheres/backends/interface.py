@@ -41,7 +41,7 @@ class Backend(Protocol):
     """Both searches return None only on a proof, and raise `Stalled` if rounding prevents one."""
 
     bound: float
-    """What the last `lowest_point` proved of the objective in its frame, even if cut short."""
+    """What the last `lowest_point` proved of the objective, even if it was cut short."""
 
     def any_point(self, frame: Frame, slack: float) -> Floats | None:
         """A point that meets the cuts at the ceiling, those of the objective within `slack`.

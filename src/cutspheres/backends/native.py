@@ -10,6 +10,10 @@ from cutspheres._core.outer_tree import OuterTree
 from cutspheres.arrays import Floats
 from cutspheres.backends.interface import Backend, Frame, Task
 
+# Boxes without a point before the tree dives. That costs oracle calls, so slow ones make it wait.
+_PATIENCE = 50
+_PYTHON_PATIENCE = 3000
+
 
 @contextlib.contextmanager
 def open_backend(task: Task) -> Iterator[Backend]:
@@ -19,8 +23,7 @@ def open_backend(task: Task) -> Iterator[Backend]:
 class Native:
     def __init__(self, task: Task) -> None:
         self.bound = -math.inf
-        # Dives trade boxes for oracle calls, which pays much later if those are slow.
-        patience = 3000 if task.calls_python else 50
+        patience = _PYTHON_PATIENCE if task.calls_python else _PATIENCE
         self._tree = OuterTree(
             task.cutter, task.is_projection, task.tolerance, patience, task.clock
         )
@@ -35,7 +38,7 @@ class Native:
         try:
             return self._tree.search(slack)
         finally:
-            self.bound = self._tree.bound
+            self.bound = min(self._tree.bound, frame.ceiling)
 
     def _enter(self, frame: Frame, *, at_level: bool) -> None:
         if self._state != (frame, at_level):

@@ -61,7 +61,7 @@ class Steps:
             try:
                 x = self._backend.lowest_point(frame, slack)
             finally:
-                self._run.prove(min(self._backend.bound, frame.ceiling))
+                self._run.prove(self._backend.bound)
             if x is not None:
                 return x
             self._refute(frame.ceiling)
@@ -110,12 +110,7 @@ class Steps:
 
     def _top(self) -> float:
         """A ceiling that excludes no point which meets the constraints' cuts."""
-        if self._task.is_projection:
-            return self._farthest
-        b, _, c, w = self._task.cuts.arrays()
-        spread = np.abs(b) @ np.maximum(-self._lower, self._upper)
-        heights = c + spread + 1e-12 * (np.abs(c) + spread)
-        return float(heights[w > 0].max(initial=-math.inf))
+        return self._farthest if self._task.is_projection else self._task.cutter.top
 
     def _refute(self, ceiling: float) -> None:
         """Note that no point meets the cuts below `ceiling`, and stop if none does at all."""
