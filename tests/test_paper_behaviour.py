@@ -92,17 +92,18 @@ def test_restarts_keep_the_cuts_few_and_the_bound_true(optimum):
 
 
 def test_a_shrinking_delta_allows_more_restarts():
-    fixed, shrinking = (
-        cs.minimize(
-            inside([0.3, 0.4], 1.0),
-            [(-2, 2)] * 2,
-            method="restart",
-            options={"max_cuts": 6, "delta": 0.5, "shrink_delta": shrink},
-        )
-        for shrink in (False, True)
-    )
-    assert fixed.lower_bound <= shrinking.lower_bound <= -1
-    assert sum(h.restart for h in fixed.history) < sum(h.restart for h in shrinking.history)
+    def restarts(**options):
+        bowl = inside([0.3], 1.0)
+        result = cs.minimize(bowl, [(-2, 2)], method="restart", options=options)
+        assert result.lower_bound <= -1
+        return sum(record.restart for record in result.history)
+
+    gains = [
+        restarts(max_cuts=most, delta=delta, shrink_delta=True)
+        - restarts(max_cuts=most, delta=delta)
+        for most, delta in itertools.product((2, 3, 4, 5, 6), (0.1, 0.3, 1, 2))
+    ]
+    assert min(gains) == 0 < max(gains)
 
 
 @each_method

@@ -100,8 +100,8 @@ class ConvexRelaxation:
     def _recover(self, x: Floats, level: float) -> Floats | None:
         """Under the dimension condition, a move along which no cut changes reaches the sphere."""
         candidates = [x]
-        if x @ x < level * (1 - 1e-9):
-            free = null_space(np.linalg.qr(self._normals, mode="r")).T if self._normals.size else []
+        if len(self._normals) and x @ x < level * (1 - 1e-9):
+            free = null_space(np.linalg.qr(self._normals, mode="r")).T
             moves = [sign * direction for direction in free[:4] for sign in (1.0, -1.0)]
             candidates = [*(ray_exit(x, move, level) for move in moves), x]
         for candidate in candidates:

@@ -89,7 +89,8 @@ def _wave(quarter: int, lower: Floats, upper: Floats) -> Range:
     lower, upper = lower + quarter * math.pi / 2 - slack, upper + quarter * math.pi / 2 + slack
 
     def misses(phase: float) -> np.typing.NDArray[np.bool_]:
-        return phase + 2 * math.pi * np.ceil((lower - phase) / (2 * math.pi)) > upper
+        turn: Floats = phase + 2 * math.pi * np.ceil((lower - phase) / (2 * math.pi))
+        return turn > upper
 
     ends = np.sin([lower, upper])
     return (
