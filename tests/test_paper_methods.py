@@ -248,3 +248,17 @@ def test_a_level_refuted_by_a_dive_is_no_proof_of_infeasibility(monkeypatch):
     options = {"lift": (2, 0), "start_level": 0.6, "epsilon": 0.2}
     result = cs.minimize(linear(1), [(0, 1)], inside([1], 0.1), method="inexact", options=options)
     assert_solves(result, 0.9, 0.2 + 1e-6)
+
+
+@pytest.mark.parametrize(("seed", "options"), [(103, {}), (109, {"epsilon": 0.03})])
+def test_dives_end_where_points_beyond_the_level_are_feasible(seed, options, monkeypatch):
+    monkeypatch.setattr(native, "_PYTHON_PATIENCE", 5)
+    rng = np.random.default_rng(seed)
+    constraints, z = [waves(rng, 2), waves(rng, 2, 0.5)][1:], rng.uniform(-1.2, 1.2, 2)
+    for _ in range(rng.integers(3)):
+        side = outside if rng.random() < 0.7 else inside
+        constraints.append(side(rng.normal(size=2) / 2, rng.uniform(0.3, 1.2)))
+    problem = z, constraints, [(-1, 1)] * 2
+    result = cs.project(*problem, method="inexact", options=options, time_limit=60)
+    assert result.status == "optimal"
+    assert result.lower_bound <= cs.project(*problem).fun + 1e-5

@@ -189,9 +189,8 @@ cdef class OuterTree:
                 break
             if not self.cutter.cut_into(self.diving_region.cuts, &self.point[0], height,
                                         self.slack):
-                if self._point_will_do():
-                    return FOUND
-                break
+                # A feasible point beyond a projection's level is excluded by stored cuts alone.
+                return FOUND if self._point_will_do() else self._visit(ALL_SCANS)
         self.current = -INFINITY
         self.diving_region.save(&self.vertex[0])
         self.divider.narrow(&self.box[0], self.diving_region, outcome == SOLVED)

@@ -90,7 +90,7 @@ def _wave(quarter: int, lower: Floats, upper: Floats) -> Range:
 
     def misses(phase: float) -> np.typing.NDArray[np.bool_]:
         turn: Floats = phase + 2 * math.pi * np.ceil((lower - phase) / (2 * math.pi))
-        return turn > upper
+        return np.asarray(turn > upper, dtype=np.bool_)
 
     ends = np.sin([lower, upper])
     return (
