@@ -22,6 +22,9 @@ Indices = NDArray[np.intp]
 _UNDEFINED = 1e20
 # An iteration cannot be interrupted, and costs its rows times the square of the variables.
 _ITERATION_BUDGET = 1e7
+# Older versions warn when rounding takes a step past a bound. Filtering that would change the
+# warnings of every thread, so they get the bounds as constraints, as SLSQP treats them anyway.
+_WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
 
 
 class Point(NamedTuple):
@@ -52,6 +55,13 @@ class Sides(NamedTuple):
 
 class _Stalled(Exception):
     """SLSQP has no use for more evaluations, but would go on asking for them."""
+
+
+def _box_constraint(least: Floats, most: Floats) -> Any:
+    limits, identity = np.concatenate([least, -most]), np.eye(len(least))
+    is_finite = np.isfinite(limits)
+    normals, limits = np.vstack([identity, -identity])[is_finite], limits[is_finite]
+    return {"type": "ineq", "fun": lambda step: normals @ step - limits, "jac": lambda _: normals}
 
 
 class Descent:
@@ -94,16 +104,18 @@ class Descent:
             weight[0] = min(weight[0], 1e3 / max(abs(self._start.fun), 1e-100))
             groups = self._choose_rows(jacobian, weight)
             accuracy = max(min(1e-10, 0.1 * settings.feastol * weight[1:].min(initial=1)), 1e-14)
+            constraints = [self._constraint(k, rows, weight) for k, rows in groups if len(rows)]
+            least = (self._lower[self._free] - origin) / self._unit
+            most = (self._upper[self._free] - origin) / self._unit
+            if _WARNS_AT_BOUNDS:
+                constraints.append(_box_constraint(least, most))
             result = scipy.optimize.minimize(
                 lambda step: _UNDEFINED if self._move(step) is None else weight[0] * self.point.fun,
                 zero,
                 jac=lambda step: weight[0] * self._slopes(step)[0],
                 method="SLSQP",
-                bounds=scipy.optimize.Bounds(
-                    (self._lower[self._free] - origin) / self._unit,
-                    (self._upper[self._free] - origin) / self._unit,
-                ),
-                constraints=[self._constraint(k, rows, weight) for k, rows in groups if len(rows)],
+                bounds=None if _WARNS_AT_BOUNDS else scipy.optimize.Bounds(least, most),
+                constraints=constraints,
                 options={"ftol": accuracy, "maxiter": 60 + 2 * len(zero)},
             )
             self._move(result.x)
