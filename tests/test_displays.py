@@ -84,6 +84,8 @@ def test_progress_ends_on_the_result_and_is_otherwise_silent(capsys):
     assert f"nodes {result.nit:,}" in last
 
 
+# Older versions of tqdm fail to finalise a bar whose first drawing failed.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_broken_standard_error_does_not_cost_the_result(monkeypatch):
     class Broken(io.StringIO):
         def write(self, text):
