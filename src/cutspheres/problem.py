@@ -39,6 +39,10 @@ class Units:
     def point(self, x: Floats) -> Floats:
         return x.copy()
 
+    def extras(self, point: Floats | None, value: float) -> dict[str, object]:
+        """Further fields of a result with this point and value, both in the user's terms."""
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

@@ -110,6 +110,11 @@ class Run:
         """Tell the observers and the callback of the present state, without keeping it."""
         self._tell(self._state({}))
 
+    def show(self) -> None:
+        """Tell the observers alone."""
+        for observer in self.observers:
+            observer(self._state({}))
+
     def _state(self, fields: dict[str, Any]) -> Record:
         return Record(nit=self.nit, seconds=self.seconds, **self._values(self.fun), **fields)
 
@@ -137,9 +142,11 @@ class Run:
         elif status == Status.OPTIMAL and self._audit_lost_ground(fun):
             status = Status.NUMERICAL
             message = "Rounding differs too much between the function and its trace."
+        point = None if x is None else self.problem.units.point(x)
+        values = self._values(fun)
         result = Result(
-            x=None if x is None else self.problem.units.point(x),
-            **self._values(fun),
+            x=point,
+            **values,
             maxcv=violation,
             status=status,
             success=status == Status.OPTIMAL,
@@ -149,6 +156,7 @@ class Run:
             seconds=self.seconds,
             history=self.history,
             **self.extras,
+            **self.problem.units.extras(point, values["fun"]),
         )
         logger.info("%s: fun %.10g, lower bound %.10g", status, result.fun, result["lower_bound"])
         return result

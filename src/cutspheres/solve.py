@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import time
 
 from cutspheres._core.clock import TimeUp
+from cutspheres.methods import branch_and_cut, exact, inexact, restart
 from cutspheres.probing import probe_oracles
 from cutspheres.problem import Problem
 from cutspheres.result import Result, Status
 from cutspheres.run import Run, Stop
 from cutspheres.settings import Settings
 
+_METHODS = {
+    "branch-and-cut": branch_and_cut.solve,
+    "exact": exact.solve,
+    "restart": restart.solve,
+    "inexact": inexact.solve,
+}
+
 
 def solve(problem: Problem, settings: Settings, started: float | None = None) -> Result:
     """Solve `problem`. The time limit counts from `started`, a `time.perf_counter` reading."""
     if settings.x0 is not None and settings.x0.shape != (problem.size,):
         raise ValueError(f"x0 has shape {settings.x0.shape}, expected ({problem.size},)")
-    method = importlib.import_module(f"cutspheres.methods.{settings.method.replace('-', '_')}")
     run = Run(problem, settings, time.perf_counter() if started is None else started)
     with contextlib.ExitStack() as stack:
         if settings.progress:
@@ -28,8 +34,9 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
         try:
             if settings.x0 is not None:
                 run.offer(settings.x0)
+                run.show()
             probe_oracles(run)
-            return run.result(method.solve(run))
+            return run.result(_METHODS[settings.method](run))
         except TimeUp:
             return run.result(Status.TIME_LIMIT)
         except Stop as stop:

@@ -201,6 +201,13 @@ cdef class Search:
         self.origin.bound = max(self.origin.bound, self.relaxation.bound)
         return self.origin.bound < self.cutoff
 
+    cdef bint _unbounded(self) noexcept nogil:
+        cdef int j
+        for j in range(self.tape.size):
+            if not is_finite(self.box.upper[j] - self.box.lower[j]):
+                return True
+        return False
+
     cdef bint _holds_incumbent(self) noexcept nogil:
         cdef int j
         for j in range(self.tape.size):
@@ -273,7 +280,8 @@ cdef class Search:
         cdef Split split
         cdef int q, _pass
         cdef bint is_root = self.origin.depth == 0 and self.nodes == 0
-        if not is_root and self.probing_work > T[14] * self._work():
+        if not is_root and self.probing_work >= T[14] * (self._work() - self._own_work()) + (
+            T[24] * self._work() if self._unbounded() else 0):
             return True
         for _pass in range(<int>T[13] if is_root else 1):
             work = self._work()
@@ -281,7 +289,7 @@ cdef class Search:
             targets = 0
             for q in range(self.tape.length):
                 self.targets[q] = self.brancher.useful[q] or (
-                    is_root and q < self.tape.size
+                    q < self.tape.size
                     and not is_finite(self.box.upper[q] - self.box.lower[q]))
                 targets += self.targets[q]
             if not self._solve():
@@ -297,7 +305,7 @@ cdef class Search:
                     return False
             else:
                 self.probing_work += self._work() - work
-            if gain <= 0.05 * targets:
+            if gain <= T[25] * targets:
                 break
         return True
 

@@ -19,6 +19,8 @@ cdef double SMALL_PIVOT = 1e-7
 cdef double NO_PIVOT = 1e-14
 # A wider range is more often a loose bound than a sign of large values.
 cdef double LOOSE = 1e4
+# A ray is not followed beyond this.
+cdef double FAR = 1e13
 
 
 cdef class Simplex:
@@ -321,7 +323,8 @@ cdef class Simplex:
                     if self.direction[i] != 0:
                         gain = max(gain, fabs(self.direction[i]))
                         worst = max(worst, fabs(self.x[i]))
-                self._step(k, sense * 4 * (1 + worst) / gain)
+                if worst < FAR:
+                    self._step(k, sense * 4 * (1 + worst) / gain)
                 self.basis.side[k] = 0
                 return UNBOUNDED
             self._step(k, sense * length)

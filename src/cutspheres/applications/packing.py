@@ -52,10 +52,7 @@ def pack_circles(
             raise ValueError(f"x0 has shape {checked.x0.shape}, expected ({len(sizes)}, 2)")
         checked = dataclasses.replace(checked, x0=checked.x0.reshape(-1, 2))
     model = container_model if checked.method == "branch-and-cut" else paper_model
-    result = solve(*model(sizes, bool(break_symmetry), checked), started)
-    centers = None if result.x is None else result.x.reshape(-1, 2)
-    result.update(radius=result.fun, centers=centers, radii=sizes)
-    return result
+    return solve(*model(sizes, bool(break_symmetry), checked), started)
 
 
 def _checked_radii(radii: ArrayLike) -> Floats:

@@ -47,6 +47,10 @@ class Circles(Units):
         centers[self.order] = self._packing(x) * self.unit
         return centers.ravel()
 
+    def extras(self, point: Floats | None, value: float) -> dict[str, object]:
+        centers = None if point is None else point.reshape(-1, 2)
+        return {"radius": value, "centers": centers, "radii": self.given}
+
     def audit(self, x: Floats, *_by_graph: float) -> tuple[float, float]:
         return layouts.container(self.radii, self._packing(x)) ** self.degree, 0.0
 

@@ -70,10 +70,7 @@ def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
     result: Any = until_interrupted(
         lambda: pack_circles(radii, arguments.break_symmetry, **settings)
     )
-    # The result that comes with Ctrl-C has only the general fields.
-    centers = None if result.x is None else result.x.reshape(-1, 2)
-    result.update(radius=result.fun, centers=centers, radii=radii)
-    rows = _circles(radii, centers)
+    rows = _circles(radii, result.centers)
 
     def save() -> None:
         if rows:
@@ -86,7 +83,7 @@ def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
         lambda axes: plot_packing(result, ax=axes),
         objective_name="radius",
         lines=aligned([_COLUMNS, *([number(v) for v in row] for row in rows)]) if rows else (),
-        details={"radius": result.fun, "radii": radii, "centers": centers},
+        details={"radius": result.fun, "radii": radii, "centers": result.centers},
         save=save if arguments.centers else None,
     )
 

@@ -89,10 +89,10 @@ class Descent:
 
     @property
     def work(self) -> float:
-        """Effort in the units of `Search.work`. Most of it is the interpreter's."""
+        """Effort in the units of `Search.work`. The constants are fitted to timings."""
         size = len(self._free)
-        iteration = 2e4 + 0.5 * (self._rows + 2 * size) * size**2
-        return 2e5 + 1e4 * self._evaluations + iteration * self._iterations
+        iteration = (self._rows + 2 * size) * size * (50 + size / 2)
+        return 5e5 + 7e4 * self._evaluations + iteration * self._iterations
 
     def run(self, settings: Settings) -> bool:
         """Descend. Returns whether the scaling let SLSQP resolve the tolerance where it ended."""

@@ -10,7 +10,7 @@ from cutspheres.arrays import Floats
 from cutspheres.problem import Problem
 from cutspheres.search.descent import Point
 
-_LEAST_PATIENCE, _MOST_PATIENCE = float(os.environ.get("P", 0.5)), 50.0
+_LEAST_PATIENCE, _MOST_PATIENCE = float(os.environ.get("P", 1)), 50.0
 
 
 class Starts:
