@@ -22,15 +22,23 @@ cdef class Brancher:
     cdef Tape tape
     cdef Box box
     # Per quantity: its width at the root, its claim to be split, the price of its definition in
-    # the objective, and how much of the gap its splits have closed, over how many.
+    # the objective, and how much of the gap its splits have closed, for what sum of scores.
     cdef double[::1] root_width, score, price, gain, trials
     cdef double all_gain, all_trials
+    # Gaps in squared distances are all measured against the largest one, so large ones go first.
+    cdef double outside_size
     # Marks the quantities that have been worth splitting.
     cdef unsigned char[::1] useful
+    # Left by `assess`: more cuts could close most of the gap, and splits little.
+    cdef bint cuts_may_close
 
+    cdef object export(self)
+    cdef int adopt(self, rows) except -1
     cdef void remember_root(self) noexcept nogil
-    # Choose from the gaps of the last separation. False if they call for no split.
-    cdef bint choose(self, double cutoff, Split* split) noexcept nogil
+    # Score the quantities by the gaps of the last separation.
+    cdef void assess(self, double cutoff) noexcept nogil
+    # False if those gaps call for no split.
+    cdef bint choose(self, Split* split) noexcept nogil
     # Split the widest variable. False if all are as narrow as rounding allows.
     cdef bint choose_blindly(self, Split* split) noexcept nogil
     # A split of q closed this share of the gap.

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from cutspheres._core.interval cimport clip, is_finite, magnitude, span
 from cutspheres._core.operations cimport Op
 from cutspheres._core.propagation cimport range_of
-from cutspheres._core.tune cimport T
+
+# A split lies halfway from the relaxation's point to the middle, and this far from the ends.
+cdef double MARGIN = 0.2
 
 
 cdef class Brancher:
@@ -20,10 +22,23 @@ cdef class Brancher:
         self.useful = np.zeros(self.tape.length, dtype=np.uint8)
         self.remember_root()
 
+    cdef object export(self):
+        return np.array([self.root_width, self.gain, self.trials, self.useful])
+
+    cdef int adopt(self, rows) except -1:
+        self.root_width, self.gain, self.trials = np.array(rows[:3])
+        self.useful = rows[3].astype(np.uint8)
+        self.all_gain, self.all_trials = rows[1].sum(), rows[2].sum()
+        return 0
+
     cdef void remember_root(self) noexcept nogil:
         cdef int q
+        self.outside_size = 1e-100
         for q in range(self.tape.length):
             self.root_width[q] = self.box.upper[q] - self.box.lower[q]
+            if self.tape.op[q] == Op.OUTSIDE:
+                self.outside_size = max(self.outside_size, min(
+                    self.box.upper[self.tape.index[self.tape.start[q + 1] - 1]], 1e100))
 
     cdef bint _can_split(self, int q) noexcept nogil:
         cdef double lower = self.box.lower[q], upper = self.box.upper[q]
@@ -49,14 +64,14 @@ cdef class Brancher:
             return 0
         if op == Op.TERM:
             return max(self.separator.blame[k], 0.0)
-        if not is_finite(upper - lower):
-            return 0 if op == Op.OUTSIDE and k == self.tape.start[q + 1] - 1 else 1e100
         if op == Op.OUTSIDE and k == self.tape.start[q + 1] - 1:
             return 0
+        if not is_finite(upper - lower):
+            return 1e100
         inner = (point - lower) * (upper - point) + 0.02 * (upper - lower) * (upper - lower)
         if op == Op.PRODUCT:
-            return pow(self._relative_width(arg), T[10]) * (
-                inner / ((upper - lower) * (upper - lower)) + T[11])
+            return sqrt(self._relative_width(arg)) * (
+                inner / ((upper - lower) * (upper - lower)) + 0.1)
         return inner
 
     cdef void _set_prices(self) noexcept nogil:
@@ -75,7 +90,7 @@ cdef class Brancher:
         cdef double gap = self.separator.gap[q], size = self.root_width[q]
         cdef int last = self.tape.index[self.tape.start[q + 1] - 1]
         if self.tape.op[q] == Op.OUTSIDE:
-            return gap / pow(self.relaxation.point[last], T[16])
+            return gap / self.outside_size
         if self.tape.op[q] == Op.INSIDE:
             return gap / (self.relaxation.point[last] + gap)
         if not 0 < size < INFINITY:
@@ -94,36 +109,39 @@ cdef class Brancher:
             if share > 1e-6:
                 self.useful[self.tape.index[k]] = True
 
-    cdef bint choose(self, double cutoff, Split* split) noexcept nogil:
-        cdef double value, mean, weights = 0, losses = 0, highest = 0
-        cdef int i, k, q, best = -1
+    cdef void assess(self, double cutoff) noexcept nogil:
+        """Half of a definition's claim is from its gap, and half from what that gap costs."""
+        cdef double gap, room = cutoff - self.relaxation.bound
+        cdef double weights = 0, losses = 0, separable = 0
+        cdef int i, q
         self._set_prices()
         memset(&self.score[0], 0, self.tape.length * sizeof(double))
         for i in range(self.separator.sources.shape[0]):
             q = self.separator.sources[i]
             if self.separator.gap[q] <= 1e-6 * self.separator.violation[q] < INFINITY:
                 self.separator.gap[q] = 0
-            if self.separator.gap[q] > 0:
+            gap = min(self.separator.gap[q], 1e100)
+            separable += self.price[q] * (min(self.separator.violation[q], 1e100) - gap)
+            if gap > 0:
                 weights += self._weight(q)
-                losses += self.price[q] * min(self.separator.gap[q], 1e100)
+                losses += self.price[q] * gap
+        self.cuts_may_close = separable > 0.5 * room and losses < 0.1 * room
         # Losses that could not close the region between them count for less.
-        if is_finite(cutoff - self.relaxation.bound):
-            losses = max(losses, cutoff - self.relaxation.bound)
-        else:
-            losses = max(losses, 0.1 * fabs(self.relaxation.bound))
-        for i in range(self.separator.sources.shape[0]):
+        losses = max(losses, room if is_finite(room) else 0.1 * fabs(self.relaxation.bound), 1e-300)
+        for i in range(self.separator.sources.shape[0] if weights > 0 else 0):
             q = self.separator.sources[i]
-            if self.separator.gap[q] > 0 and weights > 0:
-                value = self._weight(q) / weights
-                if losses > 0:
-                    value += T[7] * self.price[q] * min(self.separator.gap[q], 1e100) / losses
-                self._claim(q, value)
-        mean = (self.all_gain + 0.1) / (self.all_trials + 1)
+            gap = min(self.separator.gap[q], 1e100)
+            if gap > 0:
+                self._claim(q, self._weight(q) / weights + self.price[q] * gap / losses)
+
+    cdef bint choose(self, Split* split) noexcept nogil:
+        cdef double record, value, highest = 0
+        cdef double mean = (self.all_gain + 0.1) / (self.all_trials + 1)
+        cdef int k, q, best = -1
         for q in range(self.tape.length):
             if self.score[q] > 0:
-                value = self.score[q] * pow((self.gain[q] + T[12] * mean) / (self.trials[q] + T[12]) + 0.05 * mean, T[8])
-                if T[17]:
-                    value *= pow(self._relative_width(q), T[17])
+                record = (self.gain[q] + mean) / (self.trials[q] + 1) + 0.05 * mean
+                value = self.score[q] * record * sqrt(record)
                 if value > highest:
                     best, highest = q, value
         if best < 0:
@@ -151,10 +169,8 @@ cdef class Brancher:
 
     cdef void learn(self, int q, double score, double share) noexcept nogil:
         if q >= 0 and score > 0:
-            if not T[18]:
-                score = 1
-            self.gain[q] = self.gain[q] * (1 - T[19]) + share
-            self.trials[q] = self.trials[q] * (1 - T[19]) + score
+            self.gain[q] += share
+            self.trials[q] += score
             self.all_gain += share
             self.all_trials += score
 
@@ -183,15 +199,14 @@ cdef class Brancher:
                 op = self.tape.op[user]
                 if self.separator.gap[user] > 0 and (
                     op == Op.ABS or (op == Op.POWER and self.tape.parameter[user] < 0)
-                    or (op == Op.OUTSIDE and T[9] and min(-lower, upper) > T[9] * width)
                 ):
                     return 0
         if upper == INFINITY:
             return clip(2 * point, 4 * lower + 1, 1e3 * (lower + 1))
         if lower == -INFINITY:
             return clip(2 * point, 1e3 * (upper - 1), 4 * upper - 1)
-        point += T[5] * ((lower + upper) / 2 - point)
-        return clip(point, lower + T[6] * width, upper - T[6] * width)
+        point = (point + (lower + upper) / 2) / 2
+        return clip(point, lower + MARGIN * width, upper - MARGIN * width)
 
     cdef void _halve(self, int q, Split* split) noexcept nogil:
         cdef double position = self._position(q)

@@ -13,7 +13,6 @@ from cutspheres._core.kernels cimport simd
 from cutspheres._core.pool cimport CutPool
 from cutspheres._core.term cimport Query, Term
 
-from cutspheres._core.tune cimport T
 from cutspheres.errors import CurvatureError
 
 ctypedef double (*Compiled)(int, const double*, double*, void*) noexcept nogil
@@ -263,7 +262,7 @@ cdef class OracleTerm(Term):
             if distance > 0:
                 rate = (self.pool.values[self.latest] - height) / distance
                 self.surprise = rate if self.surprise == INFINITY else (
-                    self.surprise + T[21] * (rate - self.surprise))
+                    self.surprise + 0.2 * (rate - self.surprise))
             answer, height = self.latest, self.pool.values[self.latest]
         self.reached = height
         if loss == INFINITY:
@@ -287,4 +286,4 @@ cdef class OracleTerm(Term):
         """Whether a new answer, likely `gain` above the stored one, would cut much deeper."""
         if self.compiled != NULL:
             return True
-        return depth + gain > T[22] * loss and gain > T[23] * depth
+        return depth + gain > 0.3 * loss and gain > 2 * depth

@@ -13,10 +13,11 @@ from cutspheres._core.interval cimport (
 )
 from cutspheres._core.operations cimport Op
 from cutspheres._core.unary_ranges cimport preimage
-from cutspheres._core.tune cimport T
 
 # A bound beyond this narrows nothing, and would spoil the scaling of the linear programs.
 cdef double USELESS = 1e40
+# The share that a range must lose to wake the definitions that use it.
+cdef double WORTH_PASSING_ON = 0.08
 
 
 cdef class Box:
@@ -73,7 +74,7 @@ cdef class Box:
         self.lower[q], self.upper[q] = lower, upper
         if width == INFINITY:
             width = min(fabs(lower), fabs(upper))
-        if gain < T[0] * width:
+        if gain < WORTH_PASSING_ON * width:
             return False
         self.wake(q)
         return True

@@ -8,7 +8,7 @@ cdef struct Origin:
     int quantity
     double parent_bound, score
     int depth
-    # The splits in a row that no violation called for.
+    # The splits that no violation called for, since the bound last rose much.
     int blind
 
 

@@ -87,6 +87,10 @@ cdef class Frontier:
         cdef double* ranges = ranges_of(region)
         cdef int row
         relaxation.box.load(ranges, ranges + self.length)
+        if region.origin.quantity >= 0:
+            relaxation.box.wake(region.origin.quantity)
+        else:
+            relaxation.box.wake_all()
         if region.cuts < 0:
             relaxation.lp.restart(relaxation.first_cut)
             return
@@ -95,6 +99,8 @@ cdef class Frontier:
         relaxation.lp.rows.count = relaxation.first_cut + region.cuts
         for row in range(relaxation.first_cut, relaxation.lp.rows.count):
             relaxation.lp.rows.upper[row], relaxation.idle[row] = INFINITY, 0
+        relaxation.take_box()
+        relaxation.lp.refactor()
 
     cdef int push(self, Region* region) except -1 nogil:
         cdef bint on_stack = self.stack_count > 0 or self.bytes > self.budget

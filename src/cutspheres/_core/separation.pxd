@@ -15,8 +15,8 @@ cdef class Separator:
     cdef double[::1] violation, gap
     # Per argument of a term: its share of the term's gap.
     cdef double[::1] blame
-    # The largest share of a violation that the last round's cuts removed.
-    cdef double deepest
+    # The cuts that the last round added.
+    cdef int added
     cdef double work
     cdef double[::1] slope, anchor
 

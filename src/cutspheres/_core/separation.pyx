@@ -16,10 +16,11 @@ from cutspheres._core.term cimport Query, Term
 from cutspheres._core.unary cimport CONVEX, CONCAVE, shape
 from cutspheres._core.unary_estimators cimport Line, line_below
 from cutspheres._core.unary_ranges cimport preimage
-from cutspheres._core.tune cimport T
 
 # A violation below this share of the values involved is rounding.
 cdef double NOISE = 1e-13
+# A cut that removes less of a violation than this share is not worth a row.
+cdef double SHALLOW = 0.02
 
 
 cdef class Separator:
@@ -47,9 +48,8 @@ cdef class Separator:
         if depth <= 10 * NOISE * size:
             return 0
         self.gap[q] = clip(self.violation[q] - depth, 0, self.gap[q])
-        if depth < T[1] * self.violation[q] < INFINITY and not thorough:
+        if depth < SHALLOW * self.violation[q] < INFINITY and not thorough:
             return 0
-        self.deepest = max(self.deepest, depth / self.violation[q])
         return self.relaxation.add_cut(q, side, slope, offset)
 
     cdef int _level_cut(self, int q, double side) noexcept nogil:
@@ -166,7 +166,6 @@ cdef class Separator:
 
     cdef int separate(self, bint thorough) except -1 nogil:
         cdef int i, q, op, added = 0
-        self.deepest = 0
         for i in range(self.sources.shape[0]):
             q = self.sources[i]
             op = self.tape.op[q]
@@ -179,6 +178,7 @@ cdef class Separator:
                 added += self._term(q, thorough)
             else:
                 added += self._operation(q, thorough)
+        self.added = added
         self.work += 40 * self.sources.shape[0] + 100 * added
         return added
 

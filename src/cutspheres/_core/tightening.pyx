@@ -63,33 +63,41 @@ cdef class Tightener:
                 if level >= self.box.upper[q] - margin:
                     self.open[q] &= LOW
 
-    cdef double by_probing(self, const unsigned char* targets) except -1 nogil:
-        cdef double constant, sense, least, width, old, gain = 0
-        cdef double precision = self.relaxation.lp.precision
+    cdef double _probe(self, int q, int end) except -1 nogil:
+        """Push one end of a range. Returns the share that the range lost."""
+        cdef double width = self.box.upper[q] - self.box.lower[q]
+        cdef double old = self.box.lower[q] if end == LOW else -self.box.upper[q]
+        cdef double least, precision = self.relaxation.lp.precision
+        cdef double constant = self.relaxation.aim(q, 1 if end == LOW else -1)
         cdef Outcome outcome
-        cdef int q, end
-        for q in range(self.box.tape.length):
+        self.box.tape.clock.tick()
+        self.relaxation.lp.precision = 1e-9 * width if width < 1e6 else 0
+        outcome = self.relaxation.lp.resolve()
+        self.relaxation.lp.precision = precision
+        if outcome == EMPTY:
+            self.box.narrow(q, nothing())
+            return 1
+        least = down(self.relaxation.lp.bound + constant)
+        self.box.narrow(q, span(least, INFINITY) if end == LOW else span(-INFINITY, -least))
+        if outcome == SOLVED:
+            self._close_reached()
+        if not least > old:
+            return 0
+        return min((least - old) / width, 1.0) if is_finite(old) else 1.0
+
+    cdef double by_probing(self, const unsigned char* targets, double work) except -1 nogil:
+        cdef double gain = 0, last_work = self.relaxation.lp.work + work
+        cdef int q, step, end, count = 0, length = self.box.tape.length
+        for q in range(length):
             self.open[q] = LOW | HIGH if targets[q] else 0
+            count += targets[q]
         self._close_reached()
-        for end in range(LOW, HIGH + 1):
-            sense = 1 if end == LOW else -1
-            for q in range(self.box.tape.length):
-                if not self.open[q] & end or self.box.empty:
-                    continue
-                self.box.tape.clock.tick()
-                width = self.box.upper[q] - self.box.lower[q]
-                old = self.box.lower[q] if end == LOW else -self.box.upper[q]
-                constant = self.relaxation.aim(q, sense)
-                self.relaxation.lp.precision = 1e-9 * width if width < 1e6 else 0
-                outcome = self.relaxation.lp.resolve()
-                self.relaxation.lp.precision = precision
-                least = down(self.relaxation.lp.bound + constant)
-                if outcome == EMPTY:
-                    self.box.narrow(q, nothing())
-                elif least > old:
-                    self.box.narrow(q, span(least, INFINITY) if end == LOW
-                                    else span(-INFINITY, -least))
-                    gain += min((least - old) / width, 1.0) if is_finite(old) else 1.0
-                if outcome == SOLVED:
-                    self._close_reached()
-        return gain
+        for step in range(2 * length):
+            q = (self.first + step) % length
+            end = LOW if (self.first + step) // length % 2 == 0 else HIGH
+            if self.box.empty or self.relaxation.lp.work > last_work:
+                self.first = (self.first + step) % (2 * length)
+                break
+            if self.open[q] & end:
+                gain += self._probe(q, end)
+        return gain / max(count, 1)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from cutspheres._core.clock import TimeUp
+from cutspheres._core.clock import Clock, TimeUp
 from cutspheres.errors import CurvatureError, MissingBoundError
 from cutspheres.relaxation.outline import Outline, outline
 from cutspheres.result import Status
@@ -28,7 +28,8 @@ _NO_LIMIT = 2**60
 
 def solve(run: Run) -> Status:
     path = run.settings.checkpoint
-    plan = outline(run.problem, run.settings.feastol)
+    # A saved result is worth reading even when no time is left.
+    plan = outline(run.problem, run.settings.feastol, run.clock if path is None else Clock())
     checkpoint = None if path is None else Checkpoint(path, run, plan)
     with contextlib.closing(_team(run, plan)) as team:
         _start(run, team, checkpoint and checkpoint.saved)
@@ -98,11 +99,5 @@ def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
 def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
     run.nit, run.other_calls = team.nodes, team.calls
     run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
-    run.extras["stats"] = (
-        team.lead.search.pivots,
-        team.lead._starts._solves,
-        team.lead._local.work,
-        team.lead.search.work,
-    )
     if checkpoint is not None:
         checkpoint.save(team.export(), team.setback.bound)

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 from cutspheres._core.operations import Op
 from cutspheres.graph import Affine, Graph, Node
 from cutspheres.problem import Constraint
 
 _MARGIN = 2.0**-50
+# A ball of more dimensions takes far fewer cuts with a column for each square.
+_MAX_LEGS = 8
 
 
-def as_relation(graph: Graph, row: Constraint) -> Constraint:
-    """`row` as one `Op.INSIDE` or `Op.OUTSIDE` node where it has that form, or else unchanged."""
+def as_relations(graph: Graph, objective: Affine, rows: list[Constraint]) -> list[Constraint]:
+    """The rows, with each that has the form as one `Op.INSIDE` or `Op.OUTSIDE` node."""
+    roots = [objective, *(row.body for row in rows)]
+    values = [*roots, *(arg for index in graph.reachable(roots) for arg in graph.nodes[index].args)]
+    uses = Counter(index for value in values for index in value.weights)
+    return [_as_relation(graph, row, uses) for row in rows]
+
+
+def _as_relation(graph: Graph, row: Constraint, uses: Counter[int]) -> Constraint:
     if math.isfinite(row.lower) == math.isfinite(row.upper):
         return row
     # The row reads body <= limit.
@@ -35,9 +45,15 @@ def as_relation(graph: Graph, row: Constraint) -> Constraint:
         if not linear and room < 0:
             least = Affine(constant=room * room * (1 - _MARGIN))
             return _relation(graph, Op.OUTSIDE, nodes[0].args, least)
-    if outside and len(nodes) == 2 and all(node.op == Op.SQUARE for node in nodes):
+    if all(node.op == Op.SQUARE for node in nodes):
         legs = tuple(node.args[0] for node in nodes)
-        return _relation(graph, Op.OUTSIDE, legs, Affine(linear, -room))
+        if outside and len(legs) == 2:
+            return _relation(graph, Op.OUTSIDE, legs, Affine(linear, -room))
+        # Squares that have columns anyway are better left to share them.
+        is_ball = all(weight > 0 and uses[node] == 1 for node, weight in curved.items())
+        if is_ball and not linear and room > 0 and 1 < len(legs) <= _MAX_LEGS:
+            radius = Affine(constant=math.sqrt(room) * (1 + _MARGIN))
+            return _relation(graph, Op.INSIDE, legs, radius)
     return row
 
 

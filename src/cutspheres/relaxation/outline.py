@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.flatten import Flattener
@@ -16,7 +17,7 @@ from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem
 from cutspheres.program import Program
 from cutspheres.relaxation.curves import CurveFinder
-from cutspheres.relaxation.distances import as_relation
+from cutspheres.relaxation.distances import as_relations
 from cutspheres.relaxation.folding import fold
 from cutspheres.relaxation.products import implied_rows
 from cutspheres.relaxation.quadratics import Squarer
@@ -36,17 +37,21 @@ class Outline:
     objective: int
 
 
-def outline(problem: Problem, feastol: float) -> Outline:
+def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
     graph = problem.graph.copy()
     rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
     rows += _domains(problem.graph)
     squarer = Squarer(graph, problem.lower, problem.upper)
     objective = squarer.rewrite(Constraint(problem.objective)).body
     rows = [squarer.rewrite(row) for row in rows]
+    clock.check()
     curves = CurveFinder(graph, problem.lower, problem.upper)
     objective, *bodies = curves.rewrite([objective, *(row.body for row in rows)])
-    rows = [as_relation(graph, row._replace(body=b)) for row, b in zip(rows, bodies, strict=True)]
+    rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
+    clock.check()
+    rows = as_relations(graph, objective, rows)
     objective, rows = fold(graph, objective, rows)
+    clock.check()
     rows += implied_rows(graph, objective, rows, problem.constraints)
 
     flattener = Flattener(graph)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from cutspheres.arrays import Floats
 from cutspheres.problem import Problem
 from cutspheres.search.descent import Point
 
-_LEAST_PATIENCE, _MOST_PATIENCE = float(os.environ.get("P", 1)), 50.0
+_LEAST_PATIENCE, _MOST_PATIENCE = 1.0, 50.0
 
 
 class Starts:
@@ -38,7 +36,7 @@ class Starts:
     def patience(self) -> float:
         """The search's work for each unit of local solving: more as the solves stop paying."""
         failures = self._solves - self._last_success
-        expected = float(os.environ.get("M", 1)) * self._problem.size + self._last_success
+        expected = self._problem.size + self._last_success
         return min(_LEAST_PATIENCE * (1 + 3 * failures / expected), _MOST_PATIENCE)
 
     def next(self, relaxed: Floats) -> Floats:

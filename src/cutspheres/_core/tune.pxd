@@ -1,1 +1,0 @@
-cdef double[64] T
