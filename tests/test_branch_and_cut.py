@@ -144,7 +144,8 @@ def test_missing_bounds_are_derived(objective, size, constraints, optimum):
 
 
 @pytest.mark.parametrize(
-    "objective", [linear(1, -1), outside_ball(0), lambda x: x[0] - x[1], lambda x: -x[0] * x[1] ** 2]
+    "objective",
+    [linear(1, -1), outside_ball(0), lambda x: x[0] - x[1], lambda x: -x[0] * x[1] ** 2],
 )
 def test_a_bound_that_cannot_be_derived_is_named(objective):
     with pytest.raises(ValueError, match=r"x\[1\] has no upper bound"):
@@ -197,7 +198,11 @@ def test_one_worker_repeats_exactly():
         for record in (result, *result.history):
             del record["seconds"]
     assert first.history == second.history
-    assert (first.x.tobytes(), first.nit, first.nfev) == (second.x.tobytes(), second.nit, second.nfev)
+    assert (first.x.tobytes(), first.nit, first.nfev) == (
+        second.x.tobytes(),
+        second.nit,
+        second.nfev,
+    )
 
 
 def test_history_is_monotone_and_ends_at_the_result():

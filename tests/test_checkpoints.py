@@ -111,7 +111,9 @@ def test_kill_9_at_random_moments(path):
         "cs.pack_circles(range(1, 9), checkpoint=sys.argv[1], callback=lambda x: print(flush=True))"
     )
     for delay in np.random.default_rng(0).uniform(0, 0.05, 4):
-        with subprocess.Popen([sys.executable, "-c", script, path], stdout=subprocess.PIPE) as child:
+        with subprocess.Popen(
+            [sys.executable, "-c", script, path], stdout=subprocess.PIPE
+        ) as child:
             child.stdout.readline()
             time.sleep(delay)
             child.kill()

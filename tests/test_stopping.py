@@ -1,8 +1,8 @@
 """Every way of stopping early keeps the promise, and every bad setting is named."""
 
 import _thread
-import sys
 import subprocess
+import sys
 import threading
 
 import numpy as np

@@ -27,6 +27,7 @@ cdef double LEAST_PROBING_WORK = 2e7
 # Nodes in a row that add cuts for no gain before a split, and splits for none before giving up.
 cdef int MAX_IDLE_NODES = 10
 cdef int MAX_BLIND_SPLITS = 6
+cdef int MAX_UNBOUNDED_NODES = 2000
 
 
 cdef class Search:
@@ -50,7 +51,7 @@ cdef class Search:
     # The region in the box, if there is one. Its bound is the bounder's.
     cdef bint busy
     cdef Origin origin
-    cdef int idle_nodes, root_probes
+    cdef int idle_nodes, root_probes, unbounded_nodes
 
     cdef readonly long long nodes
     cdef public double next_local_solve
@@ -244,9 +245,20 @@ cdef class Search:
             self.probing_work += self._work() - work
         return is_open
 
+    cdef bint _is_lost_at_infinity(self) noexcept nogil:
+        """Whether splitting off ever further parts of an unbounded variable has found no bound."""
+        cdef int j
+        for j in range(self.tape.size if self.bounder.bound == -INFINITY else 0):
+            if self._is_unbounded(j):
+                self.unbounded_nodes += 1
+                return self.unbounded_nodes > MAX_UNBOUNDED_NODES
+        return False
+
     cdef int _cut_or_split(self) except -1 nogil:
         cdef Split split
         cdef bint may_cut = self.idle_nodes < MAX_IDLE_NODES
+        if self._is_lost_at_infinity():
+            return self._abandon()
         self.brancher.assess(self.bounder.cutoff)
         if self.idle_nodes == 0 and self.separator.added and self.brancher.cuts_may_close:
             return True

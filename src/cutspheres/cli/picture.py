@@ -15,7 +15,7 @@ def check(path: Path) -> None:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise ImportError('--plot needs matplotlib: pip install matplotlib') from None
+        raise ImportError("--plot needs matplotlib: pip install matplotlib") from None
     # PGF would need LaTeX.
     formats = sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"})
     if path.suffix[1:].lower() not in formats:

@@ -20,6 +20,7 @@ Indices = NDArray[np.intp]
 
 # Makes the line search back away from a point outside the domain.
 _UNDEFINED = 1e20
+_FAR = 1e13
 # An iteration cannot be interrupted, and costs its rows times the square of the variables.
 _ITERATION_BUDGET = 1e7
 # Older versions warn when rounding takes a step past a bound. Filtering that would change the
@@ -80,6 +81,8 @@ class Descent:
         self._free = np.flatnonzero(self._upper > self._lower)
         width, size = (self._upper - self._lower)[self._free], np.abs(start.x[self._free])
         self._unit = np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
+        # An unbounded problem would draw the steps on to overflow.
+        self._reach = np.maximum(np.where(width < math.inf, 2 * width, _FAR - size), 0) / self._unit
         self.point = start
         """The last point evaluated."""
         self._step = np.zeros(len(self._free)).tobytes()
@@ -128,7 +131,10 @@ class Descent:
         if (key := step.tobytes()) != self._step:
             self._evaluations += 1
             # A smooth descent takes about one evaluation an iteration; a kink takes ten.
-            if self._evaluations > 40 + 3 * self._iterations or not np.abs(step).max() < 1e30:
+            if (
+                self._evaluations > 40 + 3 * self._iterations
+                or not (np.abs(step) < self._reach).all()
+            ):
                 raise _Stalled
             x = self._start.x.copy()
             x[self._free] += self._unit * step

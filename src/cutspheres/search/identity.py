@@ -11,8 +11,8 @@ from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.evaluation import compile_functions
 from cutspheres.function import Oracle
-from cutspheres.problem import Problem
 from cutspheres.probing import sample_points
+from cutspheres.problem import Problem
 from cutspheres.program import Program, TermSpec
 from cutspheres.terms import Composite, Ridge
 
