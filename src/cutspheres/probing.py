@@ -19,7 +19,8 @@ def sample_points(lower: Floats, upper: Floats, count: int) -> Floats:
     low = np.where(np.abs(lower) < 1e100, lower, np.maximum(anchor - 1, lower))
     high = np.where(np.abs(upper) < 1e100, upper, np.minimum(anchor + 1, upper))
     shares = np.random.default_rng(0).random((count, len(lower)))
-    return np.clip(low + shares * (high - low), lower, upper)
+    points: Floats = np.clip(low + shares * (high - low), lower, upper)
+    return points
 
 
 def probe_oracles(run: Run) -> None:

@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+
+from cutspheres.arrays import Floats
+
+if TYPE_CHECKING:
+
+    class OptimizeResult(dict[str, Any]):
+        """SciPy's class as it is at run time. Its stubs insist on the fields of SciPy's solvers."""
+
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    from scipy.optimize import OptimizeResult
 
 
 class Status(StrEnum):
@@ -42,8 +53,21 @@ class Record(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-class Result(OptimizeResult):  # type: ignore[type-arg]
+class Result(OptimizeResult):
     """A `scipy.optimize.OptimizeResult` that prints as a short summary."""
+
+    x: Floats | None
+    fun: float
+    lower_bound: float
+    gap: float
+    maxcv: float
+    status: Status
+    success: bool
+    message: str
+    nit: int
+    nfev: int
+    seconds: float
+    history: list[Record]
 
     def __repr__(self) -> str:
         shown = ("status", "fun", "lower_bound", "gap", "x", "maxcv", "nit", "nfev", "seconds")

@@ -18,7 +18,7 @@ def separated(radii: Floats, centers: Floats) -> Floats:
     distances = np.hypot(*(centers[first] - centers[second]).T)
     if not distances.all():
         return shelves(radii)
-    spread = ((radii[first] + radii[second]) / distances).max(initial=0.0)
+    spread = float(((radii[first] + radii[second]) / distances).max(initial=0.0))
     return centers * spread * (1 + 1e-15) if spread > 1 else centers
 
 
@@ -32,7 +32,8 @@ def canonical(radii: Floats, centers: Floats) -> Floats:
     points[1:] = points[1:][np.lexsort((-points.real[1:], -radii[1:]))]
     if len(points) > 1 and points[1].imag < 0:
         points = points.conj()
-    return np.column_stack([points.real, points.imag]) + 0.0
+    twin: Floats = np.column_stack([points.real, points.imag]) + 0.0
+    return twin
 
 
 def shelves(radii: Floats) -> Floats:
@@ -45,7 +46,8 @@ def shelves(radii: Floats) -> Floats:
             x, y, height = 0.0, y + height, 2 * radius
         centers[index] = x + radius, y + height / 2
         x += 2 * radius
-    return (centers - (centers.min(axis=0) + centers.max(axis=0)) / 2) * (1 + 1e-12)
+    centers -= (centers.min(axis=0) + centers.max(axis=0)) / 2
+    return centers * (1 + 1e-12)
 
 
 def shaken(radii: Floats, centers: Floats | None, rng: np.random.Generator) -> Floats:

@@ -32,7 +32,7 @@ def solve(run: Run) -> Status:
     plan = outline(run.problem, run.settings.feastol, run.clock if path is None else Clock())
     checkpoint = None if path is None else Checkpoint(path, run, plan)
     with contextlib.closing(_team(run, plan)) as team:
-        _start(run, team, checkpoint and checkpoint.saved)
+        _start(run, team, None if checkpoint is None else checkpoint.saved)
         try:
             _search(run, team, checkpoint)
         except (CurvatureError, MemoryError):
@@ -80,11 +80,9 @@ def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
         run.check_limits()
         team.advance(maxiter - run.nit)
         _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
-        setback = team.setback
-        if setback.missing is not None and setback.bound < run.cutoff:
-            if setback.bound <= team.open_bound:
-                variable, side = setback.missing
-                raise MissingBoundError(run.problem.variable_name(variable), side)
+        bound, missing = team.setback
+        if missing is not None and bound < run.cutoff and bound <= team.open_bound:
+            raise MissingBoundError(run.problem.variable_name(missing[0]), missing[1])
         if team.open_bound >= run.cutoff:
             break
         if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:

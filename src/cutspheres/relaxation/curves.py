@@ -39,18 +39,16 @@ class CurveFinder:
             if index not in self._base:
                 args = tuple(self._rewritten(arg) for arg in node.args)
                 if any(new is not old for new, old in zip(args, node.args, strict=True)):
-                    is_term = node.term is not None
-                    self._image[index] = (
-                        graph.term(node.term, args)
-                        if is_term
-                        else graph.add(node._replace(args=args))
-                    )
+                    if node.term is None:
+                        self._image[index] = graph.add(node._replace(args=args))
+                    else:
+                        self._image[index] = graph.term(node.term, args)
         return [self._rewritten(root) for root in roots]
 
     def _base_of(self, node: Node) -> Base | None:
         if node.op == Op.TERM:
             return None
-        bases = set()
+        bases: set[Base | None] = set()
         for arg in node.args:
             linear = sorted(item for item in arg.weights.items() if item[0] < self._graph.size)
             if linear:
@@ -86,7 +84,8 @@ class CurveFinder:
     def _curve(self, base: Base, value: Affine) -> Affine:
         key = value.key()
         if key not in self._curves:
-            line, place = Graph(1), {}
+            line = Graph(1)
+            place: dict[int, int] = {}
             for index in self._graph.reachable([value]):
                 node = self._graph.nodes[index]
                 args = tuple(self._on_line(arg, place) for arg in node.args)

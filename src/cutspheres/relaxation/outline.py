@@ -63,13 +63,17 @@ def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
     sides = np.zeros(len(program.op), dtype=np.uint8)
     sides[goal] = _LOW
     for quantity, low, high in limits:
-        if program.op[quantity] == Op.TERM and quantity != goal:
-            if isinstance(program.terms[int(program.parameter[quantity])], Oracle):
-                # Only cuts from below ever meet this column, so it may as well sit at its limit.
-                lower[quantity] = high
+        if quantity != goal and _is_oracle(program, quantity):
+            # Only cuts from below ever meet this column, so it may as well sit at its limit.
+            lower[quantity] = high
         lower[quantity], upper[quantity] = max(lower[quantity], low), min(upper[quantity], high)
         sides[quantity] |= _LOW * (high < math.inf) | _HIGH * (low > -math.inf)
     return Outline(program, lower, upper, sides, goal)
+
+
+def _is_oracle(program: Program, quantity: int) -> bool:
+    is_term = bool(program.op[quantity] == Op.TERM)
+    return is_term and isinstance(program.terms[int(program.parameter[quantity])], Oracle)
 
 
 def _loosened(row: Constraint, feastol: float) -> Constraint:

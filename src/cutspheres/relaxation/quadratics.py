@@ -93,7 +93,8 @@ class Squarer:
         for i, index in enumerate(weights):
             args = self._graph.nodes[index].args
             for factor, arg in zip(factors, (args[0], args[-1]), strict=True):
-                factor[i, [*map(column.get, arg.weights), -1]] = *arg.weights.values(), arg.constant
+                factor[i, [column[v] for v in arg.weights]] = list(arg.weights.values())
+                factor[i, -1] = arg.constant
                 is_exact &= not arg.constant and list(arg.weights.values()) == [1]
         left, right = factors[0].T * np.array(list(weights.values())) / 2, factors[1]
         half = left @ right

@@ -25,14 +25,15 @@ def write(path: Path, fields: Mapping[str, Any], arrays: Mapping[str, Floats]) -
     """Replace the file in one step: a crash or a full disk leaves the old one whole."""
     shapes = [[name, list(array.shape)] for name, array in arrays.items()]
     header = json.dumps({"version": VERSION, **fields, "arrays": shapes}, allow_nan=False)
-    blocks = [np.ascontiguousarray(array, dtype="<f8").ravel().data for array in arrays.values()]
+    blocks: list[bytes | memoryview] = [_MAGIC, header.encode() + b"\n"]
+    blocks += [np.ascontiguousarray(array, dtype="<f8").ravel().data for array in arrays.values()]
     digest = hashlib.sha256()
     path = path.resolve()
     draft = path.with_name(path.name + ".part")
     try:
         draft.unlink(missing_ok=True)
         with draft.open("xb") as file:
-            for block in (_MAGIC, header.encode() + b"\n", *blocks):
+            for block in blocks:
                 digest.update(block)
                 file.write(block)
             file.write(digest.digest())

@@ -26,6 +26,7 @@ _ITERATION_BUDGET = 1e7
 # Older versions warn when rounding takes a step past a bound. Filtering that would change the
 # warnings of every thread, so they get the bounds as constraints, as SLSQP treats them anyway.
 _WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
+_minimize: Any = scipy.optimize.minimize
 
 
 class Point(NamedTuple):
@@ -112,7 +113,7 @@ class Descent:
             most = (self._upper[self._free] - origin) / self._unit
             if _WARNS_AT_BOUNDS:
                 constraints.append(_box_constraint(least, most))
-            result = scipy.optimize.minimize(
+            result = _minimize(
                 lambda step: _UNDEFINED if self._move(step) is None else weight[0] * self.point.fun,
                 zero,
                 jac=lambda step: weight[0] * self._slopes(step)[0],
@@ -166,7 +167,7 @@ class Descent:
         return {"type": kind, "fun": slack, "jac": lambda s: column * self._slopes(s)[function]}
 
     def _choose_rows(self, jacobian: Floats, weight: Floats) -> list[tuple[str, Indices]]:
-        """Independent equations, which SLSQP needs, and the nearest inequalities that it affords."""
+        """Independent equations, which SLSQP needs, and as many near inequalities as fit."""
         function, sign, limit, is_equation = self._sides
         equations, inequalities = np.flatnonzero(is_equation), np.flatnonzero(~is_equation)
         if len(equations) > 1:

@@ -50,7 +50,7 @@ class Starts:
         bounded = self._upper - self._lower < reach
         low = np.where(bounded, self._lower, np.maximum(middle - reach / 1e3, self._lower))
         high = np.where(bounded, self._upper, np.minimum(middle + reach / 1e3, self._upper))
-        drawn = low + self._rng.random(len(low)) * (high - low)
+        drawn: Floats = low + self._rng.random(len(low)) * (high - low)
         if base is None:
             return drawn
         return np.where(self._rng.random(len(base)) < self._rng.random(), drawn, base)
