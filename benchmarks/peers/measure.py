@@ -40,6 +40,8 @@ class Outcome:
     nodes: int | None = None
     calls: int | None = None
     message: str = ""
+    figures: dict[str, float] = dataclasses.field(default_factory=dict)
+    """What a job measures by itself."""
     limit: float = math.inf
     seconds: float = math.inf
     peak_megabytes: float = math.nan

@@ -114,10 +114,11 @@ class Circles:
     def radii(self) -> Floats:
         return np.ones(self.count) if self.family == "unit" else np.arange(1.0, self.count + 1)
 
-    def published_radius(self, data: Path) -> float:
+    def published_radius(self, data: Path) -> float | None:
         with (data / "packing" / "radii.csv").open() as file:
             rows = {(row["family"], int(row["circles"])): row for row in csv.DictReader(file)}
-        return float(rows[self.family, self.count]["container_radius"])
+        row = rows.get((self.family, self.count))
+        return None if row is None else float(row["container_radius"])
 
     def assess(self, x: list[float]) -> tuple[float, float]:
         """The container's radius and the largest overlap."""

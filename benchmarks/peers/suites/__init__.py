@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from ..measure import Bench
 from ..tables import Table
-from . import classification, growth, kernels, large, minlplib, packing
+from . import classification, growth, kernels, large, long_runs, minlplib, packing
 
 SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "iris": classification.against_peers,
@@ -19,4 +19,8 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "growth": growth.by_variables,
     "kernels": kernels.against_portable,
     "minlplib": minlplib.against_scip,
+    "dask": long_runs.by_dask_workers,
+    "stopping": long_runs.overruns,
+    "checks": long_runs.cost_of_checks,
+    "memory": long_runs.memory,
 }

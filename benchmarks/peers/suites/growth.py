@@ -9,9 +9,7 @@ from ..models import Circles
 from ..tables import Table, timing
 from .packing import pack
 
-_LIMIT = 30.0
-_FAILURES = 2
-"""In a row, which end a series. One alone may be a hard case, such as six unit circles."""
+_LIMIT = 20.0
 _COUPLED = (2, 4, 6, 8, 10, 12, 14, 16, 20, 24)
 _FUNCTIONS = {
     "ours.separable": ("Styblinski-Tang, traced", (2, 4, 8, 16, 32, 64, 128, 256)),
@@ -24,7 +22,7 @@ def by_variables(bench: Bench) -> Iterator[Table]:
     for family, title in (("unit", "unit circles"), ("1..N", "radii 1..N")):
         yield _series(
             f"{title}, two variables a circle",
-            range(6, 26, 2),
+            range(8, 32, 2),
             lambda size, family=family: pack(bench, Circles(family, size // 2), _LIMIT),
         )
     for job, (title, sizes) in _FUNCTIONS.items():
@@ -37,11 +35,9 @@ def by_variables(bench: Bench) -> Iterator[Table]:
 
 def _series(title: str, sizes: Iterable[int], run: Callable[[int], tuple[Outcome, str]]) -> Table:
     table = Table(f"Growth: {title}", ["Variables", "Time", "Nodes", "Calls"])
-    failures = 0
     for size in sizes:
         outcome, wrong = run(size)
         table.add(size, timing(outcome, wrong), outcome.nodes, outcome.calls)
-        failures = 0 if outcome.proven else failures + 1
-        if failures == _FAILURES:
+        if not outcome.proven:
             break
     return table

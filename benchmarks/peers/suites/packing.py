@@ -19,8 +19,8 @@ _FORMS = {
     "maingo.pack": ("squares", "norms", "reduced"),
 }
 _COMPARED = [Circles("unit", 5), Circles("unit", 7), *(Circles("1..N", n) for n in (6, 7, 8))]
-_HARD = [Circles("unit", 8), Circles("1..N", 9)]
-_HARDER = [Circles("1..N", 10), Circles("unit", 9), Circles("1..N", 11), Circles("unit", 10)]
+_HARD = [Circles("unit", 8), Circles("1..N", 9), Circles("unit", 6)]
+_LONG = [Circles("unit", 9), Circles("unit", 10), Circles("unit", 11)]
 
 
 def pack(bench: Bench, circles: Circles, limit: float, **settings: Any) -> tuple[Outcome, str]:
@@ -78,7 +78,7 @@ def hard_proofs(bench: Bench) -> Iterator[Table]:
 def long_proof(bench: Bench, seconds: float) -> tuple[Circles, Outcome]:
     """The first packing whose proof takes one thread this long, or else the longest proof."""
     tried = []
-    for circles in _HARD + _HARDER:
+    for circles in _LONG:
         outcome, _ = pack(bench, circles, LIMIT)
         if outcome.proven and outcome.seconds >= seconds:
             return circles, outcome

@@ -13,4 +13,5 @@ class OracleTerm(Term):
         curvature: Floats,
         local_curvature: Callable[[Floats, Floats], Floats] | None,
         clock: Clock,
+        checked: bool = ...,
     ) -> None: ...

@@ -45,6 +45,8 @@ cdef class OracleTerm(Term):
     # The box that `local_curvature` was last asked about, and its answer.
     cdef double[::1] box_lower, box_upper, box_curvature
     cdef bint is_local
+    # Off only to measure what the checks cost.
+    cdef bint checked
     cdef double[::1] point, other
     # The pool's entry for `point`, or -1.
     cdef int latest
@@ -55,7 +57,9 @@ cdef class OracleTerm(Term):
     cdef double surprise
     cdef double[::1] widths
 
-    def __init__(self, oracle, str name, directions, curvature, local_curvature, Clock clock):
+    def __init__(self, oracle, str name, directions, curvature, local_curvature, Clock clock,
+                 bint checked=True):
+        self.checked = checked
         self.oracle, self.name, self.clock = oracle, name, clock
         self.directions, self.variables = directions, directions.shape[1]
         self.curvature, self.local_curvature = curvature, local_curvature
@@ -154,14 +158,16 @@ cdef class OracleTerm(Term):
             self._refuse(value)
         self.scale = max(self.scale, size)
         self.latest = self.pool.store(&self.point[0], value, &self.gradient[0])
-        if previous >= 0:
+        if previous >= 0 and self.checked:
             self._check(previous, self.latest, &self.curvature[0])
             self._check(self.latest, previous, &self.curvature[0])
         return 0
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:
-        cdef int answer = self.pool.highest(min(self.pool.count, CHECKED_ANSWERS), args,
-                                            &self.curvature[0], NULL, NULL)
+        cdef int answer = -1
+        if self.checked:
+            answer = self.pool.highest(min(self.pool.count, CHECKED_ANSWERS), args,
+                                       &self.curvature[0], NULL, NULL)
         self._ask(args)
         if answer >= 0:
             self._check(answer, self.latest, &self.curvature[0])
@@ -257,7 +263,7 @@ cdef class OracleTerm(Term):
             height - loss - query.current, loss, self.surprise * distance
         ):
             self._ask(query.point)
-            if answer >= 0 and answer != self.latest:
+            if answer >= 0 and self.checked:
                 self._check(answer, self.latest, curvature)
             if distance > 0:
                 rate = (self.pool.values[self.latest] - height) / distance

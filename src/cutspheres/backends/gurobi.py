@@ -30,7 +30,7 @@ def open_backend(task: Task) -> Iterator[Backend]:
         import gurobipy
     except ImportError as error:
         raise ImportError(
-            "backend='gurobi' needs the package gurobipy: pip install 'cutspheres[gurobi]'"
+            "backend='gurobi' needs the package gurobipy: pip install gurobipy"
         ) from error
     try:
         with gurobipy.Env(params=_PARAMETERS) as environment:

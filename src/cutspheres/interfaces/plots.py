@@ -125,7 +125,7 @@ def _axes(given: Axes | None) -> Axes:
     try:
         from matplotlib import pyplot
     except ImportError:
-        message = 'plots need matplotlib: pip install "cutspheres[plot]"'
+        message = "plots need matplotlib: pip install matplotlib"
         raise ImportError(message, name="matplotlib") from None
     return pyplot.figure(layout="constrained").add_subplot()
 
