@@ -2,10 +2,12 @@
 
 import io
 import sys
+import threading
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from tqdm import tqdm
 
 import cutspheres as cs
 
@@ -84,8 +86,6 @@ def test_progress_ends_on_the_result_and_is_otherwise_silent(capsys):
     assert f"nodes {result.nit:,}" in last
 
 
-# Older versions of tqdm fail to finalise a bar whose first drawing failed.
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_broken_standard_error_does_not_cost_the_result(monkeypatch):
     class Broken(io.StringIO):
         def write(self, text):
@@ -93,3 +93,8 @@ def test_a_broken_standard_error_does_not_cost_the_result(monkeypatch):
 
     monkeypatch.setattr(sys, "stderr", Broken())
     assert cs.pack_circles([1, 2], progress=True).success
+    # Another thread's bar would wait for ever if this one had kept the lock.
+    other = threading.Thread(target=lambda: tqdm(file=io.StringIO()).close(), daemon=True)
+    other.start()
+    other.join(30)
+    assert not other.is_alive()

@@ -44,6 +44,14 @@ def display(settings: Settings) -> Iterator[Callable[[Record], None]]:
         line.close()
 
 
+class _Bar(tqdm):  # type: ignore[type-arg]
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool | None:
+        # An error here would leave tqdm's lock held, and the process would hang at its exit.
+        with contextlib.suppress(OSError):
+            return super().display(msg, pos)
+        return False
+
+
 class _Line:
     def __init__(self, settings: Settings) -> None:
         self._unit = "nodes" if settings.method == "branch-and-cut" else "iterations"
@@ -53,7 +61,7 @@ class _Line:
         self._observed = time.perf_counter()
         is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
         self._interval = _LIVE_INTERVAL if is_live else _LOG_INTERVAL
-        self._bar = tqdm(
+        self._bar = _Bar(
             desc=self._text(), bar_format="{desc}", file=sys.stderr, dynamic_ncols=True
         )
 
@@ -62,8 +70,7 @@ class _Line:
 
     def paint_until(self, done: threading.Event) -> None:
         while not done.wait(self._interval):
-            with contextlib.suppress(OSError):
-                self._bar.set_description_str(self._text())
+            self._bar.set_description_str(self._text())
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
