@@ -46,7 +46,7 @@ def test_gurobi_proves_an_empty_set(gurobipy, method):
 
 def test_missing_package(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
-    with pytest.raises(ImportError, match=r"pip install 'cutspheres\[gurobi\]'"):
+    with pytest.raises(ImportError, match=r"pip install gurobipy"):
         cs.project([0, 0], BALLS, method="exact", options=GUROBI)
 
 
