@@ -39,7 +39,7 @@ def faces_minimum(matrix, linear):
     for face in np.ndindex(*[3] * len(linear)):
         x = np.array(face, dtype=float) - 1
         free = x == 0
-        x[free] = np.linalg.lstsq(matrix[np.ix_(free, free)], -(matrix @ x + linear)[free])[0]
+        x[free] = np.linalg.pinv(matrix[np.ix_(free, free)]) @ -(matrix @ x + linear)[free]
         if np.abs(x).max() <= 1:
             best = min(best, x @ matrix @ x / 2 + linear @ x)
     return best

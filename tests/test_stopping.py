@@ -90,7 +90,7 @@ def test_ctrl_c_in_compiled_code_carries_the_result(settings):
     ],
 )
 def test_a_tolerance_below_rounding_ends_as_numerical(objective, optimum):
-    result = cs.minimize(objective, [(0, 4)] * 2, rtol=0, atol=0, maxiter=200_000)
+    result = cs.minimize(objective, [(0, 4)] * 2, rtol=0, atol=0, maxiter=20_000)
     assert result.status == "numerical"
     assert optimum - 1e-7 < result.lower_bound <= optimum
 

@@ -24,6 +24,7 @@ cdef class Brancher:
     # Per quantity: its width at the root, its claim to be split, the price of its definition in
     # the objective, and how much of the gap its splits have closed, for what sum of scores.
     cdef double[::1] root_width, score, price, gain, trials
+    cdef double[::1] first_width
     cdef double all_gain, all_trials
     # Gaps in squared distances are all measured against the largest one, so large ones go first.
     cdef double outside_size
@@ -41,6 +42,8 @@ cdef class Brancher:
     cdef bint choose(self, Split* split) noexcept nogil
     # Split the widest variable. False if all are as narrow as rounding allows.
     cdef bint choose_blindly(self, Split* split) noexcept nogil
+    # Whether the range of q is a tiny part of what it was before the search.
+    cdef bint is_tiny(self, int q) noexcept nogil
     # A split of q closed this share of the gap.
     cdef void learn(self, int q, double score, double share) noexcept nogil
 

@@ -21,6 +21,7 @@ cdef class Brancher:
             (5, self.tape.length))
         self.useful = np.zeros(self.tape.length, dtype=np.uint8)
         self.remember_root()
+        self.first_width = np.array(self.root_width)
 
     cdef object export(self):
         return np.array([self.root_width, self.gain, self.trials, self.useful])
@@ -39,6 +40,9 @@ cdef class Brancher:
             if self.tape.op[q] == Op.OUTSIDE:
                 self.outside_size = max(self.outside_size, min(
                     self.box.upper[self.tape.index[self.tape.start[q + 1] - 1]], 1e100))
+
+    cdef bint is_tiny(self, int q) noexcept nogil:
+        return self.box.upper[q] - self.box.lower[q] < 1e-4 * self.first_width[q]
 
     cdef bint _can_split(self, int q) noexcept nogil:
         cdef double lower = self.box.lower[q], upper = self.box.upper[q]

@@ -31,6 +31,8 @@ cdef class Relaxation:
     # Minimise the objective, and set `bound` and `point`.
     cdef Outcome solve(self, double cutoff) noexcept nogil
     cdef double level(self, int q) noexcept nogil
+    # The sum of the sizes of the objective's terms at the solution.
+    cdef double objective_size(self) noexcept nogil
     cdef void read_point(self) noexcept nogil
     # Add side * q >= offset + slope . args. For a relation, side is 0.
     cdef bint add_cut(self, int q, double side, const double* slope, double offset) noexcept nogil

@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 from cutspheres._core.interval cimport clip, down, is_finite, up
 from cutspheres._core.operations cimport Op
+from cutspheres._core.rows cimport activity_size
 from cutspheres._core.simplex cimport CUT_OFF, EMPTY
 
 
@@ -118,6 +119,9 @@ cdef class Relaxation:
         for k in range(self.lp.rows.start[row], self.lp.rows.start[row + 1]):
             total += self.lp.rows.weight[k] * self.lp.x[self.lp.rows.index[k]]
         return total
+
+    cdef double objective_size(self) noexcept nogil:
+        return activity_size(self.lp.rows, self.row_of[self.objective], &self.lp.x[0])
 
     cdef void read_point(self) noexcept nogil:
         cdef double level

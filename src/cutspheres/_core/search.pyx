@@ -28,6 +28,9 @@ cdef double LEAST_PROBING_WORK = 2e7
 cdef int MAX_IDLE_NODES = 10
 cdef int MAX_BLIND_SPLITS = 6
 cdef int MAX_UNBOUNDED_NODES = 2000
+# The rounding margins of cuts keep a bound about this share of the objective's terms too low.
+cdef double RESOLUTION = 4e-12
+cdef double TINY_GAP = 1e-9
 
 
 cdef class Search:
@@ -273,7 +276,17 @@ cdef class Search:
                 self.origin.blind += 1
                 if self.origin.blind > MAX_BLIND_SPLITS or not self.brancher.choose_blindly(&split):
                     return self._abandon()
+        if self._is_down_to_rounding(&split):
+            return self._abandon()
         return self._split(&split)
+
+    cdef bint _is_down_to_rounding(self, const Split* split) noexcept nogil:
+        """Whether a tiny gap has stopped closing although the range to split is tiny too."""
+        cdef double gap = self.incumbent_value - self.bounder.bound
+        cdef double size = self.relaxation.objective_size()
+        return gap < RESOLUTION * size or (
+            gap < TINY_GAP * (1 + size) and self.brancher.is_tiny(split.first.quantity)
+            and not self.bounder.has_gained(self.origin.parent_bound, 0.1))
 
     cdef int _split(self, const Split* split) except -1 nogil:
         cdef int q = split.second.quantity, length = self.tape.length
