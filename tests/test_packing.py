@@ -70,7 +70,7 @@ def test_an_early_stop_still_packs(limit):
     radii = [1] * 20
     result = cs.pack_circles(radii, **limit)
     assert not result.success
-    assert result.lower_bound <= 5.122320736992
+    assert 4.47 < result.lower_bound <= 5.122320736992
     assert_packed(result, radii)
 
 

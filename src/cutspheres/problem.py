@@ -58,6 +58,8 @@ class Problem:
     reductions: Sequence[Constraint] = ()
     """Constraints that some optimum meets, such as symmetry breaking. They narrow the search,
     but a returned point need not meet them."""
+    floor: float = -math.inf
+    """A bound on the optimum that is known beforehand. It does not enter the relaxations."""
     propose: Callable[[np.random.Generator, Floats | None], Floats] | None = None
     """Draws a start for the local solver, given a good point if one is known."""
     audit: Callable[[Floats, float, float], tuple[float, float]] | None = None

@@ -44,7 +44,7 @@ class Run:
         self.evaluator = compile_problem(problem, self.clock)
         self.x: Floats | None = None
         self.fun = math.inf
-        self.lower_bound = -math.inf
+        self.lower_bound = problem.floor
         self.nit = 0
         self.other_calls = 0
         """Function calls that did not go through `evaluator`."""

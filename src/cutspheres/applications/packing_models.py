@@ -101,6 +101,7 @@ def container_model(
         container,
         constraints,
         reductions=list(_symmetry(centers, radii)) if break_symmetry else (),
+        floor=math.hypot(*radii) * (1 - 1e-15),  # the container has the circles' area
         propose=circles.propose,
         audit=circles.audit,
         units=circles,

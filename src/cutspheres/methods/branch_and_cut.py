@@ -61,7 +61,8 @@ def _start(run: Run, team: Team, saved: Saved | None) -> None:
     lower, upper = team.lead.root
     regions = Regions(lower[np.newaxis], upper[np.newaxis], np.array([-math.inf]))
     if saved is not None:
-        run.prove(saved.regions.bounds.min(initial=min(saved.cutoff, saved.abandoned)))
+        proven = saved.regions.bounds.min(initial=min(saved.cutoff, saved.abandoned))
+        run.prove(proven)
         if saved.x is not None:
             team.lead.recall(saved.x)
         if saved.cutoff >= run.cutoff or run.would_converge(saved.cutoff):
@@ -69,21 +70,21 @@ def _start(run: Run, team: Team, saved: Saved | None) -> None:
             regions = saved.regions.within(lower, upper)
         else:
             # The tolerances are tighter now, so the closed regions must be searched again.
-            regions.bounds[0] = run.lower_bound
+            regions.bounds[0] = proven
     team.add(regions)
 
 
 def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
     maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
     recorded_fun, recorded_nit = math.inf, 0
-    while team.open_bound < run.cutoff:
+    while not _is_over(run, team):
         run.check_limits()
         team.advance(maxiter - run.nit)
         _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
         bound, missing = team.setback
         if missing is not None and bound < run.cutoff and bound <= team.open_bound:
             raise MissingBoundError(run.problem.variable_name(missing[0]), missing[1])
-        if team.open_bound >= run.cutoff:
+        if _is_over(run, team):
             break
         if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:
             recorded_fun, recorded_nit = run.fun, run.nit
@@ -92,6 +93,10 @@ def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
             run.announce()
     with contextlib.suppress(TimeUp):
         team.lead.polish()
+
+
+def _is_over(run: Run, team: Team) -> bool:
+    return max(team.open_bound, run.problem.floor) >= run.cutoff
 
 
 def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:

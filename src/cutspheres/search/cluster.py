@@ -101,7 +101,7 @@ class Cluster(Team):
         self._out: dict[Future[Report], Slice] = {}
         self._nodes = self._calls = self._losses = 0
         self._batch = 1
-        self._recent: deque[tuple[float, float]] = deque(maxlen=256)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=4096)
         """When the latest slices came back, and how long each had worked."""
 
     @property
