@@ -13,11 +13,12 @@ from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.flatten import Flattener
 from cutspheres.function import Oracle
-from cutspheres.graph import Affine, Graph
+from cutspheres.graph import Affine
 from cutspheres.problem import Constraint, Problem
 from cutspheres.program import Program
 from cutspheres.relaxation.curves import CurveFinder
 from cutspheres.relaxation.distances import as_relations
+from cutspheres.relaxation.domains import domains
 from cutspheres.relaxation.folding import fold
 from cutspheres.relaxation.products import implied_rows
 from cutspheres.relaxation.quadratics import Squarer
@@ -40,7 +41,7 @@ class Outline:
 def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
     graph = problem.graph.copy()
     rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
-    rows += _domains(problem.graph)
+    rows += domains(graph, problem.lower, problem.upper)
     squarer = Squarer(graph, problem.lower, problem.upper)
     objective = squarer.rewrite(Constraint(problem.objective)).body
     rows = [squarer.rewrite(row) for row in rows]
@@ -82,15 +83,6 @@ def _loosened(row: Constraint, feastol: float) -> Constraint:
     sizes = [abs(side) + constant for side in (row.lower, row.upper) if math.isfinite(side)]
     slack = min(feastol / 100, 1e-12 * max(sizes, default=0.0))
     return row._replace(lower=row.lower - slack, upper=row.upper + slack)
-
-
-def _domains(graph: Graph) -> list[Constraint]:
-    rows = []
-    for index in graph.partial_nodes():
-        node = graph.nodes[index]
-        if node.op != Op.TERM and not (node.op == Op.POWER and node.parameter.is_integer()):
-            rows.append(Constraint(node.args[0], -1.0 if node.op == Op.LOG1P else 0.0, math.inf))
-    return rows
 
 
 def _limits(flattener: Flattener, row: Constraint) -> tuple[int, float, float]:

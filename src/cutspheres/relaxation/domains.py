@@ -1,0 +1,61 @@
+"""Rows that keep a relaxation to where the problem's functions are defined."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutspheres._core.operations import Op
+from cutspheres.arrays import Floats
+from cutspheres.graph import Affine, Graph
+from cutspheres.problem import Constraint
+from cutspheres.terms import Ridge
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def domains(graph: Graph, lower: Floats, upper: Floats) -> list[Constraint]:
+    rows = []
+    for index in graph.partial_nodes():
+        node = graph.nodes[index]
+        if isinstance(node.term, Ridge):
+            rows += _of_samples(graph, node.term, node.args, lower, upper)
+        elif node.term is None and (edge := _edge(node.op, node.parameter)) is not None:
+            rows.append(Constraint(node.args[0], edge, math.inf))
+    return rows
+
+
+def _edge(op: Op, parameter: float) -> float | None:
+    """Where the domain of a partial operation starts, or None if it only lacks a pole."""
+    if op == Op.POWER and parameter.is_integer():
+        return None
+    return -1.0 if op == Op.LOG1P else 0.0
+
+
+def _of_samples(
+    graph: Graph, ridge: Ridge, args: Sequence[Affine], lower: Floats, upper: Floats
+) -> list[Constraint]:
+    """One convex row for all samples: sum(|t| - t) <= 0 says that no t is negative."""
+    edge = _edge(ridge.op, ridge.parameter)
+    if edge is None or not all(map(graph.is_linear, args)):
+        return []
+    variables = sorted({variable for arg in args for variable in arg.weights})
+    lower, upper = lower[variables], upper[variables]
+    if not np.isfinite(upper - lower).all():
+        return []
+    forms = np.array([[arg.weights.get(variable, 0.0) for variable in variables] for arg in args])
+    constants = np.array([arg.constant for arg in args])
+    slopes, offsets = ridge.matrix @ forms, ridge.offsets - edge
+    middle = slopes @ ((lower + upper) / 2) + ridge.matrix @ constants + offsets
+    at_risk = middle < np.abs(slopes) @ ((upper - lower) / 2)
+    if not at_risk.any():
+        return []
+    matrix, offsets = ridge.matrix[at_risk], offsets[at_risk]
+    sizes = Ridge(Op.ABS, 0.0, matrix, offsets, np.ones(len(offsets)), ridge.slack)
+    total = Affine.sum(arg * math.fsum(column) for arg, column in zip(args, matrix.T, strict=True))
+    reach = np.abs(forms) @ np.maximum(np.abs(lower), np.abs(upper)) + np.abs(constants)
+    size = float((np.abs(matrix) @ reach + np.abs(offsets)).sum())
+    error = 2 * len(offsets) * ridge.slack + (len(args) + 8) * _EPSILON * size
+    return [Constraint(graph.term(sizes, args) - total, upper=math.fsum(offsets) + error)]
