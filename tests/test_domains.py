@@ -25,3 +25,10 @@ def test_a_sum_over_samples_keeps_to_its_domain(inner, reward):
 def test_the_relaxation_knows_the_domain_of_a_sum_before_any_split():
     result = cs.minimize(lambda x: np.sqrt(1 + SLOPES * x[0]).mean() - x[0], [(-50, 50)], maxiter=1)
     assert -2 < result.lower_bound <= np.sqrt(1 + SLOPES).mean() - 1
+
+
+def test_regions_outside_the_domain_of_a_large_expression_are_closed():
+    def objective(x):
+        return (np.sqrt(SLOPES * x[0] - 0.01) * np.cos(SLOPES * x[1])).mean()
+
+    assert cs.minimize(objective, [(-5, 5)] * 2, maxiter=1000).status == "infeasible"

@@ -6,8 +6,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 from cutspheres._core.chords cimport chord
+from cutspheres._core.enclosure cimport enclose_term
 from cutspheres._core.estimators cimport plane_below, secant_of_squares, unit_vector
-from cutspheres._core.interval cimport Interval, clip, is_empty, is_finite, span
+from cutspheres._core.interval cimport Interval, clip, is_empty, is_finite, nothing, span
 from cutspheres._core.operations cimport Op
 from cutspheres._core.propagation cimport range_of
 from cutspheres._core.sides cimport HIGH, LOW, spread_sides
@@ -146,6 +147,7 @@ cdef class Separator:
     cdef int _term(self, int q, bint thorough) except -1 nogil:
         cdef double side, excess, level = self.relaxation.point[q]
         cdef int attempt, found, added = 0
+        cdef Interval values
         for attempt in range(2):
             side = 1 - 2 * attempt
             if not self.sides[q] & (HIGH if attempt else LOW):
@@ -161,6 +163,11 @@ cdef class Separator:
                 added += self._offer(q, side, &(<Term>term_of(self.tape, q)).slope[0],
                                      (<Term>term_of(self.tape, q)).offset, thorough)
             if excess == excess:
+                break
+            # The point is outside the domain. If the whole box is, no cut can say so.
+            enclose_term(self.tape, q, &self.box.lower[0], &self.box.upper[0], &values)
+            if is_empty(values):
+                self.box.narrow(q, nothing())
                 break
         return added
 
