@@ -4,6 +4,7 @@ import ctypes
 import os
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,6 +14,12 @@ from scipy import LowLevelCallable
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import cutspheres as cs
+from cutspheres._core.clock import Clock
+from cutspheres._core.propagation import Box
+from cutspheres._core.relaxation import Relaxation
+from cutspheres._core.tape import Tape
+from cutspheres.relaxation.outline import outline
+from cutspheres.statement import projection
 
 FREE = (None, None)
 STYBLINSKI_TANG = -39.16616570377142
@@ -227,3 +234,20 @@ def test_a_solve_inside_an_oracle():
     result = cs.minimize(cs.Function(oracle, 0), [(-1, 1)])
     assert result.success
     assert result.fun == pytest.approx(1, abs=1e-3)
+
+
+def test_many_forms_of_unbounded_variables_keep_the_basis_small():
+    first, second = np.triu_indices(70, 1)
+
+    def crowding(x):
+        return 0.1 - (x[first] - x[second]) ** 2 - (x[70 + first] - x[70 + second]) ** 2
+
+    plan = outline(projection(np.zeros(140), crowding), 1e-6, Clock())
+    box = Box(Tape(plan.program, Clock()), plan.lower, plan.upper)
+    tracemalloc.start()
+    try:
+        Relaxation(box, plan.objective)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 100e6  # a column for each of the 4,830 differences takes 200 MB

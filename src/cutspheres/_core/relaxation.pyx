@@ -11,6 +11,10 @@ from cutspheres._core.operations cimport Op
 from cutspheres._core.rows cimport activity_size
 from cutspheres._core.simplex cimport CUT_OFF, EMPTY
 
+# The basis is dense, so only this many linear arguments get columns. The cuts of the others wait
+# until their variables are bounded.
+cdef int MAX_OWN_COLUMNS = 1000
+
 
 cdef class Relaxation:
     def __init__(self, Box box, int objective):
@@ -27,6 +31,7 @@ cdef class Relaxation:
     cdef int _lay_out(self) except -1:
         cdef Tape tape = self.tape
         cdef int q, k, arg, count, width, columns = 0, rows = 0, widest = 1, sources = 0
+        cdef int own_columns = 0
         cdef bint is_column
         self.row_of = np.full(tape.length, -1, dtype=np.int32)
         for q in range(tape.length):
@@ -38,10 +43,12 @@ cdef class Relaxation:
                 # Writing a cut out in an unbounded column would leave an unbounded rounding
                 # error, so a linear argument of such columns gets a column of its own.
                 if (tape.op[q] == Op.LINEAR and self.box.user_start[q + 1] > self.box.user_start[q]
-                        and not is_finite(self.box.upper[arg] - self.box.lower[arg])):
+                        and not is_finite(self.box.upper[arg] - self.box.lower[arg])
+                        and own_columns < MAX_OWN_COLUMNS):
                     is_column = True
             if tape.op[q] == Op.LINEAR:
                 rows += 1
+                own_columns += is_column
             elif tape.op[q] != Op.INPUT:
                 sources += 1
                 widest = max(widest, width)
