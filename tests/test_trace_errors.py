@@ -195,3 +195,56 @@ def test_size_limits(monkeypatch):
     monkeypatch.setattr(recording, "MAX_VALUES", 1000)
     with pytest.raises(cs.TraceError, match="1,000 intermediate values"):
         minimization(lambda x: sum(x[0] for _ in range(2000)), BOX)
+
+
+class _Model:
+    scale = 1.0
+
+    def __call__(self, x):
+        return self.scale * x[0]
+
+
+def _helper(x):
+    return x[0]
+
+
+_helper.is_steep = True
+MODEL = _Model()
+CHOICES = {"reduce": np.max, "make": np.zeros, "helper": _helper}
+
+
+def _with_a_pit(x, is_there):
+    """The pit is too narrow for the sample points to notice that it is missing."""
+    x = np.asarray(x, float)
+    return x @ x + (np.minimum(0, 9990 - 10_000 * x[0]) if is_there else 0)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: _with_a_pit(x, isinstance(MODEL, _Model)),
+        lambda x: _with_a_pit(x, CHOICES["reduce"] == np.max),
+        lambda x: _with_a_pit(x, CHOICES["make"] in {np.zeros, np.ones}),
+        lambda x: _with_a_pit(x, CHOICES["helper"] == _helper),
+        lambda x: _with_a_pit(x, getattr(_helper, "is_steep", False)),
+        lambda x: _with_a_pit(x, CHOICES["helper"] is not None),
+    ],
+)
+def test_stand_ins_take_the_branches_of_their_originals(function):
+    assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-9, abs=1e-3)
+
+
+def test_code_that_could_tell_a_stand_in_apart_gets_none():
+    with pytest.raises(cs.TraceError, match="conversion"):
+        cs.minimize(lambda x: _with_a_pit(x, CHOICES["reduce"] is np.max), BOX, maxiter=1000)
+
+
+def test_the_copy_sets_attributes_on_the_real_object():
+    def function(x):
+        x = np.asarray(x, float)
+        MODEL.scale = 2.0
+        doubled = MODEL(x)
+        MODEL.scale = 1.0
+        return doubled + MODEL(x)
+
+    assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-3)

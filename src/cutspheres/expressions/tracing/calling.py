@@ -55,7 +55,10 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
     result, failure = _attempt(record, plain.function)
     if failure is not None:
         record.restart()
-        copy = StandIns(record).of(plain.function)
+        stand_ins = StandIns(record)
+        copy = stand_ins.of(plain.function)
+        if stand_ins.may_be_noticed:
+            copy = plain.function
         result, failure = _attempt(record, copy)
     if failure is None:
         return _outputs(record, plain, result)

@@ -7,7 +7,9 @@ NumPy nor the user's function is changed.
 
 from __future__ import annotations
 
+import dis
 import functools
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
@@ -47,6 +49,8 @@ class StandIns:
     def __init__(self, record: Recording) -> None:
         self._record = record
         self._copies: dict[FunctionType, FunctionType] = {}
+        self.may_be_noticed = False
+        """Whether copied code uses `is`, the one test that tells a stand-in from its original."""
 
     def of(self, value: Any) -> Any:
         """What the copy of a function sees in place of `value`."""
@@ -57,6 +61,10 @@ class StandIns:
             return value
         if id(value) in _LIFTED:
             return _Lifting(value, self)
+        call = self._call_for(value)
+        return value if call is None else _Callable(value, self, call)
+
+    def _call_for(self, value: Any) -> Callable[..., Any] | None:
         if any(value is converter for converter in _CONVERTERS):
             return functools.partial(self._convert, value)
         if any(value is container for container in _CONTAINERS):
@@ -65,9 +73,9 @@ class StandIns:
             return functools.partial(self.of(value.func), *value.args, **value.keywords)
         if isinstance(value, MethodType):
             return MethodType(self.of(value.__func__), value.__self__)
-        if _is_users(type(value).__call__):
-            return _Instance(value, self)
-        return (self._copies.get(value) or self._copy(value)) if _is_users(value) else value
+        if is_users(type(value).__call__):
+            return MethodType(self.of(type(value).__call__), value)
+        return (self._copies.get(value) or self._copy(value)) if is_users(value) else None
 
     def lift(self, value: Any) -> Any:
         """A list or an object array with traced entries as a traced array."""
@@ -94,7 +102,8 @@ class StandIns:
         copy.__kwdefaults__ = function.__kwdefaults__
         # Filed before its names are filled in, since functions may refer to each other.
         self._copies[function] = copy
-        for name in set(_names(function.__code__)) & names.keys():
+        self.may_be_noticed |= _compares_identity(function.__code__)
+        for name in names_in(function.__code__) & names.keys():
             names[name] = self.of(names[name])
         for cell, twin in cells:
             if _holds_code(cell):
@@ -103,20 +112,43 @@ class StandIns:
 
 
 class _Namespace:
+    """Equals its original, and shares its attributes, so that code takes the same branches."""
+
+    _original: Any
+    _stand_ins: StandIns
+
     def __init__(self, original: Any, stand_ins: StandIns) -> None:
-        self._original = original
-        self._stand_ins = stand_ins
+        vars(self).update(_original=original, _stand_ins=stand_ins)
 
     def __getattr__(self, name: str) -> Any:
         return self._stand_ins.of(getattr(self._original, name))
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._original, name, original_of(value))
 
-class _Instance(_Namespace):
-    """A callable object of the user's."""
+    def __eq__(self, other: object) -> Any:
+        return self._original == original_of(other)
+
+    def __hash__(self) -> int:
+        return hash(self._original)
+
+    def __bool__(self) -> bool:
+        return bool(self._original)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        return self._original.__class__
+
+
+class _Callable(_Namespace):
+    _call: Callable[..., Any]
+
+    def __init__(self, original: Any, stand_ins: StandIns, call: Callable[..., Any]) -> None:
+        super().__init__(original, stand_ins)
+        vars(self).update(_call=call)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        call = self._stand_ins.of(type(self._original).__call__)
-        return call(self._original, *args, **kwargs)
+        return self._call(*args, **kwargs)
 
 
 class _Lifting(_Namespace):
@@ -135,7 +167,11 @@ class _Lifting(_Namespace):
         return function(*map(self._stand_ins.lift, args), **kwargs)
 
 
-def _is_users(value: Any) -> bool:
+def original_of(value: Any) -> Any:
+    return value._original if issubclass(type(value), _Namespace) else value
+
+
+def is_users(value: Any) -> bool:
     """Whether this is a Python function, and not one of a library's."""
     module = value.__globals__.get("__name__", "") if isinstance(value, FunctionType) else None
     return module is not None and module.partition(".")[0] not in _LIBRARIES
@@ -156,8 +192,22 @@ def _holds_code(cell: CellType) -> bool:
         return False
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def names_in(code: CodeType) -> set[str]:
+    """The globals and attributes that this code, or code within it, may use."""
+    return {name for part in _parts(code) for name in part.co_names}
+
+
+def _compares_identity(code: CodeType) -> bool:
+    """Whether it has an `is` other than those of the form ``value is None``."""
+    return any(
+        step.opname == "IS_OP" and before.opname != "LOAD_CONST"
+        for part in _parts(code)
+        for before, step in itertools.pairwise(dis.get_instructions(part))
+    )
+
+
+def _parts(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _parts(constant)
