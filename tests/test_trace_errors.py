@@ -32,6 +32,8 @@ def _adds_to_numbers(x):
         (lambda x: np.where(np.zeros(2, int) < x, x, 0).sum(), r"comparison \(<\)"),
         (lambda x: np.where(x, 1, 0).sum(), "numpy.where"),
         (lambda x: x[0] == x[1], r"comparison \(==\)"),
+        (lambda x: -9 if x[0] in {1.0} else x[0], "key of a dict"),
+        (lambda x: {(1.0, 1.0): -9}.get(tuple(x), x[0]), "key of a dict"),
         (lambda x: math.sin(x[0]), "math.sin"),
         (lambda x: float(x @ x), r"float\(\)"),
         (lambda x: int(x[0]), r"int\(\)"),

@@ -55,6 +55,10 @@ def of_ufunc(name: str) -> tuple[str, str]:
 METHODS: dict[str, tuple[str, str]] = {
     "__bool__": ("the truth value (bool) of something that depends on x", BRANCH),
     "__float__": ("float() of a value that depends on x, as the math module does", NUMBER),
+    "__hash__": (
+        "a value that depends on x as the key of a dict, a set or a cache",
+        "Leave out a cache: the function is called only a few times.",
+    ),
     "__complex__": ("complex() of a value that depends on x", ""),
     "__int__": ("int() of a value that depends on x", ""),
     **{f"__{name}__": (f"rounding ({name})", "") for name in ("round", "floor", "ceil", "trunc")},
