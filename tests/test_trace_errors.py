@@ -1,5 +1,6 @@
 """What cannot be traced is refused, and a trace never stands for a different function."""
 
+import collections
 import itertools
 import math
 
@@ -117,7 +118,7 @@ def test_a_function_that_is_defined_where_its_trace_is_not():
 
 
 def test_a_value_from_an_earlier_trace():
-    kept = []
+    kept = collections.deque()
 
     def remembers(x):
         kept.append(x[0])
@@ -250,3 +251,21 @@ def test_the_copy_sets_attributes_on_the_real_object():
         return doubled + MODEL(x)
 
     assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-3)
+
+
+def test_no_symbolic_value_stays_in_the_users_objects():
+    class Buffered:
+        buffer = None
+
+        def __call__(self, x):
+            visited.append(x)
+            x = np.asarray(x, float)
+            if self.buffer is None:
+                self.buffer = np.zeros(2)
+            self.buffer[:] = x - cache.setdefault("shift", np.ones(2)) / 2
+            return self.buffer @ self.buffer
+
+    visited, cache, function = [], {}, Buffered()
+    assert cs.minimize(function, BOX, maxiter=1000).x == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert {type(value) for value in (*visited, cache["shift"], function.buffer)} == {np.ndarray}
+    assert function([1.5, 0.5]) == 1

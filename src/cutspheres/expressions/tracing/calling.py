@@ -12,6 +12,7 @@ import numpy as np
 from cutspheres._core.dependencies import Dependencies
 from cutspheres.arrays import Floats, Ints
 from cutspheres.errors import TraceError
+from cutspheres.expressions.tracing.leftovers import cleared
 from cutspheres.expressions.tracing.recording import Recording
 from cutspheres.expressions.tracing.refusals import WAYS_OUT
 from cutspheres.expressions.tracing.stand_ins import StandIns
@@ -52,20 +53,20 @@ class Plain(NamedTuple):
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
     """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
     record.restart(patience=_PATIENCE)
-    result, failure = _attempt(record, plain.function)
+    result, failure = _attempt(record, plain, plain.function)
     if failure is not None:
         record.restart()
         stand_ins = StandIns(record)
         copy = stand_ins.of(plain.function)
         if stand_ins.may_be_noticed:
             copy = plain.function
-        result, failure = _attempt(record, copy)
+        result, failure = _attempt(record, plain, copy)
     if failure is None:
         return _outputs(record, plain, result)
     if record.refusal is not None:
         # The refused value may go unused, as in a log message or a gradient that is dropped.
         record.restart(lenient=True)
-        result, second_failure = _attempt(record, copy)
+        result, second_failure = _attempt(record, plain, copy)
         if second_failure is None:
             outputs = _outputs(record, plain, result)
             if record.unknown not in Dependencies(record.program()).of(outputs):
@@ -82,9 +83,11 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
     raise plain.error(_place(failure) + reason) from failure
 
 
-def _attempt(record: Recording, function: Callable[[Any], Any]) -> tuple[Any, Exception | None]:
+def _attempt(
+    record: Recording, plain: Plain, function: Callable[[Any], Any]
+) -> tuple[Any, Exception | None]:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), cleared(record, plain.function):
             result = function(TracedArray(record, np.arange(record.size)))
     except Exception as error:
         return None, record.refusal or error
