@@ -164,3 +164,10 @@ def test_too_many_variables_are_refused():
 def test_a_bad_setting_is_named(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         endless(**{name: value})
+
+
+@pytest.mark.parametrize("method", ["exact", "restart", "inexact"])
+def test_no_model_is_built_after_the_time_limit(method, monkeypatch):
+    monkeypatch.setattr("cutspheres.outer.domain.Tape", None)
+    result = cs.pack_circles([1, 2, 3], method=method, time_limit=0)
+    assert (result.status, result.lower_bound) == ("time_limit", 3)

@@ -22,10 +22,15 @@ def compile_functions(
     constraints: Sequence[Constraint],
     clock: Clock,
     compiled: dict[TermSpec, Term] | None = None,
+    *,
+    may_stop: bool = False,
 ) -> Evaluator:
-    """An evaluator whose function 0 is the objective and function ``i + 1`` is constraint ``i``."""
+    """An evaluator whose function 0 is the objective and function ``i + 1`` is constraint ``i``.
+
+    With `may_stop`, compiling itself raises `TimeUp` at the time limit.
+    """
     bodies = [objective, *(constraint.body for constraint in constraints)]
-    flattener = Flattener(graph)
+    flattener = Flattener(graph, clock if may_stop else None)
     outputs = np.array([flattener.quantity(body) for body in bodies], dtype=np.int32)
     for index in graph.partial_nodes():
         flattener.quantity(Affine({index: 1.0}))

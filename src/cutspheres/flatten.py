@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
 from cutspheres.graph import Affine, AffineKey, Graph
 from cutspheres.program import Program, TermSpec
@@ -12,8 +13,8 @@ from cutspheres.program import Program, TermSpec
 class Flattener:
     """Writes values of a graph, with all that they depend on, as a program."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    def __init__(self, graph: Graph, clock: Clock | None = None) -> None:
+        self._graph, self._clock = graph, clock
         self._op: list[int] = [Op.INPUT] * graph.size
         self._start = [0] * (graph.size + 1)
         self._index: list[int] = []
@@ -27,6 +28,8 @@ class Flattener:
     def quantity(self, value: Affine) -> int:
         """The quantity that holds `value`."""
         for index in self._graph.reachable([value], known=self.place):
+            if self._clock is not None:
+                self._clock.check()
             node = self._graph.nodes[index]
             args = [self._form(arg) for arg in node.args]
             parameter = node.parameter

@@ -47,7 +47,7 @@ def require_bounds(problem: Problem, lower: Floats, upper: Floats) -> None:
 
 def _propagated(run: Run, lower: Floats, upper: Floats, cutoff: float) -> tuple[Floats, Floats]:
     problem = run.problem
-    flattener = Flattener(problem.graph)
+    flattener = Flattener(problem.graph, run.clock)
     limits = [*problem.constraints, Constraint(problem.objective, upper=cutoff)]
     limits += [Constraint(Affine({i: 1.0}), upper=math.inf) for i in problem.graph.partial_nodes()]
     places = [flattener.quantity(limit.body) for limit in limits]

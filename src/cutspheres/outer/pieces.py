@@ -62,7 +62,9 @@ def compile_pieces(
     """A cutter, and its evaluator, which assesses a point of the problem in the same pass."""
     problem = run.problem
     functions = [*problem.constraints, *(Constraint(p.body, upper=math.inf) for p in pieces)]
-    evaluator = compile_functions(problem.graph, problem.objective, functions, run.clock)
+    evaluator = compile_functions(
+        problem.graph, problem.objective, functions, run.clock, may_stop=True
+    )
     return evaluator, Cutter(evaluator, cuts, run.clock, pieces, origin, *box, run.settings.feastol)
 
 
