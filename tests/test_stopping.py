@@ -4,6 +4,7 @@ import _thread
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -171,3 +172,29 @@ def test_no_model_is_built_after_the_time_limit(method, monkeypatch):
     monkeypatch.setattr("cutspheres.outer.domain.Tape", None)
     result = cs.pack_circles([1, 2, 3], method=method, time_limit=0)
     assert (result.status, result.lower_bound) == ("time_limit", 3)
+
+
+def test_slow_curvatures_are_not_asked_after_the_time_limit():
+    calls = []
+
+    def curvature(lower, upper):
+        calls.append(lower)
+        time.sleep(0.15)
+        return 360
+
+    result = cs.project([1.0], [cs.Function(egg_crate, curvature)] * 9, [(-5, 6)], time_limit=0)
+    assert (result.status, result.x, result.lower_bound) == ("time_limit", None, -np.inf)
+    assert len(calls) <= 1
+
+
+def test_an_interrupt_during_set_up_carries_a_result(monkeypatch):
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        cs.minimize(interrupt, [(0, 1)])
+    assert (caught.value.result.status, caught.value.result.x) == ("interrupted", None)
+    monkeypatch.setattr("cutspheres.applications.packing.container_model", interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        cs.pack_circles([1, 2])
+    assert (caught.value.result.radius, caught.value.result.centers) == (np.inf, None)

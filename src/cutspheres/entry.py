@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from typing import Any, Unpack
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cutspheres.result import Result
 from cutspheres.settings import Settings, SettingsDict
-from cutspheres.solve import solve
+from cutspheres.solve import state_and_solve
 from cutspheres.statement import minimization, projection
 
 
@@ -123,7 +124,8 @@ def minimize(
     """
     started = time.perf_counter()
     checked = Settings.parse(settings)
-    return solve(minimization(objective, bounds, constraints, checked.x0), checked, started)
+    state = functools.partial(minimization, objective, bounds, constraints, checked.x0)
+    return state_and_solve(state, checked, started)
 
 
 def project(
@@ -158,4 +160,4 @@ def project(
     """
     started = time.perf_counter()
     checked = Settings.parse(settings)
-    return solve(projection(z, constraints, bounds), checked, started)
+    return state_and_solve(functools.partial(projection, z, constraints, bounds), checked, started)

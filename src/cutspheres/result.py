@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,13 @@ class Result(OptimizeResult):
     def __repr__(self) -> str:
         shown = ("status", "fun", "lower_bound", "gap", "x", "maxcv", "nit", "nfev", "seconds")
         return "\n".join(f"{key:>11}: {_brief(self[key])}" for key in shown if key in self)
+
+
+def blank_result(status: Status, seconds: float) -> Result:
+    """The result of a solve that stopped before its problem was set up."""
+    unknown = {"fun": math.inf, "lower_bound": -math.inf, "gap": math.inf, "maxcv": math.inf}
+    ending = {"status": status, "success": False, "message": MESSAGES[status]}
+    return Result(x=None, **unknown, **ending, nit=0, nfev=0, seconds=seconds, history=[])
 
 
 def _brief(value: object) -> str:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
+from collections.abc import Callable, Iterator
 
-from cutspheres._core.clock import TimeUp
+from cutspheres._core.clock import Clock, TimeUp
 from cutspheres.methods import branch_and_cut, exact, inexact, restart
 from cutspheres.probing import probe_oracles
 from cutspheres.problem import Problem
-from cutspheres.result import Result, Status
+from cutspheres.result import Result, Status, blank_result
 from cutspheres.run import Run, Stop
 from cutspheres.settings import Settings
 
@@ -19,6 +21,36 @@ _METHODS = {
     "restart": restart.solve,
     "inexact": inexact.solve,
 }
+# Seconds past the time limit for which the input is still checked, so that errors in it show.
+_GRACE = 0.1
+
+
+def state_and_solve(
+    state: Callable[[Clock], Problem], settings: Settings, started: float
+) -> Result:
+    """Solve the problem that `state` builds, which may itself run out of time."""
+    # A saved result is worth reading even when no time is left.
+    limit = settings.time_limit if settings.checkpoint is None else None
+    deadline = started + _GRACE + (math.inf if limit is None else limit)
+    with interrupt_with_result(started):
+        try:
+            problem = state(Clock(deadline - time.perf_counter()))
+        except TimeUp:
+            return blank_result(Status.TIME_LIMIT, time.perf_counter() - started)
+        return solve(problem, settings, started)
+
+
+@contextlib.contextmanager
+def interrupt_with_result(started: float, **extras: object) -> Iterator[None]:
+    """Give a result also to a Ctrl-C that comes during set-up, with these further fields."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if not hasattr(interrupt, "result"):
+            result = blank_result(Status.INTERRUPTED, time.perf_counter() - started)
+            result.update(extras)
+            interrupt.result = result  # type: ignore[attr-defined]
+        raise
 
 
 def solve(problem: Problem, settings: Settings, started: float | None = None) -> Result:

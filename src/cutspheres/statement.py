@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats, as_floats
 from cutspheres.bounds import parse_bounds, parse_limits
@@ -22,21 +23,25 @@ from cutspheres.requirements import Requirement, check_function, parse_constrain
 
 
 def minimization(
-    objective: Any, bounds: Any, constraints: Any = (), x0: Floats | None = None
+    objective: Any,
+    bounds: Any,
+    constraints: Any = (),
+    x0: Floats | None = None,
+    clock: Clock | None = None,
 ) -> Problem:
     check_function(objective, "objective")
     if x0 is not None and x0.ndim != 1:
         raise ValueError(f"x0 must be a vector, got shape {x0.shape}")
-    statement = _Statement(*parse_bounds(bounds, None if x0 is None else len(x0)))
+    statement = _Statement(*parse_bounds(bounds, None if x0 is None else len(x0)), clock)
     requirements = parse_constraints(constraints)
     return statement.problem(statement.function(objective, "objective"), requirements)
 
 
-def projection(z: Any, constraints: Any, bounds: Any = None) -> Problem:
+def projection(z: Any, constraints: Any, bounds: Any = None, clock: Clock | None = None) -> Problem:
     center = np.atleast_1d(as_floats(z, "z"))
     if center.ndim != 1 or not center.size:
         raise ValueError(f"z must be a vector, got shape {center.shape}")
-    statement = _Statement(*parse_bounds(bounds, len(center), "z"))
+    statement = _Statement(*parse_bounds(bounds, len(center), "z"), clock)
     graph = statement.graph
     distance = Affine.sum(
         graph.unary(Op.SQUARE, x - at)
@@ -66,7 +71,8 @@ class _Body:
 
 
 class _Statement:
-    def __init__(self, lower: Floats, upper: Floats) -> None:
+    def __init__(self, lower: Floats, upper: Floats, clock: Clock | None) -> None:
+        self._clock = Clock() if clock is None else clock
         self.graph = Graph(len(lower))
         self._lower, self._upper = lower, upper
         self._tracer = Tracer(lower, upper)
@@ -74,6 +80,8 @@ class _Statement:
 
     def function(self, function: Any, name: str) -> _Body:
         if isinstance(function, Function):
+            if callable(function.curvature):
+                self._clock.check()
             return _Body(name, 1, [declare(self.graph, function, name, self._lower, self._upper)])
         self._traced.append(_Body(name, self._tracer.trace(Plain(function, name))))
         return self._traced[-1]

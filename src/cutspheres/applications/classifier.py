@@ -17,6 +17,7 @@ from cutspheres.applications.training import DEFAULT_TIME_LIMIT, Training, check
 from cutspheres.arrays import Floats
 from cutspheres.result import Status
 from cutspheres.settings import Settings, SettingsDict
+from cutspheres.solve import interrupt_with_result
 
 _FITTED = ("classes_", "coef_", "intercept_", "losses_", "result_")
 
@@ -132,7 +133,8 @@ class NeymanPearsonClassifier(Estimator):
         training = Training.parse(
             features, targets, self.max_norm, self.max_loss, self.priority_class, self.fit_intercept
         )
-        result = training.solve(settings, started)
+        with interrupt_with_result(started):
+            result = training.solve(settings, started)
         if result.x is None:
             error = _failure(training, result)
             error.result = result  # type: ignore[attr-defined]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from typing import Unpack
 
@@ -13,7 +14,7 @@ from cutspheres.applications.packing_models import container_model, paper_model
 from cutspheres.arrays import Floats, as_floats
 from cutspheres.result import Result
 from cutspheres.settings import Settings, SettingsDict
-from cutspheres.solve import solve
+from cutspheres.solve import interrupt_with_result, solve
 
 MAX_CIRCLES = 100
 
@@ -52,7 +53,8 @@ def pack_circles(
             raise ValueError(f"x0 has shape {checked.x0.shape}, expected ({len(sizes)}, 2)")
         checked = dataclasses.replace(checked, x0=checked.x0.reshape(-1, 2))
     model = container_model if checked.method == "branch-and-cut" else paper_model
-    return solve(*model(sizes, bool(break_symmetry), checked), started)
+    with interrupt_with_result(started, radius=math.inf, centers=None, radii=sizes):
+        return solve(*model(sizes, bool(break_symmetry), checked), started)
 
 
 def _checked_radii(radii: ArrayLike) -> Floats:
