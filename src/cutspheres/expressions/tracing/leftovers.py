@@ -19,8 +19,9 @@ from cutspheres.expressions.tracing.recording import Recording
 from cutspheres.expressions.tracing.stand_ins import is_users, names_in, original_of
 from cutspheres.expressions.tracing.symbolic import Traced
 
-# Large data must not slow a trace down, so only the nearest objects are watched.
-_MAX_OBJECTS = 2000
+# Large data must not slow a trace down, so only the nearest, small objects are watched.
+_MAX_OBJECTS = 200
+_MAX_ENTRIES = 2000
 _MAX_DEPTH = 3
 
 
@@ -79,10 +80,13 @@ def _is_left_over(record: Recording, value: Any, depth: int = _MAX_DEPTH) -> boo
 
 def _holders(function: Any) -> Iterator[Any]:
     """The dicts, lists and closure cells that a function can reach, nearest first."""
-    queue, seen = deque([function]), {}
+    queue = deque([function])
+    seen: dict[int, Any] = {}
     while queue and len(seen) < _MAX_OBJECTS:
         value = queue.popleft()
         if isinstance(value, float | int | str | np.ndarray) or id(value) in seen:
+            continue
+        if isinstance(value, dict | list | tuple) and len(value) > _MAX_ENTRIES:
             continue
         seen[id(value)] = value
         if isinstance(value, dict | list | CellType):
