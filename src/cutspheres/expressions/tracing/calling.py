@@ -58,9 +58,12 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
         record.restart()
         stand_ins = StandIns(record)
         copy = stand_ins.of(plain.function)
-        if stand_ins.may_be_noticed:
-            copy = plain.function
         result, failure = _attempt(record, plain, copy)
+        # Known only now, since the copy makes further copies as it runs.
+        if stand_ins.may_be_noticed:
+            record.restart()
+            copy = plain.function
+            result, failure = _attempt(record, plain, copy)
     if failure is None:
         return _outputs(record, plain, result)
     if record.refusal is not None:
