@@ -137,7 +137,7 @@ def test_grid_search_over_a_pipeline_with_a_data_frame_survives_pickling():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("parameters", "expected"),
-    [({"max_loss": np.inf, "maxiter": 0}, set()), ({"maxiter": 5}, INFEASIBLE_CHECKS)],
+    [({"max_loss": np.inf, "maxiter": 0}, set()), ({"maxiter": 400}, INFEASIBLE_CHECKS)],
 )
 def test_scikit_learns_estimator_checks(parameters, expected):
     results = check_estimator(cs.NeymanPearsonClassifier(**parameters), on_fail=None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs
@@ -16,6 +17,8 @@ from cutspheres._core.term cimport Query, Term
 from cutspheres.errors import CurvatureError
 
 ctypedef double (*Compiled)(int, const double*, double*, void*) noexcept nogil
+
+cdef object NDARRAY = np.ndarray, FLOAT64 = np.dtype(np.float64)
 
 # A scan of the pool should cost less than the call that it may save.
 cdef int PYTHON_POOL = 1024
@@ -48,8 +51,10 @@ cdef class OracleTerm(Term):
     # Off only to measure what the checks cost.
     cdef bint checked
     cdef double[::1] point, other
-    # The pool's entry for `point`, or -1.
-    cdef int latest
+    # The variables of `point`, as an array.
+    cdef object shown_point
+    # The pool's entry for `point`, or -1, and its entry of least value.
+    cdef int latest, lowest
     # The largest size seen of the parts of a value, which its rounding error is relative to.
     cdef double scale
     cdef double noise
@@ -73,16 +78,35 @@ cdef class OracleTerm(Term):
         self.pool = CutPool(self.size, PYTHON_POOL if self.compiled == NULL else COMPILED_POOL)
         self.box_lower, self.box_upper, self.box_curvature = np.full((3, self.size), np.nan)
         self.point, self.other, self.widths = np.zeros((3, self.size))
+        self.shown_point = np.asarray(self.point)[:self.variables]
         self.surprise = INFINITY
         self.latest = -1
         self.noise = 1e-9
 
+    cdef bint _take_plain(self, answer, double* value) except -1:
+        """Copy the usual answer, a float and a contiguous double array, without NumPy's help."""
+        cdef Py_buffer buffer
+        if type(answer) is not tuple or len(<tuple>answer) != 2:
+            return False
+        number, subgradient = <tuple>answer
+        if not isinstance(number, float) or type(subgradient) is not NDARRAY:
+            return False
+        if subgradient.dtype is not FLOAT64:
+            return False
+        PyObject_GetBuffer(subgradient, &buffer, PyBUF_STRIDES)
+        cdef bint fits = (buffer.ndim == 1 and buffer.shape[0] == self.variables
+                          and buffer.strides[0] == sizeof(double))
+        if fits:
+            memcpy(&self.gradient[0], buffer.buf, self.variables * sizeof(double))
+            value[0] = number
+        PyBuffer_Release(&buffer)
+        return fits
+
     cdef int _call_python(self, double* value) except -1 with gil:
         cdef const double[::1] view
-        x = np.empty(self.variables)
-        cdef double[::1] x_view = x
-        memcpy(&x_view[0], &self.point[0], self.variables * sizeof(double))
-        answer = self.oracle(x)
+        answer = self.oracle(self.shown_point.copy())
+        if self._take_plain(answer, value):
+            return 0
         try:
             number, subgradient = answer
             number, subgradient = np.asarray(number), np.asarray(subgradient)
@@ -106,7 +130,7 @@ cdef class OracleTerm(Term):
         what = "NaN" if np.isnan(value) or np.isnan(subgradient).any() else "an infinity"
         raise ValueError(
             f"{self.name} returned {what} as its {'subgradient' if is_finite(value) else 'value'}"
-            f" at x = {np.asarray(self.point)[:self.variables].tolist()}")
+            f" at x = {self.shown_point.tolist()}")
 
     cdef int _contradict(self, int source, int target) except -1 with gil:
         first, second = (np.array(self.pool.points[:self.variables, source]),
@@ -157,10 +181,15 @@ cdef class OracleTerm(Term):
         if not is_finite(size):
             self._refuse(value)
         self.scale = max(self.scale, size)
+        self.pool.used[self.lowest] = True
         self.latest = self.pool.store(&self.point[0], value, &self.gradient[0])
         if previous >= 0 and self.checked:
             self._check(previous, self.latest, &self.curvature[0])
             self._check(self.latest, previous, &self.curvature[0])
+            # A false cut does the most harm where it lies above the best point so far.
+            self._check(self.latest, self.lowest, &self.curvature[0])
+        if value < self.pool.values[self.lowest]:
+            self.lowest = self.latest
         return 0
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:

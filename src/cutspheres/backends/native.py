@@ -12,7 +12,7 @@ from cutspheres.backends.interface import Backend, Frame, Task
 
 # Boxes without a point before the tree dives. That costs oracle calls, so slow ones make it wait.
 _PATIENCE = 50
-_PYTHON_PATIENCE = 3000
+_PYTHON_PATIENCE = 200
 
 
 @contextlib.contextmanager
