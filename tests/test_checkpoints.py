@@ -82,6 +82,11 @@ def test_a_tighter_tolerance_reopens_the_search(path):
     assert_solved(cs.pack_circles(RADII, checkpoint=path))
 
 
+def test_a_new_hint_does_not_make_another_problem(saved):
+    hint = cs.pack_circles(RADII, maxiter=50).centers
+    assert_solved(cs.pack_circles(RADII, x0=hint, checkpoint=saved))
+
+
 def test_no_time_left_keeps_what_was_saved(saved):
     first = cs.pack_circles(RADII, maxiter=0, checkpoint=saved)
     second = cs.pack_circles(RADII, time_limit=0, checkpoint=saved)

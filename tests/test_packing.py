@@ -74,6 +74,12 @@ def test_an_early_stop_still_packs(limit):
     assert_packed(result, radii)
 
 
+def test_many_circles_get_a_fair_packing():
+    result = cs.pack_circles([1] * 60, maxiter=0)
+    assert result.radius < 1.05 * 8.6463
+    assert_packed(result, [1] * 60)
+
+
 def test_a_hint_is_used():
     best = cs.pack_circles(range(1, 7))
     assert cs.pack_circles(range(1, 7), x0=best.centers, maxiter=0).radius <= best.radius + 1e-9

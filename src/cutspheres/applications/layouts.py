@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.optimize import minimize
 
+from cutspheres._core.clock import Clock
 from cutspheres.arrays import Floats
 
 
@@ -48,6 +50,44 @@ def shelves(radii: Floats) -> Floats:
         x += 2 * radius
     centers -= (centers.min(axis=0) + centers.max(axis=0)) / 2
     return centers * (1 + 1e-12)
+
+
+def squeezed(radii: Floats, centers: Floats, clock: Clock) -> Floats:
+    """A tighter arrangement, by penalties on overlap. It is cheap even for a hundred circles."""
+    first, second = np.triu_indices(len(radii), 1)
+    apart = radii[first] + radii[second]
+
+    def energy(x: Floats, pressure: float) -> tuple[float, Floats]:
+        points = x[:-1:2] + 1j * x[1:-1:2]
+        offsets = points[first] - points[second]
+        near = np.flatnonzero(np.abs(offsets) < apart)
+        overlap = apart[near] - np.abs(offsets[near])
+        excess = np.maximum(np.abs(points) + radii - x[-1], 0.0)
+        force = excess * np.exp(1j * np.angle(points))
+        push = overlap * np.exp(1j * np.angle(offsets[near]))
+        np.subtract.at(force, first[near], push)
+        np.add.at(force, second[near], push)
+        value = pressure * x[-1] + (overlap @ overlap + excess @ excess) / 2
+        return value, np.append(force.view(np.float64), pressure - excess.sum())
+
+    def watch_the_clock(_: Floats) -> None:
+        if clock.remaining <= 0:
+            raise StopIteration
+
+    # A grid is a stationary point, so disturb it.
+    jitter = np.random.default_rng(0).normal(scale=0.3 * radii[-1], size=centers.shape)
+    x = np.append(centers + jitter, container(radii, centers))
+    for pressure in radii.mean() * np.array([3.0, 0.3, 0.03]):
+        x = minimize(
+            energy,
+            x,
+            (pressure,),
+            "L-BFGS-B",
+            True,
+            callback=watch_the_clock,
+            options={"maxfun": 150},
+        ).x
+    return x[:-1].reshape(-1, 2)
 
 
 def shaken(radii: Floats, centers: Floats | None, rng: np.random.Generator) -> Floats:

@@ -9,12 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
 from cutspheres.applications import layouts
 from cutspheres.arrays import Floats
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem, Units
 from cutspheres.settings import Settings
+
+# Past this many, the general local solver is too slow to give the first good packing.
+_MANY_CIRCLES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +80,15 @@ def container_model(
     """Minimise the container's radius, which is the last variable, in units near the largest."""
     circles = Circles(given, break_symmetry, unit=2.0 ** math.floor(math.log2(given.max())))
     radii = circles.radii
-    starts = [layouts.shelves(radii)]
+    hints = [layouts.shelves(radii)]
+    # The bounds must not depend on a hint, or a checkpoint would not fit the next call.
+    widest = 2 * circles.with_container(circles.tidy(hints[0]))[-1]
+    if len(radii) > _MANY_CIRCLES:
+        seconds = math.inf if settings.time_limit is None else settings.time_limit / 2
+        hints.append(layouts.squeezed(radii, hints[0], Clock(seconds)))
     if settings.x0 is not None:
-        starts.append(settings.x0[circles.order] / circles.unit)
-    start = min((circles.with_container(circles.tidy(s)) for s in starts), key=lambda x: x[-1])
+        hints.append(settings.x0[circles.order] / circles.unit)
+    start = min((circles.with_container(circles.tidy(s)) for s in hints), key=lambda x: x[-1])
 
     graph = Graph(2 * len(radii) + 1)
     centers, container = _centers(graph, len(radii)), graph.variable(graph.size - 1)
@@ -92,7 +101,7 @@ def container_model(
         for offset, distance in _pairs(centers, radii)
     ]
     # Room to spare lets the local solver pass through loose arrangements.
-    upper = np.append(np.repeat(2 * start[-1] - radii, 2), 2 * start[-1])
+    upper = np.append(np.repeat(widest - radii, 2), widest)
     lower = np.append(-upper[:-1], radii[:2].sum() * (1 - 1e-15))
     problem = Problem(
         graph,

@@ -19,13 +19,14 @@ class LocalSolver:
         self._settings, self._clock, self._evaluator = run.settings, run.clock, evaluator
         self._lower, self._upper = lower, upper
         self._sides = Sides.of(run.problem)
-        self._best: Point | None = None
+        self.best: Point | None = None
+        """The best feasible point that the latest solve has passed."""
         self.work = 0.0
         """Effort so far, in the units of `Search.work`."""
 
     def solve(self, start: Floats) -> Point | None:
         """A feasible point, found by descent from `start`."""
-        self._best = None
+        self.best = None
         self.work += 1e5
         point = self._visit(np.clip(start, self._lower, self._upper))
         if not math.isfinite(point.violation):
@@ -46,21 +47,21 @@ class LocalSolver:
             if point.violation <= self._settings.feastol:
                 if is_resolved or before.fun - point.fun < 0.1 * tolerance:
                     # An iterate that is better only by using up the tolerance is not preferred.
-                    assert self._best is not None
-                    return point if point.fun <= self._best.fun + 0.05 * tolerance else self._best
+                    assert self.best is not None
+                    return point if point.fun <= self.best.fun + 0.05 * tolerance else self.best
             elif point.violation > 0.01 * before.violation + 100 * self._settings.feastol:
                 break
             elif math.isfinite(point.violation):
                 sides = self._with_margin(point)
-        return self._best
+        return self.best
 
     def _visit(self, x: Floats) -> Point:
         self._clock.check()
         point = Point(x, *self._evaluator.assess(x))
         if point.violation <= self._settings.feastol and (
-            self._best is None or point.fun < self._best.fun
+            self.best is None or point.fun < self.best.fun
         ):
-            self._best = point
+            self.best = point
         return point
 
     def _with_margin(self, point: Point) -> Sides:

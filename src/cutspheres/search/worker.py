@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutspheres._core.clock import Clock
+from cutspheres._core.clock import Clock, TimeUp
 from cutspheres._core.propagation import Box
 from cutspheres._core.search import Search
 from cutspheres._core.tape import Tape
@@ -88,6 +88,10 @@ class Worker:
     def advance(self, work: float, nodes: int, seconds: float = math.inf) -> None:
         """Search until the incumbent improves or one of the limits is met."""
         self._sync()
+        if self.search.next_local_solve == 0 and self._run.x is not None:
+            # A large root takes long, and a hint should not wait for it.
+            self.improve(self._run.x)
+            return
         self.search.run(self, work, nodes, seconds)
 
     def export(self) -> Regions:
@@ -131,7 +135,12 @@ class Worker:
         return self._run.fun < self._polished
 
     def _descend(self, start: Floats) -> Point | None:
-        point = self._local.solve(start)
+        try:
+            point = self._local.solve(start)
+        except (TimeUp, KeyboardInterrupt):
+            if self._local.best is not None:
+                self.found(*self._local.best)
+            raise
         if point is not None:
             self._polished = min(self._polished, point.fun)
             self.found(*point)
