@@ -8,8 +8,10 @@ import time
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import cutspheres as cs
+from cutspheres.search.worker import Worker
 
 EVERY_WAY = [{}, {"workers": 2}, *({"method": name} for name in ("exact", "restart", "inexact"))]
 NINE_CIRCLES = 3.613125929753
@@ -198,3 +200,22 @@ def test_an_interrupt_during_set_up_carries_a_result(monkeypatch):
     with pytest.raises(KeyboardInterrupt) as caught:
         cs.pack_circles([1, 2])
     assert (caught.value.result.radius, caught.value.result.centers) == (np.inf, None)
+
+
+def test_the_deadline_ends_a_long_linear_program(monkeypatch):
+    rng = np.random.default_rng(0)
+    cost, rows = rng.normal(size=100), LinearConstraint(rng.normal(size=(400, 100)), ub=1)
+    advance, works, bounds = Worker.advance, [], []
+
+    def advance_within_allowance(worker, *limits):
+        worker._run.clock.__init__(allowance)
+        try:
+            advance(worker, *limits)
+        finally:
+            works.append(worker.search.work)
+
+    monkeypatch.setattr(Worker, "advance", advance_within_allowance)
+    for allowance in (1e-3, np.inf):  # noqa: B007
+        bounds.append(cs.minimize(lambda x: cost @ x, [(-1, 1)] * 100, rows, maxiter=1).lower_bound)
+    assert works[0] < works[1] / 4
+    assert bounds[0] < bounds[1]

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from cutspheres._core.interval cimport span, up
-from cutspheres._core.simplex cimport CUT_OFF, EMPTY, SOLVED, UNBOUNDED
+from cutspheres._core.simplex cimport CUT_OFF, EMPTY, SOLVED, STALLED, UNBOUNDED
 
 cdef int MAX_ROUNDS = 50
 # A round that closes less of the gap than this has stalled.
@@ -38,6 +38,8 @@ cdef class Bounder:
         if self.outcome == EMPTY or self.outcome == CUT_OFF:
             return False
         self.bound = max(self.bound, self.relaxation.bound)
+        if self.outcome == STALLED:
+            self.box.tape.clock.tick()  # a solve that ran out of time is no reason to split
         return self.bound < self.cutoff
 
     cdef int tighten(self, int patience) except -1 nogil:

@@ -59,6 +59,7 @@ cdef class Relaxation:
         cdef int cuts = 6 * columns + 3 * sources + 100
         self.lp = Simplex(columns, rows + cuts,
                           tape.index.shape[0] + rows + cuts * min(widest, columns))
+        self.lp.clock = tape.clock
         self.first_cut = columns + rows
         self.quantity_of = np.full(self.first_cut, -1, dtype=np.int32)
         cdef int[::1] index = np.zeros(tape.args.shape[0] + 1, dtype=np.int32)

@@ -1,4 +1,5 @@
 from cutspheres._core.basis cimport Basis
+from cutspheres._core.clock cimport Clock
 from cutspheres._core.duality cimport Certificate
 from cutspheres._core.rows cimport Rows
 
@@ -12,7 +13,7 @@ cdef enum Outcome:
     CUT_OFF
     # x lies some way along a ray of descent.
     UNBOUNDED
-    # Rounding or cycling ended the solve; x may be infeasible.
+    # Rounding, cycling or the clock ended the solve; x may be infeasible.
     STALLED
 
 
@@ -40,6 +41,8 @@ cdef class Simplex:
     cdef int[::1] candidates
     cdef double dual_tolerance
     cdef unsigned int seed
+    # If one is set, a solve that passes its deadline stalls.
+    cdef Clock clock
 
     # Returns the row, or -1 if there is no room. Its indices must differ.
     cdef int add_row(self, int count, const int* index, const double* weight, double lower,

@@ -10,6 +10,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
+from cutspheres._core.clock cimport now
 from cutspheres._core.interval cimport clip, is_finite
 from cutspheres._core.kernels cimport simd
 from cutspheres._core.rows cimport activity, activity_size
@@ -21,6 +22,10 @@ cdef double NO_PIVOT = 1e-14
 cdef double LOOSE = 1e4
 # A ray is not followed beyond this.
 cdef double FAR = 1e13
+
+
+cdef inline bint _is_late(Simplex simplex, int iteration) noexcept nogil:
+    return iteration % 16 == 15 and simplex.clock is not None and now() >= simplex.clock.deadline
 
 
 cdef class Simplex:
@@ -247,6 +252,8 @@ cdef class Simplex:
             row = self._most_violated(&violation, &sense)
             if row < 0:
                 return SOLVED
+            if _is_late(self, iteration):
+                break
             if iteration % patience == 0:
                 self._perturb()
             self.basis.express(row)
@@ -299,8 +306,10 @@ cdef class Simplex:
 
     cdef Outcome _primal(self) noexcept nogil:
         cdef double gain, worst, sense, length = 0, side = 0
-        cdef int i, k, row, _iteration
-        for _iteration in range(10 * self.size + 100):
+        cdef int i, k, row, iteration
+        for iteration in range(10 * self.size + 100):
+            if _is_late(self, iteration):
+                break
             k, worst = -1, self.dual_tolerance
             for i in range(self.size):
                 row = self.basis.active[i]
