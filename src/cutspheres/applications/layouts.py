@@ -70,7 +70,7 @@ def squeezed(radii: Floats, centers: Floats, clock: Clock) -> Floats:
         value = pressure * x[-1] + (overlap @ overlap + excess @ excess) / 2
         return value, np.append(force.view(np.float64), pressure - excess.sum())
 
-    def watch_the_clock(_: Floats) -> None:
+    def watch_the_clock(_: Floats, /) -> None:
         if clock.remaining <= 0:
             raise StopIteration
 
@@ -83,7 +83,7 @@ def squeezed(radii: Floats, centers: Floats, clock: Clock) -> Floats:
             x,
             (pressure,),
             "L-BFGS-B",
-            True,
+            jac=True,
             callback=watch_the_clock,
             options={"maxfun": 150},
         ).x
