@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -77,16 +79,9 @@ def squeezed(radii: Floats, centers: Floats, clock: Clock) -> Floats:
     # A grid is a stationary point, so disturb it.
     jitter = np.random.default_rng(0).normal(scale=0.3 * radii[-1], size=centers.shape)
     x = np.append(centers + jitter, container(radii, centers))
+    limits: dict[str, Any] = {"callback": watch_the_clock, "options": {"maxfun": 150}}
     for pressure in radii.mean() * np.array([3.0, 0.3, 0.03]):
-        x = minimize(
-            energy,
-            x,
-            (pressure,),
-            "L-BFGS-B",
-            jac=True,
-            callback=watch_the_clock,
-            options={"maxfun": 150},
-        ).x
+        x = minimize(energy, x, (pressure,), "L-BFGS-B", jac=True, **limits).x
     return x[:-1].reshape(-1, 2)
 
 
