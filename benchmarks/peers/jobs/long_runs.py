@@ -44,10 +44,13 @@ def _tang(x: Floats) -> tuple[float, Floats]:
 
 def pack_on_dask(limit: float, radii: Floats, workers: int) -> Outcome:
     """The figures leave out the start of the cluster."""
+    import dask
     from distributed import Client, LocalCluster
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
+        # The sampling profiler feeds the dashboard, and would take its time from the workers.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=workers, **options) as cluster,
         Client(cluster) as client,
         mock.patch.object(Cluster, "_collect", autospec=True, side_effect=Cluster._collect) as spy,

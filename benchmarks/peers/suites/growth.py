@@ -9,7 +9,7 @@ from ..models import Circles
 from ..tables import Table, timing
 from .packing import pack
 
-_LIMIT = 20.0
+_LIMIT = 10.0
 _COUPLED = (2, 4, 6, 8, 10, 12, 14, 16, 20, 24)
 _FUNCTIONS = {
     "ours.separable": ("Styblinski-Tang, traced", (2, 4, 8, 16, 32, 64, 128, 256)),

@@ -12,6 +12,7 @@ import logging
 import math
 import threading
 import time
+import uuid
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from typing import NamedTuple
@@ -65,8 +66,13 @@ class Slice:
         self.outline, self.regions, self.experience = outline, regions, experience
         self.incumbent = None if run.x is None else Point(run.x, run.fun, 0.0)
         self.nodes = nodes
-        length = min(max(run.seconds / 10, _SHORTEST_SLICE), _LONGEST_SLICE)
+        length = min(max(run.seconds / 3, _SHORTEST_SLICE), _LONGEST_SLICE)
         self.seconds = min(length, run.clock.remaining / 2)
+        self._token = uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        """Spares Dask from pickling the slice over and over to name it."""
+        return self._token
 
     def __call__(self) -> Report:
         run = Run(self.problem, self.settings, time.perf_counter())

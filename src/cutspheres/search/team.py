@@ -17,7 +17,7 @@ from cutspheres.search.worker import Setback, Worker
 
 # One thread reports by work, not by time, so that its history repeats.
 _ROUND_WORK = 3e7
-_ROUND_SECONDS = 0.1
+_ROUND_SECONDS = 0.25
 
 
 class Team:
@@ -84,7 +84,7 @@ class Team:
 
     def _round(self, pool: ThreadPoolExecutor, nodes: int) -> None:
         busy = [worker for worker in self.workers if worker.search.open_bound < math.inf][:nodes]
-        seconds = _ROUND_SECONDS if len(busy) == len(self.workers) else _ROUND_SECONDS / 50
+        seconds = _ROUND_SECONDS if len(busy) == len(self.workers) else _ROUND_SECONDS / 100
         futures = []
         try:
             for worker in busy:
