@@ -18,6 +18,8 @@ from cutspheres.search.worker import Setback, Worker
 # One thread reports by work, not by time, so that its history repeats.
 _ROUND_WORK = 3e7
 _ROUND_SECONDS = 0.25
+# The rows of `Search.experience` that are sums over splits.
+_TALLIES = slice(1, 3)
 
 
 class Team:
@@ -32,6 +34,7 @@ class Team:
         self.lead = self.workers[0]
         self._pool = ThreadPoolExecutor(threads, "cutspheres") if threads > 1 else None
         self._has_spread = False
+        self._pooled = self.lead.search.experience
 
     @property
     def open_bound(self) -> float:
@@ -74,6 +77,13 @@ class Team:
             self._has_spread = True
             for worker in self.workers[1:]:
                 worker.experience = self.lead.experience
+            self._pooled = self.lead.search.experience
+        # What one thread learns about splits keeps the others' trees small too.
+        known = self._pooled[_TALLIES].copy()
+        for worker in self.workers:
+            self._pooled[_TALLIES] += worker.search.experience[_TALLIES] - known
+        for worker in self.workers:
+            worker.search.experience = self._pooled
         searches = sorted((worker.search for worker in self.workers), key=lambda s: s.open_bound)
         searches[0].frontier.share(searches[-1].frontier, 16)
         for search in searches:
