@@ -42,6 +42,7 @@ def exact_unary(op, parameter, t):
         Op.COS: lambda: mp.cos(t),
         Op.TANH: lambda: mp.tanh(t),
         Op.ATAN: lambda: mp.atan(t),
+        Op.ASINH: lambda: mp.asinh(t),
         Op.EXPIT: lambda: 1 / (1 + mp.exp(-t)),
         Op.SOFTPLUS: lambda: max(t, 0) + mp.log1p(mp.exp(-abs(t))),
     }[op]()
@@ -79,6 +80,8 @@ def program_of(size, steps):
         np.concatenate(args).astype(np.int32),
         np.concatenate(weights).astype(float),
         np.array([0.0] * size + list(parameters)),
+        np.zeros(sum(map(len, args))),
+        np.zeros(size + len(ops)),
     )
 
 

@@ -198,8 +198,6 @@ REFUSALS = {
     r"o13 \(floor\)": nl_text("o13 v0"),
     "if-then-else": nl_text("o35 o22 v0 n0 n1 n2"),
     "o999 at line 12": nl_text("o999 v0"),
-    "variable exponent": nl_text("o5 v0 v0", ["0 0 2"]),
-    "base above zero": nl_text("o5 n-2 v0"),
     "out of order": nl_text("o64 3 n1 n2 n1 n0 n1 v0"),
     "variable 1 is not defined": nl_text("v1", defined=["o0 v1 n1"]),
     "variable -1 is not defined": nl_text("v-1"),

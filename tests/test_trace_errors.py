@@ -113,8 +113,8 @@ def test_functions_that_differ_from_their_trace():
 
 
 def test_a_function_that_is_defined_where_its_trace_is_not():
-    with pytest.raises(cs.TraceError, match="negative base"):
-        minimization(lambda x: x[0] ** x[1], [(-2, -1), (2, 2)])
+    with pytest.raises(cs.TraceError, match="division by zero on the way"):
+        minimization(lambda x: np.exp(-1 / x[0] ** 2), [(0, 0)])
 
 
 def test_a_value_from_an_earlier_trace():

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 
+EPSILON = float(np.finfo(np.float64).eps)
+TINY = float(np.finfo(np.float64).tiny)
+"""The least normal double: more than the error of any operation that underflows."""
+
 
 def as_floats(value: object, name: str, *, finite: bool = True) -> Floats:
     """Copy `value` to a contiguous double array, or raise an error that names the argument."""

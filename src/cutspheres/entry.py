@@ -29,8 +29,8 @@ def minimize(
         a plain function's domain are infeasible.
     bounds : sequence of (lower, upper) pairs, scipy.optimize.Bounds or None
         One pair for each variable; ``None`` or an infinity stands for no bound. Missing bounds are
-        derived from the constraints where possible. With ``None`` or a scalar ``Bounds``, `x0`
-        gives the number of variables.
+        derived where possible. With ``None`` or a scalar ``Bounds``, `x0` gives the number of
+        variables.
     constraints : constraint or iterable of constraints, optional
         Each is one of:
 
@@ -44,7 +44,8 @@ def minimize(
         The last three are the cutting-sphere algorithms 1, 2 and 3 of Bednarczuk, Bruccola,
         Pesquet and Rutkowski (arXiv:2409.14895).
     rtol, atol : float, default 1e-4 and 1e-6
-        Stop when ``fun - lower_bound <= max(atol, rtol * abs(fun))``.
+        Stop when ``fun - lower_bound <= max(atol, rtol * abs(fun))``. Unless `atol` is given, a
+        small objective is then searched with a finer one, for a limited time.
     feastol : float, default 1e-6
         The largest violation of a constraint that the returned point may have.
     time_limit : float, optional
@@ -102,7 +103,8 @@ def minimize(
     CurvatureError
         If an oracle's answers contradict its declared curvature.
     ValueError
-        If an argument is malformed, or a variable needs a bound that nothing gives.
+        If an argument is malformed, or a variable needs a bound that nothing gives. In the second
+        case, its ``result`` holds the best point and the bound so far.
 
     See Also
     --------

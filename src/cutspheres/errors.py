@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from cutspheres.arrays import Floats
+
+if TYPE_CHECKING:
+    from cutspheres.result import Result
 
 
 class TraceError(TypeError, ValueError):
@@ -38,7 +43,15 @@ class CurvatureError(ValueError):
 
 
 class MissingBoundError(ValueError):
-    """A variable needs a bound that neither the user nor the constraints give."""
+    """A variable needs a bound that neither the user nor the constraints give.
+
+    Attributes
+    ----------
+    result : OptimizeResult
+        The best point and the bound so far.
+    """
+
+    result: Result
 
     def __init__(self, variable: str, side: str) -> None:
         super().__init__(variable, side)

@@ -6,7 +6,8 @@ import numpy as np
 
 from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
-from cutspheres.graph import Affine, AffineKey, Graph
+from cutspheres.arrays import Floats
+from cutspheres.graph import Affine, Graph
 from cutspheres.program import Program, TermSpec
 
 
@@ -20,8 +21,10 @@ class Flattener:
         self._index: list[int] = []
         self._weight: list[float] = []
         self._parameter = [0.0] * graph.size
+        self._weight_doubts: dict[int, float] = {}
+        self._constant_doubts: dict[int, float] = {}
         self._terms: list[TermSpec] = []
-        self._forms: dict[AffineKey, int] = {}
+        self._forms: dict[object, int] = {}
         self.place = {index: index for index in range(graph.size)}
         """The quantity of each node."""
 
@@ -44,13 +47,17 @@ class Flattener:
         self._append(Op.LINEAR, [self.quantity(value)], [1.0], 0.0)
 
     def _form(self, value: Affine) -> int:
-        monomial = value.monomial()
-        if monomial and monomial[1] == 1:
-            return self.place[monomial[0]]
+        if (node := value.node) is not None:
+            return self.place[node]
         key = value.key()
         if key not in self._forms:
             args = [self.place[node] for node in value.weights]
             weights = list(value.weights.values())
+            if value.doubts:
+                for entry, node in enumerate(value.weights, len(self._index)):
+                    self._weight_doubts[entry] = value.doubts.get(node, 0.0)
+            if value.doubt:
+                self._constant_doubts[len(self._op)] = value.doubt
             self._forms[key] = self._append(Op.LINEAR, args, weights, value.constant)
         return self._forms[key]
 
@@ -62,6 +69,8 @@ class Flattener:
             np.array(self._index, dtype=np.int32),
             np.array(self._weight, dtype=np.float64),
             np.array(self._parameter, dtype=np.float64),
+            _dense(self._weight_doubts, len(self._index)),
+            _dense(self._constant_doubts, len(self._op)),
             tuple(self._terms),
         )
 
@@ -72,3 +81,10 @@ class Flattener:
         self._start.append(len(self._index))
         self._parameter.append(parameter)
         return len(self._op) - 1
+
+
+def _dense(entries: dict[int, float], length: int) -> Floats:
+    array = np.zeros(length)
+    if entries:
+        array[list(entries)] = list(entries.values())
+    return array

@@ -12,11 +12,10 @@ from scipy import LowLevelCallable
 
 from cutspheres._core.clock import Clock
 from cutspheres._core.oracle import OracleTerm
-from cutspheres.arrays import Floats, as_floats
+from cutspheres.arrays import EPSILON, Floats, as_floats
 from cutspheres.graph import Affine, Graph
 
 _SIGNATURES = ("double(int,double*,double*,void*)", "double(int,double*,double*)")
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Function:
@@ -88,7 +87,7 @@ class Oracle:
         elif len(self.directions):
             rotated = self.directions @ curvature @ self.directions.T
             weights[size:] = _dominant_diagonal(rotated, (upper - lower)[size:])
-            weights[:size] = 8 * size**2 * _EPSILON * np.abs(curvature).max()
+            weights[:size] = 8 * size**2 * EPSILON * np.abs(curvature).max()
         else:
             weights[:] = _dominant_diagonal(curvature, upper - lower)
         return weights
@@ -156,7 +155,7 @@ def _decompose(matrix: Floats, *, complete: bool) -> tuple[Floats, Floats]:
     vectors[np.abs(vectors) < 1e-15] = 0.0
     kept = np.ones(size, bool) if complete else values > 1e-13 * values[-1]
     values, vectors = np.maximum(values[kept], 0.0), vectors[:, kept]
-    rounding = 4 * size * _EPSILON * (np.abs(vectors) * values) @ np.abs(vectors).T
+    rounding = 4 * size * EPSILON * (np.abs(vectors) * values) @ np.abs(vectors).T
     diagonal[coupled] = (np.abs(block - (vectors * values) @ vectors.T) + rounding).sum(axis=1)
     directions = np.zeros((len(values), size))
     directions[:, coupled] = vectors.T
@@ -166,5 +165,5 @@ def _decompose(matrix: Floats, *, complete: bool) -> tuple[Floats, Floats]:
 def _dominant_diagonal(matrix: Floats, widths: Floats) -> Floats:
     """A diagonal that tops `matrix`, by Gershgorin's theorem scaled to a box of these widths."""
     widths = np.maximum(widths, 1e-6 * widths.max() + 1e-100)
-    diagonal: Floats = np.abs(matrix) @ widths / widths * (1 + 4 * len(matrix) * _EPSILON)
+    diagonal: Floats = np.abs(matrix) @ widths / widths * (1 + 4 * len(matrix) * EPSILON)
     return diagonal

@@ -2,68 +2,24 @@
 
 A value is an `Affine` combination of nodes. The first nodes are the variables; each later one
 applies a nonlinear operation to affine combinations of earlier ones. Equal nodes are shared.
+
+Each rewrite here keeps the exact value: what it rounds goes into the doubts of an `Affine`.
 """
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
+from cutspheres._core.affine import Affine as Affine
 from cutspheres._core.operations import Op
-from cutspheres._core.unary import value_at
 from cutspheres.program import TermSpec
 
-AffineKey = tuple[tuple[tuple[int, float], ...], float]
+PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY)
+"""With some powers, the operations that are undefined for some real arguments."""
 
-
-class Affine:
-    """``constant + sum(weight * node)``. Treat it as immutable."""
-
-    __slots__ = ("constant", "weights")
-
-    def __init__(self, weights: dict[int, float] | None = None, constant: float = 0.0) -> None:
-        self.weights = weights or {}
-        self.constant = constant
-
-    @staticmethod
-    def sum(parts: Iterable[Affine]) -> Affine:
-        weights: dict[int, float] = {}
-        constant = 0.0
-        for part in parts:
-            constant += part.constant
-            for node, weight in part.weights.items():
-                weights[node] = weights.get(node, 0.0) + weight
-        return Affine({node: weight for node, weight in weights.items() if weight}, constant)
-
-    def __add__(self, other: Affine | float) -> Affine:
-        if isinstance(other, Affine):
-            return Affine.sum((self, other))
-        return Affine(self.weights, self.constant + other)
-
-    def __sub__(self, other: Affine | float) -> Affine:
-        return self + -other
-
-    def __neg__(self) -> Affine:
-        return self * -1.0
-
-    def __mul__(self, factor: float) -> Affine:
-        if not factor:
-            return Affine()
-        weights = {node: weight * factor for node, weight in self.weights.items()}
-        return Affine(weights, self.constant * factor)
-
-    def __repr__(self) -> str:
-        return f"Affine({self.weights}, {self.constant})"
-
-    def key(self) -> AffineKey:
-        return tuple(sorted(self.weights.items())), self.constant
-
-    def monomial(self) -> tuple[int, float] | None:
-        """The (node, weight) if this is a multiple of one node."""
-        if len(self.weights) == 1 and not self.constant:
-            return next(iter(self.weights.items()))
-        return None
+_ONE = Affine(constant=1.0)
 
 
 class Node(NamedTuple):
@@ -81,7 +37,7 @@ class Node(NamedTuple):
             return self.parameter < 0 or not self.parameter.is_integer()
         if self.term is not None:
             return self.term.is_partial
-        return self.op in (Op.LOG, Op.LOG1P, Op.XLOGX)
+        return self.op in PARTIAL
 
 
 class Graph:
@@ -114,10 +70,8 @@ class Graph:
 
     def unary(self, op: Op, arg: Affine, parameter: float = 0.0) -> Affine:
         """Apply an operation of one argument. For powers, use `power`."""
-        if not arg.weights:
-            value = value_at(op, parameter, arg.constant)
-            if math.isfinite(value):
-                return Affine(constant=value)
+        if not arg.weights and (value := arg.function(op, parameter)).is_finite:
+            return value
         if op in (Op.SQUARE, Op.ABS, Op.COS) and arg.weights and arg.weights[min(arg.weights)] < 0:
             arg = -arg
         return self.add(Node(op, (arg,), parameter))
@@ -130,42 +84,60 @@ class Graph:
             return base
         if exponent == 0.5 and (legs := self._legs(base)):
             return self.norm(legs)
-        if monomial := base.monomial():
-            index, weight = monomial
-            if weight != 1 and (weight > 0 or exponent.is_integer()):
-                factor = value_at(Op.POWER, exponent, weight)
-                if 1e-100 < abs(factor) < 1e100:
-                    return self.power(Affine({index: 1.0}), exponent) * factor
+        if (index := base.node) is not None:
             inner, degree = self._as_power(index)
-            if weight == 1 and degree != 1 and exponent.is_integer():
-                return self.power(inner, degree * exponent)
+            if degree != 1 and exponent.is_integer():
+                merged = self.rounded_power(inner, Affine(constant=degree) * exponent)
+                if merged is not None:
+                    return merged
+        elif monomial := base.monomial():
+            weight = base.coefficient(monomial[0])
+            if weight.is_positive or exponent.is_integer():
+                factor = weight.function(Op.POWER, exponent)
+                if factor.is_moderate:
+                    return self.power(Affine({monomial[0]: 1.0}), exponent) * factor
         if exponent == 2:
             return self.unary(Op.SQUARE, base)
         return self.unary(Op.POWER, base, exponent)
 
+    def rounded_power(self, base: Affine, exponent: Affine) -> Affine | None:
+        """A constant power of a base that is not negative, unless its doubt could matter."""
+        size = abs(exponent.constant)
+        if not exponent.doubt:
+            return self.power(base, exponent.constant)
+        if not (1e-3 < size < 1e3 and abs(exponent.doubt) < 1e-12 * size):
+            return None
+        # The logarithm of a double is below 750 in size, be it the base or the result.
+        doubt = 750 * exponent.doubt / min(size, 1.0)
+        return self.power(base, exponent.constant) * Affine(constant=1.0, doubt=doubt)
+
     def product(self, left: Affine, right: Affine) -> Affine:
         if not left.weights:
-            return right * left.constant
+            return right * left
         if not right.weights:
-            return left * right.constant
-        (left, left_scale), (right, right_scale) = _unscaled(left), _unscaled(right)
-        return self._product(left, right) * (left_scale * right_scale)
+            return left * right
+        (bare_left, left_scale), (bare_right, right_scale) = _unscaled(left), _unscaled(right)
+        if left_scale is right_scale or not (scale := left_scale * right_scale).is_moderate:
+            return self._product(left, right)
+        return self._product(bare_left, bare_right) * scale
 
     def quotient(self, numerator: Affine, denominator: Affine) -> Affine:
         return self.product(numerator, self.power(denominator, -1.0))
 
     def maximum(self, args: Sequence[Affine]) -> Affine:
         varying = list({arg.key(): arg for arg in args if arg.weights}.values())
-        if constants := [arg.constant for arg in args if not arg.weights]:
-            varying.append(Affine(constant=max(constants)))
+        if constants := [arg for arg in args if not arg.weights]:
+            varying.append(functools.reduce(Affine.larger, constants))
         return varying[0] if len(varying) == 1 else self.add(Node(Op.MAX, tuple(varying)))
 
     def norm(self, args: Sequence[Affine]) -> Affine:
         """The Euclidean norm."""
-        if not any(arg.weights for arg in args):
-            return Affine(constant=math.hypot(*(arg.constant for arg in args)))
         if len(args) == 1:
             return self.unary(Op.ABS, args[0])
+        if not any(arg.weights for arg in args):
+            value = Affine.combine((arg, arg) for arg in args).function(Op.POWER, 0.5)
+            if value.is_finite:
+                return value
         return self.add(Node(Op.NORM, tuple(args)))
 
     def term(self, spec: TermSpec, args: Sequence[Affine]) -> Affine:
@@ -198,28 +170,38 @@ class Graph:
 
     def _product(self, left: Affine, right: Affine) -> Affine:
         (left_base, left_degree), (right_base, right_degree) = map(self._split, (left, right))
+        found = None
         if left_base.key() == right_base.key():
-            return self.power(left_base, left_degree + right_degree)
-        if len(left.weights) == 1 and left.weights.keys() == right.weights.keys():
-            return self._parabola(left, right)
+            found = self.rounded_power(left_base, Affine(constant=left_degree) + right_degree)
+        elif len(left.weights) == 1 and left.weights.keys() == right.weights.keys():
+            found = self._parabola(left, right)
+        if found is not None:
+            return found
         for factor, other in ((left, right), (right, left)):
-            if monomial := other.monomial():
-                node = self.nodes[monomial[0]]
+            if (index := other.node) is not None:
+                node = self.nodes[index]
                 if node.op == Op.LOG and node.args[0].key() == factor.key():
                     return self.unary(Op.XLOGX, factor)
         return self.add(Node(Op.PRODUCT, tuple(sorted((left, right), key=Affine.key))))
 
-    def _parabola(self, left: Affine, right: Affine) -> Affine:
+    def _parabola(self, left: Affine, right: Affine) -> Affine | None:
         """a (u + b)(u + c) as a square about the root nearer to 0, which cancels the least."""
-        ((node, left_weight),), right_weight = left.weights.items(), *right.weights.values()
-        near, far = sorted((left.constant / left_weight, right.constant / right_weight), key=abs)
-        shifted = Affine({node: 1.0}, near)
-        square = self.power(shifted, 2.0) + shifted * (far - near)
-        return square * (left_weight * right_weight)
+        (node,) = left.weights
+        left_weight, right_weight = left.coefficient(node), right.coefficient(node)
+        near, far = sorted(
+            (left.offset / left_weight, right.offset / right_weight), key=lambda c: abs(c.constant)
+        )
+        scale = left_weight * right_weight
+        if (
+            not (scale.is_moderate and near.is_finite and far.is_finite)
+            or abs(far.constant) > 1e100
+        ):
+            return None
+        shifted = Affine({node: 1.0}) + near
+        return (self.power(shifted, 2.0) + shifted * (far - near)) * scale
 
     def _split(self, value: Affine) -> tuple[Affine, float]:
-        monomial = value.monomial()
-        return self._as_power(monomial[0]) if monomial else (value, 1.0)
+        return (value, 1.0) if (index := value.node) is None else self._as_power(index)
 
     def _as_power(self, index: int) -> tuple[Affine, float]:
         node = self.nodes[index]
@@ -231,16 +213,18 @@ class Graph:
 
     def _legs(self, value: Affine) -> list[Affine]:
         """The vector whose squared norm `value` is, or nothing."""
-        legs = []
-        for index, weight in value.weights.items():
-            if self.nodes[index].op != Op.SQUARE or weight < 0:
-                return []
-            legs.append(self.nodes[index].args[0] * math.sqrt(weight))
-        if value.constant > 0:
-            legs.append(Affine(constant=math.sqrt(value.constant)))
-        return legs if value.constant >= 0 else []
+        if not all(self.nodes[index].op == Op.SQUARE for index in value.weights):
+            return []
+        legs = [(self.nodes[index].args[0], value.coefficient(index)) for index in value.weights]
+        if value.constant or value.doubt:
+            legs.append((_ONE, value.offset))
+        if not all(weight.is_positive for _, weight in legs):
+            return []
+        scaled = [leg * weight.function(Op.POWER, 0.5) for leg, weight in legs]
+        return scaled if all(leg.is_finite for leg in scaled) else []
 
 
-def _unscaled(value: Affine) -> tuple[Affine, float]:
-    monomial = value.monomial()
-    return (Affine({monomial[0]: 1.0}), monomial[1]) if monomial else (value, 1.0)
+def _unscaled(value: Affine) -> tuple[Affine, Affine]:
+    if value.node is None and (monomial := value.monomial()):
+        return Affine({monomial[0]: 1.0}), value.coefficient(monomial[0])
+    return value, _ONE

@@ -24,7 +24,8 @@ class Lift(NamedTuple):
     @classmethod
     def derive(cls, lower: Floats, upper: Floats, floor: float) -> Lift:
         """A pair for which p is real all over a box on which F is at least `floor`."""
-        return cls(2.0, float(np.maximum(lower**2, upper**2).sum()) - floor)
+        with np.errstate(over="ignore"):
+            return cls(2.0, float(np.maximum(lower**2, upper**2).sum()) - floor)
 
     def level(self, objective: float) -> float:
         return 2 * (objective + self.eta) / self.rho

@@ -31,6 +31,9 @@ class Program:
     ``index[start[q]:start[q + 1]]``. `weight` lies beside `index` and matters for `Op.LINEAR`
     alone. ``parameter[q]`` is the constant of `Op.LINEAR`, the exponent of `Op.POWER`, and the
     position in `terms` for `Op.TERM`.
+
+    The exact weights and constants of the sums lie within ``abs(weight_doubt)`` and
+    ``abs(constant_doubt)`` of the stored ones. Ranges and cuts hold for all such numbers.
     """
 
     size: int
@@ -39,4 +42,6 @@ class Program:
     index: Ints
     weight: Floats
     parameter: Floats
+    weight_doubt: Floats
+    constant_doubt: Floats
     terms: tuple[TermSpec, ...] = ()

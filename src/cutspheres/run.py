@@ -14,7 +14,7 @@ import numpy as np
 from cutspheres._core.clock import Clock
 from cutspheres.arrays import Floats
 from cutspheres.evaluation import compile_problem
-from cutspheres.problem import Problem
+from cutspheres.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
 from cutspheres.settings import Settings
 
@@ -45,7 +45,17 @@ class Run:
         self.x: Floats | None = None
         self.fun = math.inf
         self.lower_bound = problem.floor
+        self.slack = 0.0
+        """How far the methods widen the limits of each constraint."""
+        self.unit = 1.0
+        """The size of the objective below which a gap may be put down to rounding."""
+        self.least_violation = math.inf
+        """Of any point so far, be it better than the incumbent or not."""
+        self.is_resumed = False
         self.nit = 0
+        self.work = 0.0
+        """Effort so far, in units of about a nanosecond. Unlike time, it repeats exactly."""
+        self.work_limit = math.inf
         self.other_calls = 0
         """Function calls that did not go through `evaluator`."""
         self.history: list[Record] = []
@@ -61,13 +71,21 @@ class Run:
         return time.perf_counter() - self._started
 
     @property
+    def constraints(self) -> list[Constraint]:
+        """The problem's constraints, with the limits that the methods are to search within."""
+        slack = self.slack
+        rows = self.problem.constraints
+        if not slack:
+            return list(rows)
+        return [row._replace(lower=row.lower - slack, upper=row.upper + slack) for row in rows]
+
+    @property
     def converged(self) -> bool:
-        return self._within_tolerance(self.fun)
+        return self._closes_gap(self.fun, self.lower_bound)
 
     def would_converge(self, lower_bound: float) -> bool:
         """Whether this bound would prove the incumbent optimal."""
-        shown, bound = map(self.problem.units.value, (self.fun, lower_bound))
-        return self.x is not None and shown - bound <= self.settings.tolerance(shown)
+        return self._closes_gap(self.fun, lower_bound)
 
     @property
     def cutoff(self) -> float:
@@ -85,6 +103,7 @@ class Run:
 
     def accept(self, x: Floats, fun: float, violation: float) -> bool:
         """As `offer`, for a point within the bounds that an evaluator has just assessed."""
+        self.least_violation = min(self.least_violation, violation)
         if not (violation <= self.settings.feastol and fun < self.fun):
             return False
         self.x, self.fun = x.copy(), fun
@@ -98,6 +117,8 @@ class Run:
     def check_limits(self) -> None:
         """Raise `Stop` at the iteration limit and `TimeUp` at the time limit."""
         if self.settings.maxiter is not None and self.nit >= self.settings.maxiter:
+            raise Stop(Status.ITERATION_LIMIT)
+        if self.work > self.work_limit:
             raise Stop(Status.ITERATION_LIMIT)
         self.clock.check()
 
@@ -144,6 +165,12 @@ class Run:
             message = "Rounding differs too much between the function and its trace."
         point = None if x is None else self.problem.units.point(x)
         values = self._values(fun)
+        if status == Status.OPTIMAL and self._rests_on_atol(values["fun"], values["gap"]):
+            message = (
+                f"{MESSAGES[status]} Only atol={self.settings.atol:g} closed the gap of "
+                f"{values['gap']:.2g}, and it exceeds the value: pass a smaller atol to tell "
+                "such values apart."
+            )
         result = Result(
             x=point,
             **values,
@@ -167,15 +194,19 @@ class Run:
         gap = shown - bound if math.isfinite(shown) else math.inf
         return {"fun": shown, "lower_bound": bound, "gap": gap}
 
-    def _within_tolerance(self, fun: float) -> bool:
-        values = self._values(fun)
-        return math.isfinite(fun) and values["gap"] <= self.settings.tolerance(values["fun"])
+    def _closes_gap(self, fun: float, lower_bound: float) -> bool:
+        shown, bound = map(self.problem.units.value, (fun, lower_bound))
+        return math.isfinite(fun) and shown - bound <= self.settings.tolerance(shown)
+
+    def _rests_on_atol(self, fun: float, gap: float) -> bool:
+        atol, rtol = self.settings.atol, self.settings.rtol
+        return rtol * abs(fun) < gap <= atol and abs(fun) < atol
 
     def _audit_lost_ground(self, fun: float) -> bool:
         if not math.isfinite(fun):
             return True
         return fun - self.fun > 0.01 * self.settings.tolerance(fun) and not (
-            self._within_tolerance(fun)
+            self._closes_gap(fun, self.lower_bound)
         )
 
     def _audited_incumbent(self) -> tuple[Floats | None, float, float]:

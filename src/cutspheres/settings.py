@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -24,7 +24,7 @@ class SettingsDict(TypedDict, total=False):
 
     method: str
     rtol: float
-    atol: float
+    atol: float | None
     feastol: float
     time_limit: float | None
     maxiter: int | None
@@ -52,15 +52,18 @@ class Settings:
     progress: bool = False
     checkpoint: Path | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    is_atol_given: bool = False
+    """If not, a solve also tries for a tolerance that suits a small objective."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Settings:
         """Check users' keywords. `None` stands for the default."""
-        known = [item.name for item in fields(cls)]
+        known = list(_PARSERS)
         for name in given:
             if name not in known:
                 raise TypeError(f"unknown setting {name!r}; the settings are {', '.join(known)}")
-        settings = cls(**{k: _PARSERS[k](v, k) for k, v in given.items() if v is not None})
+        parsed = {k: _PARSERS[k](v, k) for k, v in given.items() if v is not None}
+        settings = cls(**parsed, is_atol_given="atol" in parsed)
         if settings.rtol >= 1:
             raise ValueError(f"rtol must be below 1, got {settings.rtol}")
         if settings.method != "branch-and-cut":

@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable, Iterator
 
 from cutspheres._core.clock import Clock, TimeUp
+from cutspheres.errors import MissingBoundError
 from cutspheres.methods import branch_and_cut, exact, inexact, restart
 from cutspheres.probing import probe_oracles
 from cutspheres.problem import Problem
 from cutspheres.result import Result, Status, blank_result
 from cutspheres.run import Run, Stop
 from cutspheres.settings import Settings
+from cutspheres.verdicts import reach_verdict
 
 _METHODS = {
     "branch-and-cut": branch_and_cut.solve,
@@ -68,11 +70,14 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
                 run.offer(settings.x0)
                 run.show()
             probe_oracles(run)
-            return run.result(_METHODS[settings.method](run))
+            return run.result(reach_verdict(run, _METHODS[settings.method]))
         except TimeUp:
             return run.result(Status.TIME_LIMIT)
         except Stop as stop:
             return run.result(stop.status, stop.message)
+        except MissingBoundError as error:
+            error.result = run.result(Status.NUMERICAL, f"The {error}.")
+            raise
         except KeyboardInterrupt as interrupt:
             interrupt.result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
             raise

@@ -21,7 +21,8 @@ class Ridge:
     """``sum(weights * op(matrix @ args + offsets))`` for an operation of one argument.
 
     The search branches on the arguments, so they should be the principal directions of the data.
-    `slack` bounds the error that this change of basis leaves in any row's argument.
+    Any row's exact argument lies within ``slack + drift @ abs(args)`` of the stored one, and any
+    exact weight within the share `weight_doubt` of its own.
     """
 
     op: Op
@@ -30,15 +31,15 @@ class Ridge:
     offsets: Floats
     weights: Floats
     slack: float = 0.0
+    drift: Floats | float = 0.0
+    weight_doubt: float = 0.0
 
     @property
     def is_partial(self) -> bool:
         return Node(self.op, parameter=self.parameter).is_partial
 
     def compile(self, clock: Clock) -> RidgeTerm:
-        return RidgeTerm(
-            self.op, self.parameter, self.matrix, self.offsets, self.weights, self.slack, clock
-        )
+        return RidgeTerm(self, clock)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ cdef class Bounder:
             self.cutoff - before if self.cutoff < INFINITY else 0.1 * fabs(before))
 
     cdef bint _narrow(self) noexcept nogil:
-        self.box.narrow(self.relaxation.objective, span(-INFINITY, self.cutoff))
+        self.box.intersect(self.relaxation.objective, span(-INFINITY, self.cutoff))
         if not self.box.propagate():
             return False
         self.bound = max(self.bound, self.box.lower[self.relaxation.objective])
@@ -35,6 +35,9 @@ cdef class Bounder:
     cdef int _solve(self) except -1 nogil:
         self.box.tape.clock.tick()
         self.outcome = self.relaxation.solve(self.cutoff)
+        if self.box.witness is not None:
+            self.box.witness.check_range("the linear program's bound", self.relaxation.objective,
+                                         span(self.relaxation.bound, INFINITY))
         if self.outcome == EMPTY or self.outcome == CUT_OFF:
             return False
         self.bound = max(self.bound, self.relaxation.bound)

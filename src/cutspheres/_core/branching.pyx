@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
+from cutspheres._core.binary cimport is_binary
 from cutspheres._core.interval cimport clip, is_finite, magnitude, span
 from cutspheres._core.operations cimport Op
 from cutspheres._core.propagation cimport range_of
@@ -63,20 +64,19 @@ cdef class Brancher:
         """The part, to any scale, that argument index[k] has in the gap of q."""
         cdef int op = self.tape.op[q], arg = self.tape.index[k]
         cdef double lower = self.box.lower[arg], upper = self.box.upper[arg]
-        cdef double point = self.relaxation.point[arg], inner
+        cdef double point = self.relaxation.point[arg], width = upper - lower, inner
         if not self._can_split(arg):
             return 0
         if op == Op.TERM:
             return max(self.separator.blame[k], 0.0)
         if op == Op.OUTSIDE and k == self.tape.start[q + 1] - 1:
             return 0
-        if not is_finite(upper - lower):
+        if not is_finite(width):
             return 1e100
-        inner = (point - lower) * (upper - point) + 0.02 * (upper - lower) * (upper - lower)
-        if op == Op.PRODUCT:
-            return sqrt(self._relative_width(arg)) * (
-                inner / ((upper - lower) * (upper - lower)) + 0.1)
-        return inner
+        inner = (point - lower) / width * ((upper - point) / width) + 0.02
+        if op == Op.PRODUCT or is_binary(op):
+            return sqrt(self._relative_width(arg)) * (inner + 0.1)
+        return inner * clip(width * width, 1e-290, 1e290)
 
     cdef void _set_prices(self) noexcept nogil:
         """What the objective loses per unit that each definition is relaxed."""
@@ -202,7 +202,8 @@ cdef class Brancher:
                 user = self.box.user[k]
                 op = self.tape.op[user]
                 if self.separator.gap[user] > 0 and (
-                    op == Op.ABS or (op == Op.POWER and self.tape.parameter[user] < 0)
+                    op == Op.ABS or is_binary(op)
+                    or (op == Op.POWER and self.tape.parameter[user] < 0)
                 ):
                     return 0
         if upper == INFINITY:

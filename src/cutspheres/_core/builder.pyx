@@ -6,6 +6,8 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcmp, memcpy
 
+from cutspheres._core.binary cimport is_binary
+from cutspheres._core.number cimport exact, is_same, is_zero, number, plus, times
 from cutspheres._core.operations cimport Op
 
 # A sum with this many more terms than there are inputs is referred to, not copied. Otherwise
@@ -37,69 +39,83 @@ cdef class Builder:
         self.size = self.length = size
         self.most_entries = most_entries
         self.op, self.start, self.touched, self.is_touched = np.zeros((4, size + 256), np.int32)
-        self.parameter, self.total = np.zeros((2, size + 256))
-        self.index, self.weight = np.zeros(1024, np.int32), np.zeros(1024)
+        self.parameter, self.constant_doubt = np.zeros((2, size + 256))
+        self.total, self.total_doubt = np.zeros((2, size + 256))
+        self.index = np.zeros(1024, np.int32)
+        self.weight, self.weight_doubt = np.zeros((2, 1024))
         self.digests, self.slots = np.zeros(size + 256, np.uintc), np.zeros(512, np.int32)
 
     def arrays(self):
-        """The fields of a `Program`, from `op` to `parameter`."""
+        """The fields of a `Program`, from `op` to `constant_doubt`."""
         cdef int entries = self.start[self.length]
         return (np.asarray(self.op[:self.length]), np.asarray(self.start[:self.length + 1]),
                 np.asarray(self.index[:entries]), np.asarray(self.weight[:entries]),
-                np.asarray(self.parameter[:self.length]))
+                np.asarray(self.parameter[:self.length]), np.asarray(self.weight_doubt[:entries]),
+                np.asarray(self.constant_doubt[:self.length]))
 
-    cdef void _touch(self, int q, double weight) noexcept:
-        if not self.is_touched[q]:
-            self.is_touched[q], self.total[q] = True, 0
-            self.touched[self.count] = q
+    cdef Number weight_at(self, int k) noexcept:
+        return number(self.weight[k], self.weight_doubt[k])
+
+    cdef Number constant_of(self, int q) noexcept:
+        return number(self.parameter[q], self.constant_doubt[q])
+
+    cdef void _touch(self, int q, Number weight) noexcept:
+        if self.is_touched[q]:
+            weight = plus(number(self.total[q], self.total_doubt[q]), weight)
+        else:
+            self.is_touched[q], self.touched[self.count] = True, q
             self.count += 1
-        self.total[q] += weight
+        self.total[q], self.total_doubt[q] = weight.value, weight.doubt
 
-    cdef void add(self, int q, double weight) noexcept:
+    cdef void add(self, int q, Number weight) noexcept:
         cdef int k
         if self.op[q] != Op.LINEAR or self.start[q + 1] - self.start[q] > self.size + LONG_SUM:
             self._touch(q, weight)
             return
-        self.constant += weight * self.parameter[q]
+        self.constant = plus(self.constant, times(weight, self.constant_of(q)))
         for k in range(self.start[q], self.start[q + 1]):
-            self._touch(self.index[k], weight * self.weight[k])
+            self._touch(self.index[k], times(weight, self.weight_at(k)))
 
     cdef int close(self) except -1:
         cdef int k, q, count = 0, first = self.start[self.length]
-        cdef double constant = self.constant
+        cdef Number constant = self.constant
         self._reserve(self.count)
         qsort(&self.touched[0], self.count, sizeof(int), _compare)
         for k in range(self.count):
             q = self.touched[k]
             self.is_touched[q] = False
-            if self.total[q] != 0:
-                self.index[first + count], self.weight[first + count] = q, self.total[q]
+            if self.total[q] != 0 or self.total_doubt[q] != 0:
+                # Adding zero turns -0.0 into the zero that twins are compared with.
+                self.index[first + count], self.weight[first + count] = q, self.total[q] + 0.0
+                self.weight_doubt[first + count] = self.total_doubt[q] + 0.0
                 count += 1
-        self.count, self.constant = 0, 0
-        if count == 1 and constant == 0 and self.weight[first] == 1:
+        self.count, self.constant = 0, exact(0)
+        if count == 1 and is_zero(constant) and is_same(self.weight_at(first), exact(1)):
             return self.index[first]
         return self._commit(Op.LINEAR, constant, count)
 
-    cdef int scaled(self, int q, double weight, double constant) except -1:
+    cdef int scaled(self, int q, Number weight, Number constant) except -1:
         self.add(q, weight)
-        self.constant += constant
+        self.constant = plus(self.constant, constant)
         return self.close()
 
     cdef int apply(self, int op, double parameter, const int* args, int count) except -1:
         cdef int k, first = self.start[self.length]
         self._reserve(count)
         for k in range(count):
-            self.index[first + k], self.weight[first + k] = args[k], 1
-        qsort(&self.index[first], count, sizeof(int), _compare)
-        return self._commit(op, parameter, count)
+            self.index[first + k] = args[k]
+            self.weight[first + k], self.weight_doubt[first + k] = 1, 0
+        if not is_binary(op):
+            qsort(&self.index[first], count, sizeof(int), _compare)
+        return self._commit(op, exact(parameter), count)
 
     cdef bint is_constant(self, int q) noexcept:
         return self.op[q] == Op.LINEAR and self.start[q] == self.start[q + 1]
 
     cdef Multiple as_multiple(self, int q) noexcept:
         if self.op[q] == Op.LINEAR and self.start[q + 1] - self.start[q] == 1:
-            return Multiple(self.argument(q), self.weight[self.start[q]], self.parameter[q])
-        return Multiple(q, 1, 0)
+            return Multiple(self.argument(q), self.weight_at(self.start[q]), self.constant_of(q))
+        return Multiple(q, exact(1), exact(0))
 
     cdef int argument(self, int q) noexcept:
         return self.index[self.start[q]]
@@ -111,6 +127,8 @@ cdef class Builder:
         if self.length + 2 > self.op.shape[0]:
             self.op, self.start = _grown(self.op, room), _grown(self.start, room)
             self.parameter, self.total = _grown(self.parameter, room), _grown(self.total, room)
+            self.constant_doubt = _grown(self.constant_doubt, room)
+            self.total_doubt = _grown(self.total_doubt, room)
             self.touched = _grown(self.touched, room)
             self.is_touched = _grown(self.is_touched, room)
             self.digests = _grown(self.digests, room)
@@ -123,6 +141,7 @@ cdef class Builder:
         if needed > self.index.shape[0]:
             self.index = _grown(self.index, 2 * needed)
             self.weight = _grown(self.weight, 2 * needed)
+            self.weight_doubt = _grown(self.weight_doubt, 2 * needed)
         return 0
 
     cdef int _rehash(self, Py_ssize_t room) except -1:
@@ -136,12 +155,13 @@ cdef class Builder:
             self.slots[slot] = q + 1
         return 0
 
-    cdef int _commit(self, int op, double parameter, int count) except -1:
+    cdef int _commit(self, int op, Number parameter, int count) except -1:
         """Keep the quantity whose entries were just written, unless it has a twin."""
         cdef int k, twin, q = self.length
         cdef Py_ssize_t slot, mask = self.slots.shape[0] - 1
-        cdef uint64_t digest = _mix(op, parameter)
-        self.op[q], self.parameter[q], self.start[q + 1] = op, parameter, self.start[q] + count
+        cdef uint64_t digest = _mix(op, parameter.value)
+        self.op[q], self.start[q + 1] = op, self.start[q] + count
+        self.parameter[q], self.constant_doubt[q] = parameter.value, parameter.doubt
         for k in range(self.start[q], self.start[q + 1]):
             digest = _mix(_mix(digest, self.index[k]), self.weight[k])
         self.digests[q] = <unsigned int>digest
@@ -158,7 +178,10 @@ cdef class Builder:
     cdef bint _same(self, int q, int other) noexcept:
         cdef int first = self.start[q], second = self.start[other]
         cdef int count = self.start[q + 1] - first
-        return (self.op[q] == self.op[other] and self.parameter[q] == self.parameter[other]
+        cdef size_t size = count * sizeof(double)
+        return (self.op[q] == self.op[other]
+                and is_same(self.constant_of(q), self.constant_of(other))
                 and count == self.start[other + 1] - second
                 and memcmp(&self.index[first], &self.index[second], count * sizeof(int)) == 0
-                and memcmp(&self.weight[first], &self.weight[second], count * sizeof(double)) == 0)
+                and memcmp(&self.weight[first], &self.weight[second], size) == 0
+                and memcmp(&self.weight_doubt[first], &self.weight_doubt[second], size) == 0)

@@ -6,7 +6,7 @@ Its vertices are the corners outside the disc and the points where an edge cross
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from cutspheres._core.interval cimport is_bounded, magnitude
+from cutspheres._core.interval cimport magnitude
 
 
 cdef struct Outline:
@@ -46,7 +46,7 @@ cdef bint chord(Interval first, Interval second, double least, double u, double 
     cdef Outline outline
     cdef double normal_u, normal_v, depth, length, deepest = 0, most = -INFINITY
     cdef int i, last
-    if not (is_bounded(first) and is_bounded(second)):
+    if not (1e-200 < least < 1e200 and max(magnitude(first), magnitude(second)) < 1e100):
         return False
     # A slightly smaller disc keeps every computed crossing on the safe side.
     least *= 1 - 8 * DBL_EPSILON

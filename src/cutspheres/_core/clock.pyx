@@ -64,6 +64,10 @@ cdef class Clock:
         """Raise `TimeUp` if the deadline has passed."""
         self.tick()
 
+    def restart(self, double seconds):
+        """Move the deadline to `seconds` from now."""
+        self.deadline = now() + seconds
+
     def expire(self):
         """Make every user of this clock stop at its next tick."""
         self.deadline = -INFINITY

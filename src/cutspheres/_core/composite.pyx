@@ -8,7 +8,9 @@ from libc.string cimport memcpy, memset
 
 from cutspheres._core.enclosure cimport enclose_all
 from cutspheres._core.estimators cimport plane_below
-from cutspheres._core.interval cimport Interval, clip, is_finite, nothing, span
+from cutspheres._core.interval cimport (
+    Interval, around, clip, is_finite, magnitude, nothing, span, times_up,
+)
 from cutspheres._core.operations cimport Op
 from cutspheres._core.tape cimport Tape, term_of
 from cutspheres._core.term cimport Query, Term
@@ -96,13 +98,7 @@ cdef class CompositeTerm(Term):
     cdef void _pay_doubt(self, int q) noexcept nogil:
         if self.doubt[q] > 0:
             self._add_offset(
-                -2 * DBL_EPSILON * self.doubt[q] * max(fabs(self.lower[q]), fabs(self.upper[q])))
-
-    cdef void _pay_underflow(self, int q, double factor) noexcept nogil:
-        """A slope that underflows has an absolute error, which shows if q is huge."""
-        cdef double size = max(fabs(self.lower[q]), fabs(self.upper[q]))
-        if 1e17 < size < INFINITY:
-            self._add_offset(-(1 + factor) * (size * DBL_MIN * (4 * DBL_EPSILON)))
+                -times_up(self.doubt[q], magnitude(span(self.lower[q], self.upper[q]))))
 
     cdef int _eliminate(self, int q) except -1 nogil:
         """Move the multiplier of q to its arguments."""
@@ -112,9 +108,12 @@ cdef class CompositeTerm(Term):
         cdef const double* values = &self.tape.values[0]
         cdef bint found = True
         if self.tape.op[q] == Op.LINEAR:
-            offset = side * self.tape.parameter[q]
+            offset = around(side * self.tape.parameter[q], self.tape.constant_doubt[q]).lower
             for k in range(first, last):
                 self.plane[k - first] = side * self.tape.weight[k]
+                if self.tape.weight_doubt[k] != 0:
+                    self.doubt[self.tape.index[k]] += times_up(2 * factor,
+                                                               fabs(self.tape.weight_doubt[k]))
         elif self.tape.op[q] == Op.TERM:
             found = self._term_plane(q, side, &offset)
         else:
@@ -128,11 +127,10 @@ cdef class CompositeTerm(Term):
         for k in range(first, last):
             arg = self.tape.index[k]
             part = factor * self.plane[k - first]
-            if part != 0:
+            if factor != 0 and self.plane[k - first] != 0:
                 self.multiplier[arg] += part
-                self.doubt[arg] += fabs(part) + fabs(self.multiplier[arg])
-            if fabs(part) < DBL_MIN or fabs(self.plane[k - first]) < DBL_MIN:
-                self._pay_underflow(arg, factor)
+                self.doubt[arg] += 2 * DBL_EPSILON * (
+                    fabs(part) + fabs(self.multiplier[arg])) + DBL_MIN
             height += self.plane[k - first] * values[arg]
             spread += self._share(q, k)
         self.fault[q] += min(max(factor * (side * values[q] - height), 0.0), 1e100)
@@ -175,7 +173,7 @@ cdef class CompositeTerm(Term):
             self._pay_doubt(q)
             self.slope[q], self.blame[q] = self.multiplier[q], self.fault[q]
             height += self.slope[q] * query.point[q]
-        self.offset -= 2 * DBL_EPSILON * self.offset_size
+        self.offset -= 2 * DBL_EPSILON * self.offset_size + DBL_MIN
         floor = values.lower if query.side > 0 else -values.upper
         if not is_finite(height + self.offset) or height + self.offset < floor:
             memset(&self.slope[0], 0, self.size * sizeof(double))

@@ -9,6 +9,7 @@ cdef class Cutter:
     cdef Clock clock
     cdef int size, first
     cdef double feastol
+    cdef bint in_doubt
     cdef const double[::1] origin, lower, upper, curvature, magnitude
     cdef const unsigned char[::1] is_objective, is_linear
     cdef double[::1] column, point, inside
@@ -26,6 +27,7 @@ cdef class Cutter:
     cdef int _move_to(self, const double* x) except -1 nogil
     cdef double _violation(self, int piece, double height, double slack) noexcept nogil
     cdef double _write(self, int piece, const double* x, double violation) noexcept nogil
+    cdef double _doubt(self, int piece) noexcept nogil
     cdef void _raise_top(self) noexcept nogil
     cdef int _note_ball(self) except -1 with gil
     cdef int _cut(self, const double* x, double height, double slack) except -1 nogil

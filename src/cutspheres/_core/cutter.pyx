@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, sqrt
 
 from cutspheres._core.cut_pruning cimport drop_covered
@@ -29,6 +29,7 @@ cdef class Cutter:
         self.column = np.zeros(self.size + RANK + 1)
         self.point, self.inside = np.zeros((2, self.size))
         self.level, self.top = INFINITY, -INFINITY
+        self.in_doubt = np.any(evaluator.tape.weight_doubt) or np.any(evaluator.tape.constant_doubt)
 
     cdef double _write(self, int piece, const double* x, double violation) noexcept nogil:
         """Fill `column` with the cut at x. Returns what rounding took off it: all, on overflow."""
@@ -42,7 +43,7 @@ cdef class Cutter:
         slope = sqrt(simd.dot(n, cut, cut))
         for j in range(n):
             loss += fabs(cut[j]) * (fabs(p[j]) + fabs(x[j]))
-        loss = (n + 8) * DBL_EPSILON * (loss + 4 * a * square)
+        loss = (n + 8) * DBL_EPSILON * (loss + 4 * a * square) + self._doubt(piece) + DBL_MIN
         if a > 0:
             # Rounding moves b by at most `drift`, and drift |x - p| <= drift (s + |x - p|^2 / s).
             drift, scale = 4 * DBL_EPSILON * (slope + 2 * a * sqrt(square)), 1 + sqrt(square)
@@ -62,6 +63,23 @@ cdef class Cutter:
         if self.is_objective[piece]:
             self._raise_top()
         return loss
+
+    cdef double _doubt(self, int piece) noexcept nogil:
+        """What the doubt in the coefficients does to the last subgradient's cut, to first order."""
+        cdef const double* values = &self.evaluator.tape.values[0]
+        cdef double size, part, total = 0
+        cdef int q, k, arg
+        for q in range(self.size, self.evaluator.outputs[self.first + piece] + 1 if self.in_doubt
+                       else 0):
+            part = fabs(self.evaluator.tape.constant_doubt[q])
+            for k in range(self.evaluator.tape.start[q], self.evaluator.tape.start[q + 1]):
+                arg = self.evaluator.tape.index[k]
+                size = fabs(values[arg])
+                if arg < self.size and is_finite(self.upper[arg] - self.lower[arg]):
+                    size += self.upper[arg] - self.lower[arg]
+                part += fabs(self.evaluator.tape.weight_doubt[k]) * size
+            total += fabs(self.evaluator.tape.adjoints[q]) * part
+        return 2 * total
 
     cdef void _raise_top(self) noexcept nogil:
         cdef double constant = self.column[self.size + CONSTANT], spread = 0

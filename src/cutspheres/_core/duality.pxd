@@ -10,6 +10,8 @@ cdef class Certificate:
     cdef int count
     cdef int[::1] active
     cdef double[::1] multiplier, radius
+    # Per column: how far the exact cost may be from the given one. Set it freely.
+    cdef double[::1] cost_doubt
     # Per column: the exact reduced cost lies within `error` of `reduced`.
     cdef double[::1] reduced, error
     cdef unsigned char[::1] exact

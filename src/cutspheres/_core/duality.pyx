@@ -6,22 +6,24 @@ the rounding errors counted, gives a true bound. Poor multipliers only make it w
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
+
+from cutspheres._core.interval cimport times_down
 
 cdef int REFINEMENTS = 3
 
 
 cdef inline double _least(double factor, double radius, double lower, double upper) noexcept nogil:
     """The least product of a number within `radius` of `factor` and one between the bounds."""
-    if factor == 0 and radius == 0:
-        return 0
     if factor > radius:
-        return factor * lower - (radius * fabs(lower) if radius > 0 else 0)
+        return times_down(factor - radius if lower > 0 else factor + radius, lower)
     if factor < -radius:
-        return factor * upper - (radius * fabs(upper) if radius > 0 else 0)
-    return -(fabs(factor) + radius) * max(fabs(lower), fabs(upper))
+        return times_down(factor - radius if upper > 0 else factor + radius, upper)
+    if factor != factor or radius != radius:
+        return -INFINITY
+    return times_down(-(fabs(factor) + radius), max(fabs(lower), fabs(upper)))
 
 
 cdef class Certificate:
@@ -30,7 +32,7 @@ cdef class Certificate:
         self.refiner = Refiner(rows.columns)
         self.active = np.zeros(rows.columns + 1, dtype=np.int32)
         self.multiplier, self.radius = np.zeros((2, rows.columns + 1))
-        self.reduced, self.error = np.zeros((2, rows.columns))
+        self.cost_doubt, self.reduced, self.error = np.zeros((3, rows.columns))
         self.exact = np.zeros(rows.columns, dtype=np.uint8)
 
     cdef void clear(self) noexcept nogil:
@@ -49,17 +51,22 @@ cdef class Certificate:
         """Compute the reduced costs. False if one leans too much on a far or missing bound."""
         cdef double rounding = (self.count + 4) * DBL_EPSILON, doubt, multiplier, loss
         cdef bint safe = True
-        cdef int i, j, k
+        cdef int i, j, k, row
         for j in range(self.rows.columns):
             self.reduced[j] = cost[j] if cost != NULL else 0
-            self.error[j] = rounding * fabs(self.reduced[j])
+            self.error[j] = rounding * fabs(self.reduced[j]) + (
+                2 * fabs(self.cost_doubt[j]) if cost != NULL else 0)
         for i in range(self.count):
-            multiplier = self.multiplier[i]
-            doubt = rounding * fabs(multiplier) + 2 * self.radius[i]
-            for k in range(self.rows.start[self.active[i]], self.rows.start[self.active[i] + 1]):
+            row, multiplier = self.active[i], self.multiplier[i]
+            doubt = rounding * fabs(multiplier) + 2 * self.radius[i] + DBL_MIN
+            for k in range(self.rows.start[row], self.rows.start[row + 1]):
                 j = self.rows.index[k]
                 self.reduced[j] -= multiplier * self.rows.weight[k]
-                self.error[j] += doubt * fabs(self.rows.weight[k])
+                self.error[j] += doubt * fabs(self.rows.weight[k]) + DBL_MIN
+            if row < self.rows.first_exact:
+                doubt = 2 * (fabs(multiplier) + self.radius[i])
+                for k in range(self.rows.start[row], self.rows.start[row + 1]):
+                    self.error[self.rows.index[k]] += doubt * fabs(self.rows.doubt[k])
         self.largest_loss = 0
         for j in range(self.rows.columns):
             if self.exact[j]:
@@ -87,7 +94,7 @@ cdef class Certificate:
         while not self._reduce(cost, negligible):
             refinements += 1
             if refinements > REFINEMENTS or not self.refiner.refine(
-                self.rows, cost, &self.exact[0], self.count, &self.active[0],
+                self.rows, cost, &self.cost_doubt[0], &self.exact[0], self.count, &self.active[0],
                 &self.multiplier[0], &self.radius[0]
             ):
                 return -INFINITY

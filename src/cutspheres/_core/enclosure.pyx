@@ -5,8 +5,9 @@ import numpy as np
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
+from cutspheres._core.binary cimport binary_image, is_binary
 from cutspheres._core.interval cimport (
-    above, below, down, everything, is_empty, meet, multiply, span, square, up,
+    above, around, below, down, everything, is_empty, meet, multiply, span, square, up,
 )
 from cutspheres._core.operations cimport Op
 from cutspheres._core.tape cimport term_of
@@ -14,22 +15,29 @@ from cutspheres._core.term cimport Term
 from cutspheres._core.unary_ranges cimport image
 
 
-cdef Interval _linear(Tape tape, int q, const double* lower, const double* upper) noexcept nogil:
-    cdef double least = tape.parameter[q], most = least, low, high, weight
-    cdef double least_size = fabs(least), most_size = least_size
-    cdef double error = (tape.start[q + 1] - tape.start[q] + 2) * DBL_EPSILON
-    cdef int k, arg
+cdef Sum sum_terms(Tape tape, int q, const double* lower, const double* upper) noexcept nogil:
+    cdef Interval term, total = around(tape.parameter[q], tape.constant_doubt[q])
+    # All roundings err by less than epsilon times what these add up, so 1 - x can be exactly 0.
+    cdef double lower_size = 0, upper_size = 0, is_rounded
+    cdef Sum result = Sum(total, 0, 0, 0)
+    cdef int k
     for k in range(tape.start[q], tape.start[q + 1]):
-        weight, arg = tape.weight[k], tape.index[k]
-        if weight == 0:
-            continue
-        low = weight * (lower[arg] if weight > 0 else upper[arg])
-        high = weight * (upper[arg] if weight > 0 else lower[arg])
-        least += low
-        most += high
-        least_size += fabs(low)
-        most_size += fabs(high)
-    return meet(everything(), span(least - error * least_size, most + error * most_size))
+        term = term_range(tape, k, lower, upper)
+        is_rounded = fabs(tape.weight[k]) != 1
+        result.widest = max(result.widest, term.upper - term.lower)
+        if term.lower > -INFINITY:
+            total.lower += term.lower
+            lower_size += fabs(total.lower) + is_rounded * fabs(term.lower)
+        else:
+            result.open_below += 1
+        if term.upper < INFINITY:
+            total.upper += term.upper
+            upper_size += fabs(total.upper) + is_rounded * fabs(term.upper)
+        else:
+            result.open_above += 1
+    result.finite = meet(everything(), span(total.lower - 2 * DBL_EPSILON * lower_size,
+                                            total.upper + 2 * DBL_EPSILON * upper_size))
+    return result
 
 
 cdef Interval sum_of_squares(Tape tape, int first, int last, const double* lower,
@@ -48,13 +56,16 @@ cdef Interval enclose(Tape tape, int q, const double* lower, const double* upper
     cdef int k, arg, other, op = tape.op[q], first = tape.start[q], last = tape.start[q + 1]
     cdef Interval result
     if op == Op.LINEAR:
-        return _linear(tape, q, lower, upper)
+        return range_of_sum(sum_terms(tape, q, lower, upper))
     arg = tape.index[first]
     if op >= Op.SQUARE:
         return image(op, tape.parameter[q], span(lower[arg], upper[arg]))
     if op == Op.PRODUCT:
         other = tape.index[first + 1]
         return multiply(span(lower[arg], upper[arg]), span(lower[other], upper[other]))
+    if is_binary(op):
+        other = tape.index[first + 1]
+        return binary_image(op, span(lower[arg], upper[arg]), span(lower[other], upper[other]))
     if op == Op.MAX:
         result = span(-INFINITY, -INFINITY)
         for k in range(first, last):

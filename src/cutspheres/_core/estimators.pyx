@@ -1,26 +1,83 @@
 """Planes under and over single operations on a box."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, fabs, log, sqrt
 
-from cutspheres._core.interval cimport is_finite, span, times_down, up
+from cutspheres._core.binary cimport is_binary
+from cutspheres._core.interval cimport (
+    Interval, clip, down, is_empty, is_finite, magnitude, multiply, over_up, span, times_down,
+    underflow, up,
+)
 from cutspheres._core.operations cimport Op
 from cutspheres._core.unary_estimators cimport Line, line_below
+from cutspheres._core.unary_ranges cimport image
 
 
-cdef bint _mccormick(int left, int right, double side, const double* lower, const double* upper,
-                     const double* point, double* slope, double* offset) noexcept nogil:
+cdef inline bint _mccormick(double side, Interval left, Interval right, double u, double v,
+                            double* slope, double* offset) noexcept nogil:
     """From side (u - a)(v - b) >= 0, at the better of the two corners (a, b) where that holds."""
     cdef double a, b, slack, least = INFINITY
     cdef int corner
     for corner in range(2):
-        a = upper[left] if corner else lower[left]
-        b = upper[right] if corner == (side > 0) else lower[right]
-        slack = side * (point[left] - a) * (point[right] - b)
+        a = left.upper if corner else left.lower
+        b = right.upper if corner == (side > 0) else right.lower
+        slack = side * (u - a) * (v - b)
         if is_finite(a * b) and slack < least:
             least = slack
             slope[0], slope[1], offset[0] = side * b, side * a, times_down(-side * a, b)
     return least < INFINITY
+
+
+cdef inline double _rounded_slope(double slope, Interval arg) noexcept nogil:
+    """What it may cost that this slope is a rounded product."""
+    return DBL_EPSILON * fabs(slope) * magnitude(arg) + underflow(magnitude(arg))
+
+
+cdef bint _times_log(double side, Interval a, Interval b, double u, double v, double* slope,
+                     double* offset) noexcept nogil:
+    """A plane for the product of a and log(b), and then a line for the logarithm.
+
+    Where a is 0 and b is not positive, any low enough number can stand for the logarithm.
+    """
+    cdef Interval logarithm = image(Op.LOG, 0, b)
+    cdef Line line
+    cdef double factor
+    v = max(v, 1e-9 * b.upper if b.lower <= 0 else 0)
+    if is_empty(logarithm) or not _mccormick(side, a, logarithm, u, log(v), slope, offset):
+        return False
+    factor = fabs(slope[1])
+    if factor > 0:
+        if not line_below(Op.LOG, 0, slope[1] / factor, b, v, &line):
+            return False
+        slope[1] = factor * line.slope
+        offset[0] = down(down(offset[0] + times_down(factor, line.offset))
+                         - _rounded_slope(slope[1], b))
+    return is_finite(offset[0])
+
+
+cdef bint _power(double side, Interval a, Interval b, double u, double v, double* slope,
+                 double* offset) noexcept nogil:
+    """A line for the exponential of b log(a), and then a plane for that. It holds up to a = 0."""
+    cdef Interval logarithm = image(Op.LOG, 0, a)
+    cdef Line line
+    cdef double factor
+    if b.lower == b.upper and b.lower != 0 and b.lower != 1:
+        if not line_below(Op.POWER, b.lower, side, a, u, &line):
+            return False
+        slope[0], slope[1], offset[0] = line.slope, 0, line.offset
+        return True
+    if a.lower < 0 or is_empty(logarithm):
+        return False
+    u = max(u, 1e-9 * a.upper if a.lower == 0 else 0)
+    if not line_below(Op.EXP, 0, side, multiply(b, logarithm), clip(v * log(u), -700, 700), &line):
+        return False
+    factor = fabs(line.slope)
+    if factor == 0 or not _times_log(line.slope / factor, b, a, v, u, slope, offset):
+        return False
+    slope[0], slope[1] = factor * slope[1], factor * slope[0]
+    offset[0] = down(down(line.offset + times_down(factor, offset[0]))
+                     - 2 * (_rounded_slope(slope[0], a) + _rounded_slope(slope[1], b)))
+    return is_finite(offset[0])
 
 
 cdef bint _max_below(Tape tape, int first, int last, const double* point, double* slope,
@@ -37,7 +94,7 @@ cdef bint _max_below(Tape tape, int first, int last, const double* point, double
 cdef bint _max_above(Tape tape, int first, int last, const double* lower, const double* upper,
                      double* slope, double* offset) noexcept nogil:
     """With floor the largest lower bound, max(u) <= floor + the secants of max(u - floor, 0)."""
-    cdef double floor = -INFINITY, rate, size
+    cdef double floor = -INFINITY, rate, size, width
     cdef int k, arg
     for k in range(first, last):
         floor = max(floor, lower[tape.index[k]])
@@ -46,12 +103,12 @@ cdef bint _max_above(Tape tape, int first, int last, const double* lower, const 
         arg = tape.index[k]
         rate = 0
         if upper[arg] > floor:
-            rate = 1.0 if upper[arg] == INFINITY else min(
-                up(up((upper[arg] - floor) / (upper[arg] - lower[arg]))), 1.0)
+            width = upper[arg] - lower[arg]
+            rate = min(up(over_up(upper[arg] - floor, width)), 1.0) if is_finite(width) else 1.0
             offset[0] += rate * lower[arg]
             size += rate * fabs(lower[arg])
         slope[k - first] = -rate
-    offset[0] -= (last - first + 2) * DBL_EPSILON * size
+    offset[0] -= (last - first + 2) * DBL_EPSILON * size + DBL_MIN
     return is_finite(offset[0])
 
 
@@ -79,7 +136,7 @@ cdef bint secant_of_squares(Tape tape, int first, int last, const double* lower,
         slope[k - first] = low + high
         offset[0] -= low * high
         size += low * low + high * high
-    offset[0] += (last - first + 4) * DBL_EPSILON * size
+    offset[0] += (last - first + 4) * DBL_EPSILON * size + DBL_MIN
     return is_finite(size)
 
 
@@ -96,7 +153,7 @@ cdef bint _norm_above(Tape tape, int first, int last, const double* lower, const
         radius += slope[k - first] * point[arg]
         size += lower[arg] * lower[arg] + upper[arg] * upper[arg]
     radius = sqrt(max(radius, 1e-6 * size))
-    if not radius > 0:
+    if not radius > 1e-140:
         return False
     for k in range(last - first):
         slope[k] /= -2 * radius
@@ -107,16 +164,22 @@ cdef bint _norm_above(Tape tape, int first, int last, const double* lower, const
 cdef bint plane_below(Tape tape, int q, double side, const double* lower, const double* upper,
                       const double* point, double* slope, double* offset) noexcept nogil:
     cdef int op = tape.op[q], first = tape.start[q], last = tape.start[q + 1]
-    cdef int arg = tape.index[first]
+    cdef int other, arg = tape.index[first]
+    cdef Interval a = span(lower[arg], upper[arg]), b
     cdef Line line
     if op >= Op.SQUARE:
-        if not line_below(op, tape.parameter[q], side, span(lower[arg], upper[arg]), point[arg],
-                          &line):
+        if not line_below(op, tape.parameter[q], side, a, point[arg], &line):
             return False
         slope[0], offset[0] = line.slope, line.offset
         return True
-    if op == Op.PRODUCT:
-        return _mccormick(arg, tape.index[first + 1], side, lower, upper, point, slope, offset)
+    if op == Op.PRODUCT or is_binary(op):
+        other = tape.index[first + 1]
+        b = span(lower[other], upper[other])
+        if op == Op.PRODUCT:
+            return _mccormick(side, a, b, point[arg], point[other], slope, offset)
+        if op == Op.XLOGY:
+            return _times_log(side, a, b, point[arg], point[other], slope, offset)
+        return _power(side, a, b, point[arg], point[other], slope, offset)
     if op == Op.MAX:
         if side > 0:
             return _max_below(tape, first, last, point, slope, offset)

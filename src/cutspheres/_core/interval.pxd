@@ -1,5 +1,8 @@
 # Interval arithmetic, rounded outwards without touching the rounding mode.
 # Results that are exactly zero stay zero, so signs and domains survive.
+#
+# A relative margin covers a sum or a root, but not a product or a quotient: those may underflow,
+# and then err by an absolute amount. Use `times_down` and `over_down`, or allow for `underflow`.
 
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, fabs
@@ -98,6 +101,30 @@ cdef inline double times_up(double a, double b) noexcept nogil:
     return -times_down(-a, b)
 
 
+cdef inline double over_down(double a, double b) noexcept nogil:
+    """A lower bound on a / b, for a finite b > 0."""
+    cdef double quotient = a / b
+    if fabs(quotient) < DBL_MIN:
+        return 0.0 if a >= 0 else -DBL_MIN
+    return down(quotient)
+
+
+cdef inline double over_up(double a, double b) noexcept nogil:
+    return -over_down(-a, b)
+
+
+cdef inline double underflow(double size) noexcept nogil:
+    """Bounds what 2^50 underflows cost a plane, if its arguments' sizes add up to `size`."""
+    return DBL_MIN * (1 + size)
+
+
+cdef inline Interval around(double value, double doubt) noexcept nogil:
+    """The numbers within |doubt| of `value`."""
+    if doubt == 0:
+        return span(value, value)
+    return span(down(value - fabs(doubt)), up(value + fabs(doubt)))
+
+
 cdef inline Interval multiply(Interval a, Interval b) noexcept nogil:
     if a.lower >= 0 and b.lower >= 0:
         return span(times_down(a.lower, b.lower), times_up(a.upper, b.upper))
@@ -112,6 +139,36 @@ cdef inline Interval invert_positive(Interval a) noexcept nogil:
     """1 / a, where a.lower >= 0."""
     return span(0.0 if a.upper > 1e300 else down(1 / fabs(a.upper)),
                 max(up(1 / fabs(a.lower)), 1e-300))
+
+
+cdef inline Interval factor_within(Interval known, Interval product, Interval other) noexcept nogil:
+    """The part of `known` that a number of `other` takes into `product`."""
+    cdef Interval found = nothing()
+    if product.lower <= 0 <= product.upper and other.lower <= 0 <= other.upper:
+        return known
+    if other.upper > 0:
+        found = meet(known, multiply(
+            product, invert_positive(span(max(other.lower, 0.0), other.upper))))
+    if other.lower < 0:
+        found = hull(found, meet(known, negate(multiply(
+            product, invert_positive(span(max(-other.upper, 0.0), -other.lower))))))
+    return nothing() if is_empty(found) else found
+
+
+cdef inline Interval weighted(double weight, double doubt, double lower,
+                              double upper) noexcept nogil:
+    """A term of a sum, for a weight in doubt. Each end may be off by one relative rounding."""
+    cdef Interval result
+    if doubt != 0:
+        return multiply(around(weight, doubt), span(lower, upper))
+    if weight < 0:
+        lower, upper = upper, lower
+    result = span(weight * lower, weight * upper)
+    if not fabs(result.lower) >= DBL_MIN:
+        result.lower = times_down(weight, lower)
+    if not fabs(result.upper) >= DBL_MIN:
+        result.upper = times_up(weight, upper)
+    return result
 
 
 cdef inline Interval absolute(Interval a) noexcept nogil:

@@ -3,7 +3,9 @@ destination = 'cutspheres/_core'
 
 # One module per job. Each has a .pyx and a .pyi, and a .pxd if others cimport it.
 modules = [
+  'affine',
   'basis',
+  'binary',
   'box_division',
   'box_heap',
   'bounding',
@@ -22,6 +24,7 @@ modules = [
   'estimators',
   'evaluator',
   'kernels',
+  'number',
   'operations',
   'oracle',
   'outer_tree',
@@ -39,6 +42,7 @@ modules = [
   'sides',
   'simplex',
   'simplifier',
+  'spellings',
   'sphere',
   'tape',
   'term',
@@ -46,6 +50,7 @@ modules = [
   'unary',
   'unary_estimators',
   'unary_ranges',
+  'witness',
 ]
 
 cython_args = [

@@ -8,17 +8,20 @@ cpdef enum Op:
     MAX = 5
     NORM = 6
     TERM = 7
+    XLOGY = 8       # a log(b), which is 0 at a = 0 whatever b is
+    XTOY = 9        # a ** b
     # Every operation from here on has one argument.
-    SQUARE = 8
-    POWER = 9
-    EXP = 10
-    LOG = 11
-    LOG1P = 12
-    XLOGX = 13
-    ABS = 14
-    SIN = 15
-    COS = 16
-    TANH = 17
-    ATAN = 18
-    EXPIT = 19
-    SOFTPLUS = 20
+    SQUARE = 10
+    POWER = 11
+    EXP = 12
+    LOG = 13
+    LOG1P = 14
+    XLOGX = 15
+    ABS = 16
+    SIN = 17
+    COS = 18
+    TANH = 19
+    ATAN = 20
+    EXPIT = 21
+    SOFTPLUS = 22
+    ASINH = 23

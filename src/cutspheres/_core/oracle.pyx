@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memcmp, memcpy
 
 from cutspheres._core.clock cimport Clock
-from cutspheres._core.interval cimport is_finite
+from cutspheres._core.interval cimport is_finite, underflow
 from cutspheres._core.kernels cimport simd
 from cutspheres._core.pool cimport CutPool
 from cutspheres._core.term cimport Query, Term
@@ -244,7 +244,7 @@ cdef class OracleTerm(Term):
 
     cdef void _write_cut(self, int answer, const Query* query,
                          const double* curvature) noexcept nogil:
-        cdef double p, low, high, bend, reach, largest = 0
+        cdef double p, low, high, bend, reach, largest = 0, reaches = 0
         cdef double size = fabs(self.pool.values[answer])
         cdef int k
         self.pool.used[answer] = True
@@ -258,6 +258,7 @@ cdef class OracleTerm(Term):
                 # The secant of (y - p)^2 is (low + high)(y - p) - low high.
                 low, high, bend = query.lower[k] - p, query.upper[k] - p, curvature[k] / 2
                 reach = fabs(low) + fabs(high)
+                reaches += reach
                 self.slope[k] -= bend * (low + high)
                 self.offset += bend * low * high
                 size += (bend * reach + fabs(self.slope[k])) * reach
@@ -266,7 +267,7 @@ cdef class OracleTerm(Term):
                     size += bend * reach * largest
             self.offset -= self.slope[k] * p
             size += fabs(self.slope[k] * p)
-        self.offset -= (2 * self.size + 8) * DBL_EPSILON * size
+        self.offset -= (2 * self.size + 8) * DBL_EPSILON * size + underflow(reaches)
 
     cdef int estimate(self, const Query* query) except -1 nogil:
         cdef const double* curvature = &self.curvature[0]

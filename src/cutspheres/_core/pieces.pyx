@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memmove
 
@@ -18,7 +18,7 @@ cdef class Pieces:
         self.knots, self.slopes, self.offsets = np.zeros((3, CAPACITY + 1))
 
     cdef int _fit(self, int piece) except -1 nogil:
-        cdef double middle = (self.knots[piece] + self.knots[piece + 1]) / 2
+        cdef double middle = self.knots[piece] / 2 + self.knots[piece + 1] / 2
         cdef Query query = Query(&self.knots[piece], &self.knots[piece + 1], &middle, self.side,
                                  INFINITY, True)
         cdef Interval values
@@ -65,7 +65,7 @@ cdef class Pieces:
 
     cdef int split(self, int piece) except -1 nogil:
         cdef double left = self.knots[piece], right = self.knots[piece + 1]
-        cdef double knot = (left + right) / 2
+        cdef double knot = left / 2 + right / 2
         if self.count == CAPACITY:
             return 0
         if knot <= self.range.lower and left < self.range.lower:
@@ -74,7 +74,8 @@ cdef class Pieces:
         elif knot >= self.range.upper and right > self.range.upper:
             knot = self.range.upper
             self.last -= 1
-        elif right - left <= max(1e-5 * (self.range.upper - self.range.lower), 1e-14 * fabs(knot)):
+        elif right - left <= max(1e-5 * (self.range.upper - self.range.lower), 1e-14 * fabs(knot),
+                                 DBL_MIN):
             return 0
         self.last += 1
         self._insert(piece + 1, knot)
@@ -95,7 +96,9 @@ cdef class Pieces:
                 candidate = self._vertex(piece, self.slopes[piece] < slope)
                 level = candidate.height - slope * candidate.t - 4 * DBL_EPSILON * (
                     fabs(self.offsets[piece]) + (fabs(self.slopes[piece]) + fabs(slope))
-                    * fabs(candidate.t))
+                    * fabs(candidate.t)) - DBL_MIN
+                if not level < INFINITY:
+                    level = -INFINITY  # an overflow
                 if level < least:
                     least, vertex[0] = level, candidate
         self.function.work += 4 * (self.last - self.first)

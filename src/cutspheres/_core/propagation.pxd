@@ -1,5 +1,6 @@
 from cutspheres._core.interval cimport Interval
 from cutspheres._core.tape cimport Tape
+from cutspheres._core.witness cimport Witness
 
 
 cdef class Box:
@@ -8,6 +9,8 @@ cdef class Box:
     cdef double[::1] lower, upper
     cdef bint empty
     cdef double work
+    # None, except in the checking mode.
+    cdef Witness witness
     # The quantities that take each one as an argument.
     cdef int[::1] user_start, user
     # A ring of the quantities whose definitions may now narrow something.
@@ -20,6 +23,8 @@ cdef class Box:
     cdef void wake_all(self) noexcept nogil
     # Intersect a range. True if that changed it enough to pass on.
     cdef bint narrow(self, int q, Interval range) noexcept nogil
+    # The same, but a missing end is also replaced by a huge one.
+    cdef bint intersect(self, int q, Interval range) noexcept nogil
     # Pass on the changes so far. False if the box proves empty.
     cdef bint propagate(self) noexcept nogil
     # Narrow the terms' ranges too, which takes a pass over their data: all of them, or only
@@ -29,7 +34,8 @@ cdef class Box:
     cdef bint _is_inner(self, int q) noexcept nogil
     cdef void _push(self, int q) noexcept nogil
     cdef void _linear(self, int q) noexcept nogil
-    cdef void _factor(self, int q, int factor, int other) noexcept nogil
+    cdef void _limit_argument(self, int k, Interval term) noexcept nogil
+    cdef void _pair(self, int q) noexcept nogil
     cdef void _squares(self, int first, int last, Interval total) noexcept nogil
     cdef void _visit(self, int q) noexcept nogil
 

@@ -6,23 +6,27 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from cutspheres._core.enclosure cimport enclose, enclose_term, sum_of_squares
+from cutspheres._core.binary cimport binary_preimage, is_binary
+from cutspheres._core.enclosure cimport (
+    Sum, enclose, enclose_term, range_of_sum, sum_of_squares, sum_terms, term_range,
+)
 from cutspheres._core.interval cimport (
-    down, everything, hull, invert_positive, is_empty, meet, multiply, negate, nothing, span,
-    square, up, with_size,
+    around, down, everything, factor_within, is_empty, meet, negate, nothing, over_down, over_up,
+    span, square, up, with_size,
 )
 from cutspheres._core.operations cimport Op
 from cutspheres._core.unary_ranges cimport preimage
 
-# A bound beyond this narrows nothing, and would spoil the scaling of the linear programs.
+# A derived bound beyond this narrows nothing, and would spoil the scaling of the linear programs.
+# A quantity's own range is kept however large it is, since no other bound may exist.
 cdef double USELESS = 1e40
 # The share that a range must lose to wake the definitions that use it.
 cdef double WORTH_PASSING_ON = 0.08
 
 
 cdef class Box:
-    def __init__(self, Tape tape, lower, upper):
-        self.tape = tape
+    def __init__(self, Tape tape, lower, upper, Witness witness=None):
+        self.tape, self.witness = tape, witness
         self.lower, self.upper = np.array(lower), np.array(upper)
         index = np.asarray(tape.index)
         owner = np.repeat(np.arange(tape.length, dtype=np.int32), np.diff(tape.start))
@@ -59,15 +63,24 @@ cdef class Box:
             self._push(q)
 
     cdef bint narrow(self, int q, Interval range) noexcept nogil:
+        if self.lower[q] == -INFINITY and range.lower < -USELESS:
+            range.lower = -INFINITY
+        if self.upper[q] == INFINITY and range.upper > USELESS:
+            range.upper = INFINITY
+        return self.intersect(q, range)
+
+    cdef bint intersect(self, int q, Interval range) noexcept nogil:
         cdef double lower = self.lower[q], upper = self.upper[q], gain = 0, width = upper - lower
-        if range.lower > lower and range.lower > -USELESS:
+        if range.lower > lower:
             gain = range.lower - lower
             lower = range.lower
-        if range.upper < upper and range.upper < USELESS:
+        if range.upper < upper:
             gain += upper - range.upper
             upper = range.upper
         if gain == 0:
             return False
+        if self.witness is not None:
+            self.witness.check_range("propagation", q, span(lower, upper))
         if lower > upper or lower == INFINITY or upper == -INFINITY:
             self.empty = True
             return True
@@ -80,64 +93,48 @@ cdef class Box:
         return True
 
     cdef void _linear(self, int q) noexcept nogil:
-        cdef int k, arg, first = self.tape.start[q], last = self.tape.start[q + 1]
-        cdef int open_below = 0, open_above = 0
-        cdef double least = self.tape.parameter[q], most = least, weight, low, high, widest = 0
-        cdef double least_size = fabs(least), most_size = least_size, headroom, footroom
-        cdef double error = (last - first + 4) * DBL_EPSILON
-        cdef Interval part
-        # Sum the finite ends, and count the others.
-        for k in range(first, last):
-            weight, arg = self.tape.weight[k], self.tape.index[k]
-            low = weight * (self.lower[arg] if weight > 0 else self.upper[arg])
-            high = weight * (self.upper[arg] if weight > 0 else self.lower[arg])
-            widest = max(widest, high - low)
-            if low > -INFINITY:
-                least += low
-                least_size += fabs(low)
-            else:
-                open_below += 1
-            if high < INFINITY:
-                most += high
-                most_size += fabs(high)
-            else:
-                open_above += 1
-        least -= error * least_size
-        most += error * most_size
-        self.narrow(q, span(-INFINITY if open_below else least, INFINITY if open_above else most))
+        cdef Sum total = sum_terms(self.tape, q, &self.lower[0], &self.upper[0])
+        cdef double headroom, footroom
+        cdef Interval term, allowed
+        cdef int k
+        self.intersect(q, range_of_sum(total))
         # How far the sum may rise from its least, and fall from its most.
-        headroom = self.upper[q] - least + error * fabs(self.upper[q])
-        footroom = most - self.lower[q] + error * fabs(self.lower[q])
-        if self.empty or (headroom >= widest and footroom >= widest):
+        headroom = up(self.upper[q] - total.finite.lower)
+        footroom = up(total.finite.upper - self.lower[q])
+        if self.empty or (headroom >= total.widest and footroom >= total.widest):
             return
-        for k in range(first, last):
-            weight, arg = self.tape.weight[k], self.tape.index[k]
-            low = weight * (self.lower[arg] if weight > 0 else self.upper[arg])
-            high = weight * (self.upper[arg] if weight > 0 else self.lower[arg])
-            part = everything()
-            if open_below == (not low > -INFINITY):
-                part.upper = headroom + (0 if open_below else low)
-            if open_above == (not high < INFINITY):
-                part.lower = (0 if open_above else high) - footroom
-            if part.upper < high or part.lower > low:
-                if weight < 0:
-                    part = negate(part)
-                self.narrow(arg, span(down(part.lower / fabs(weight)),
-                                      up(part.upper / fabs(weight))))
+        for k in range(self.tape.start[q], self.tape.start[q + 1]):
+            term, allowed = term_range(self.tape, k, &self.lower[0], &self.upper[0]), everything()
+            if total.open_below == (not term.lower > -INFINITY):
+                allowed.upper = up(headroom + (0 if total.open_below else term.lower))
+            if total.open_above == (not term.upper < INFINITY):
+                allowed.lower = down((0 if total.open_above else term.upper) - footroom)
+            if allowed.upper < term.upper or allowed.lower > term.lower:
+                self._limit_argument(k, allowed)
 
-    cdef void _factor(self, int q, int factor, int other) noexcept nogil:
-        """Narrow one factor of a product."""
-        cdef Interval product = range_of(self, q), divisor = range_of(self, other)
-        cdef Interval known = range_of(self, factor), found = nothing()
-        if product.lower <= 0 <= product.upper and divisor.lower <= 0 <= divisor.upper:
-            return
-        if divisor.upper > 0:
-            found = meet(known, multiply(
-                product, invert_positive(span(max(divisor.lower, 0.0), divisor.upper))))
-        if divisor.lower < 0:
-            found = hull(found, meet(known, negate(multiply(
-                product, invert_positive(span(max(-divisor.upper, 0.0), -divisor.lower))))))
-        self.narrow(factor, nothing() if is_empty(found) else found)
+    cdef inline void _limit_argument(self, int k, Interval term) noexcept nogil:
+        cdef double weight = self.tape.weight[k], doubt = self.tape.weight_doubt[k]
+        cdef int arg = self.tape.index[k]
+        if doubt != 0:
+            self.narrow(arg, factor_within(range_of(self, arg), meet(everything(), term),
+                                           around(weight, doubt)))
+        elif weight != 0:
+            term = term if weight > 0 else negate(term)
+            self.narrow(arg, span(over_down(term.lower, fabs(weight)),
+                                  over_up(term.upper, fabs(weight))))
+
+    cdef void _pair(self, int q) noexcept nogil:
+        """Narrow the two arguments of a product, of a log(b) or of a ** b."""
+        cdef int left = self.tape.index[self.tape.start[q]]
+        cdef int right = self.tape.index[self.tape.start[q] + 1]
+        cdef Interval a = range_of(self, left), b = range_of(self, right)
+        if self.tape.op[q] == Op.PRODUCT:
+            self.narrow(left, factor_within(a, range_of(self, q), b))
+            self.narrow(right, factor_within(b, range_of(self, q), range_of(self, left)))
+        else:
+            binary_preimage(self.tape.op[q], &a, &b, range_of(self, q))
+            self.narrow(left, a)
+            self.narrow(right, b)
 
     cdef void _squares(self, int first, int last, Interval total) noexcept nogil:
         """Narrow the quantities index[first:last], whose squares sum to `total`."""
@@ -179,13 +176,13 @@ cdef class Box:
                 self._squares(first, last - 1, span(self.lower[arg], INFINITY))
         elif op != Op.TERM:
             found = enclose(self.tape, q, &self.lower[0], &self.upper[0])
-            self.narrow(q, found)
-            if self.empty or (found.lower >= self.lower[q] and found.upper <= self.upper[q]):
+            self.intersect(q, found)
+            if self.empty or (found.lower >= self.lower[q] and found.upper <= self.upper[q]
+                              and not is_binary(op)):
                 return
             arg = self.tape.index[first]
-            if op == Op.PRODUCT:
-                self._factor(q, arg, self.tape.index[first + 1])
-                self._factor(q, self.tape.index[first + 1], arg)
+            if op == Op.PRODUCT or is_binary(op):
+                self._pair(q)
             elif op == Op.NORM:
                 self._squares(first, last, square(range_of(self, q)))
             elif op == Op.MAX:
@@ -222,7 +219,7 @@ cdef class Box:
         for q in range(self.tape.size, self.tape.length):
             if self.tape.op[q] == Op.TERM and not self.empty and (everywhere or self._is_inner(q)):
                 enclose_term(self.tape, q, &self.lower[0], &self.upper[0], &found)
-                self.narrow(q, found)
+                self.intersect(q, found)
         return 0
 
     def settle(self):

@@ -1,40 +1,17 @@
 """Verified multipliers for variables without bounds.
 
 A rounding error in a reduced cost is harmless on a bounded variable, and ruins the bound on an
-unbounded one. So we prove, by elimination in ball arithmetic, that multipliers exist close to the
+unbounded one. So we prove, by elimination with errors counted, that multipliers exist close to the
 computed ones for which those reduced costs vanish exactly.
 """
 
 import numpy as np
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, fma
+from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-cdef double INFLATION = 1 + 8 * DBL_EPSILON
-
-
-cdef inline bint _is_zero(Ball a) noexcept nogil:
-    return a.middle == 0 and a.radius == 0
-
-
-cdef inline Ball _minus_product(Ball a, Ball b, Ball c) noexcept nogil:
-    """a - b c. The radius takes the exact rounding errors, so exact results stay exact."""
-    cdef double product = b.middle * c.middle, result = a.middle - product
-    cdef double kept = result - a.middle
-    cdef double error = (fabs(fma(b.middle, c.middle, -product))
-                         + fabs((a.middle - (result - kept)) - (product + kept)))
-    return Ball(result, INFLATION * (a.radius + error + b.radius * fabs(c.middle)
-                                     + c.radius * (fabs(b.middle) + b.radius)))
-
-
-cdef inline Ball _divide(Ball a, Ball b) noexcept nogil:
-    """b must be at least twice its radius from zero."""
-    cdef double result = a.middle / b.middle
-    cdef double error = fabs(fma(result, b.middle, -a.middle))
-    return Ball(result, INFLATION * (error + a.radius + fabs(result) * b.radius)
-                / (fabs(b.middle) - b.radius))
+from cutspheres._core.number cimport is_zero, minus, number, over, times
 
 
 cdef class Refiner:
@@ -44,65 +21,67 @@ cdef class Refiner:
     def __dealloc__(self):
         free(self.table)
 
-    cdef bint refine(self, Rows rows, const double* cost, const unsigned char* exact, int count,
-                     const int* active, double* multiplier, double* radius) noexcept nogil:
+    cdef bint refine(self, Rows rows, const double* cost, const double* cost_doubt,
+                     const unsigned char* exact, int count, const int* active, double* multiplier,
+                     double* radius) noexcept nogil:
         cdef int i, j, k, pivot, equations = 0, width = count + 1
         cdef double size, largest
-        cdef Ball* row
-        cdef Ball* other
-        cdef Ball factor, total
+        cdef Number* row
+        cdef Number* other
+        cdef Number factor, total
         for j in range(rows.columns):
             self.equation_of[j] = equations if exact[j] else -1
             equations += exact[j]
         if <size_t>equations * width > self.room:
             free(self.table)
-            self.table = <Ball*>malloc(<size_t>2 * equations * width * sizeof(Ball))
+            self.table = <Number*>malloc(<size_t>2 * equations * width * sizeof(Number))
             self.room = <size_t>2 * equations * width if self.table != NULL else 0
             if self.table == NULL:
                 return False
 
         # One equation per marked column: its entries times the multipliers give its cost.
-        memset(self.table, 0, <size_t>equations * width * sizeof(Ball))
+        memset(self.table, 0, <size_t>equations * width * sizeof(Number))
         for j in range(rows.columns):
             if exact[j] and cost != NULL:
-                self.table[self.equation_of[j] * width + count].middle = cost[j]
+                self.table[self.equation_of[j] * width + count] = number(cost[j], cost_doubt[j])
         for i in range(count):
             radius[i] = 0
             for k in range(rows.start[active[i]], rows.start[active[i] + 1]):
                 j = self.equation_of[rows.index[k]]
                 if j >= 0:
-                    self.table[j * width + i].middle = rows.weight[k]
+                    self.table[j * width + i] = number(
+                        rows.weight[k], rows.doubt[k] if active[i] < rows.first_exact else 0)
 
         for j in range(equations):
             row = self.table + j * width
             pivot, largest = -1, 0
             for i in range(count):
                 # A large multiplier keeps its sign under a small correction.
-                size = fabs(row[i].middle * multiplier[i])
-                if size > largest and fabs(row[i].middle) > 1e3 * row[i].radius:
+                size = fabs(row[i].value * multiplier[i])
+                if size > largest and fabs(row[i].value) > 1e3 * fabs(row[i].doubt):
                     pivot, largest = i, size
             self.pivot_of[j] = pivot
             if pivot < 0:
                 for i in range(width):
-                    if not _is_zero(row[i]):
+                    if not is_zero(row[i]):
                         return False
                 continue
             for k in range(j + 1, equations):
                 other = self.table + k * width
-                if not _is_zero(other[pivot]):
-                    factor = _divide(other[pivot], row[pivot])
+                if not is_zero(other[pivot]):
+                    factor = over(other[pivot], row[pivot])
                     for i in range(width):
-                        if not _is_zero(row[i]):
-                            other[i] = _minus_product(other[i], factor, row[i])
-                    other[pivot] = Ball(0, 0)
+                        if not is_zero(row[i]):
+                            other[i] = minus(other[i], times(factor, row[i]))
+                    other[pivot] = number(0, 0)
 
         for j in range(equations - 1, -1, -1):
             row, pivot = self.table + j * width, self.pivot_of[j]
             if pivot >= 0:
                 total = row[count]
                 for i in range(count):
-                    if i != pivot and not _is_zero(row[i]):
-                        total = _minus_product(total, row[i], Ball(multiplier[i], radius[i]))
-                total = _divide(total, row[pivot])
-                multiplier[pivot], radius[pivot] = total.middle, total.radius
+                    if i != pivot and not is_zero(row[i]):
+                        total = minus(total, times(row[i], number(multiplier[i], radius[i])))
+                total = over(total, row[pivot])
+                multiplier[pivot], radius[pivot] = total.value, fabs(total.doubt)
         return True

@@ -10,6 +10,8 @@ cdef struct Origin:
     int depth
     # The splits that no violation called for, since the bound last rose much.
     int blind
+    # In the checking mode: whether the region is known to hold the point.
+    bint is_watched
 
 
 cdef struct Region:

@@ -1,3 +1,4 @@
+from cutspheres._core.interval cimport Interval
 from cutspheres._core.propagation cimport Box
 from cutspheres._core.simplex cimport Outcome, Simplex
 from cutspheres._core.tape cimport Tape
@@ -26,11 +27,13 @@ cdef class Relaxation:
 
     # Copy the box to the linear program.
     cdef void take_box(self) noexcept nogil
-    # Make the cost `factor` times a quantity. Returns the constant that the cost leaves out.
-    cdef double aim(self, int q, double factor) noexcept nogil
+    # Make the cost a quantity, times 1 or -1. Returns a lower bound on the constant left out.
+    cdef double aim(self, int q, double sign) noexcept nogil
     # Minimise the objective, and set `bound` and `point`.
     cdef Outcome solve(self, double cutoff) noexcept nogil
     cdef double level(self, int q) noexcept nogil
+    # The constant by which a quantity exceeds its row.
+    cdef Interval constant(self, int q) noexcept nogil
     # The sum of the sizes of the objective's terms at the solution.
     cdef double objective_size(self) noexcept nogil
     cdef void read_point(self) noexcept nogil
@@ -40,5 +43,8 @@ cdef class Relaxation:
     cdef void purge(self, int patience) noexcept nogil
 
     cdef int _lay_out(self) except -1
-    cdef void _add_entry(self, int column, double weight, bint rounded) noexcept nogil
+    cdef int _define(self, int q, int* index, double* weight, double* doubt) noexcept
+    cdef void _show_cut(self, int q, double side, const double* slope,
+                        double offset) noexcept with gil
+    cdef void _add_entry(self, int column, double weight, double doubt) noexcept nogil
     cdef void _add_quantity(self, int q, double factor) noexcept nogil

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from cutspheres._core.clock cimport Clock
 from cutspheres._core.interval cimport (
-    Interval, everything, is_empty, is_finite, meet, multiply, nothing, span,
+    Interval, everything, is_empty, is_finite, meet, multiply, nothing, span, times_up, underflow,
 )
 from cutspheres._core.kernels cimport simd
 from cutspheres._core.operations cimport Op
@@ -26,23 +26,28 @@ cdef class RidgeTerm(Term):
     """sum(weights * op(matrix @ args + offsets)). Each sample is estimated by its own envelope."""
 
     cdef int op, samples
-    cdef double parameter, slack
+    cdef double parameter, slack, weight_doubt
     # Bounds the relative error of a sum over all samples, with that of the kernels' expit.
     cdef double rounding
     cdef Clock clock
     cdef const double[:, ::1] columns
-    cdef const double[::1] offsets, weights
+    cdef const double[::1] offsets, weights, drift
     cdef double[::1] column_sizes
     cdef double offset_size, weight_size
     # One entry per sample of the block.
     cdef double[::1] argument, middle, radius, values, slopes, intercepts, ones
     # The box, as centre and half-width.
     cdef double[::1] centre, reach
-    cdef double padding
+    # The error in a sample's argument: from the data, and with that of its computed range.
+    cdef double data_error, padding
+    # The sum of the sizes of the term's arguments.
+    cdef double box_size
 
-    def __init__(self, int op, double parameter, matrix, offsets, weights, double slack,
-                 Clock clock):
-        self.op, self.parameter, self.slack, self.clock = op, parameter, slack, clock
+    def __init__(self, ridge, Clock clock):
+        matrix, offsets, weights = ridge.matrix, ridge.offsets, ridge.weights
+        self.op, self.parameter, self.clock = ridge.op, ridge.parameter, clock
+        self.slack, self.weight_doubt = ridge.slack, ridge.weight_doubt
+        self.drift = np.zeros(matrix.shape[1]) + ridge.drift
         self.columns = np.ascontiguousarray(matrix.T, dtype=np.float64)
         self.offsets = np.ascontiguousarray(offsets, dtype=np.float64)
         self.weights = np.ascontiguousarray(weights, dtype=np.float64)
@@ -53,6 +58,7 @@ cdef class RidgeTerm(Term):
         self.column_sizes = np.abs(matrix).max(axis=0).astype(np.float64)
         self.offset_size, self.weight_size = np.abs(offsets).max(), np.abs(weights).sum()
         self.rounding = (min(self.samples, BLOCK) + self.samples // BLOCK + 32) * DBL_EPSILON
+        self.rounding += self.weight_doubt
         self.argument, self.middle, self.radius = np.zeros((3, BLOCK))
         self.values, self.slopes, self.intercepts = np.zeros((3, BLOCK))
         self.ones = np.ones(BLOCK)
@@ -75,13 +81,19 @@ cdef class RidgeTerm(Term):
 
     cdef double _set_box(self, const double* lower, const double* upper) noexcept nogil:
         """Returns a bound on the size of every sample's argument."""
-        cdef double size = self.offset_size
+        cdef double end, size = self.offset_size, columns = 0
         cdef int k
+        self.data_error, self.box_size = self.slack, 0
         for k in range(self.size):
-            self.centre[k] = (lower[k] + upper[k]) / 2
-            self.reach[k] = (upper[k] - lower[k]) / 2
-            size += self.column_sizes[k] * max(fabs(lower[k]), fabs(upper[k]))
-        self.padding = self.slack + 2 * (self.size + 4) * DBL_EPSILON * size
+            self.centre[k] = lower[k] / 2 + upper[k] / 2
+            self.reach[k] = upper[k] / 2 - lower[k] / 2
+            end = max(fabs(lower[k]), fabs(upper[k]))
+            size += self.column_sizes[k] * end
+            columns += self.column_sizes[k]
+            self.box_size += end
+            self.data_error += times_up(2 * self.drift[k], end)
+        self.padding = (self.data_error + 2 * (self.size + 4) * DBL_EPSILON * size
+                        + underflow(columns))
         return size + self.padding
 
     cdef void _ranges(self, int first, int count) noexcept nogil:
@@ -121,7 +133,7 @@ cdef class RidgeTerm(Term):
     cdef int enclose(self, const double* lower, const double* upper,
                      Interval* result) except -1 nogil:
         cdef Interval part, total = span(0, 0), size = span(0, 0)
-        cdef double error = (self.samples + 2) * DBL_EPSILON
+        cdef double error = (self.samples + 2) * DBL_EPSILON + 2 * self.weight_doubt
         cdef int i, count, first = 0
         self._set_box(lower, upper)
         while first < self.samples:
@@ -194,8 +206,8 @@ cdef class RidgeTerm(Term):
             first += count
         if self.op == Op.EXPIT:
             intercept_size += self.weight_size
-        self.offset -= slope_size * self.slack + 2 * self.rounding * (
-            intercept_size + slope_size * argument_size)
+        self.offset -= slope_size * self.data_error + 2 * self.rounding * (
+            intercept_size + slope_size * argument_size) + underflow(argument_size + self.box_size)
         if not is_finite(self.reached):
             self.reached = NAN
         return is_finite(self.offset)

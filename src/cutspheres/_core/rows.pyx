@@ -12,7 +12,7 @@ cdef class Rows:
         self.capacity = columns + capacity
         self.start = np.zeros(self.capacity + 1, dtype=np.int32)
         self.index = np.zeros(columns + entries + 1, dtype=np.int32)
-        self.weight = np.zeros(columns + entries + 1)
+        self.weight, self.doubt = np.zeros(columns + entries + 1), np.zeros(columns + entries + 1)
         self.lower, self.upper = np.full(self.capacity, -np.inf), np.full(self.capacity, np.inf)
         for j in range(columns):
             self.start[j + 1], self.index[j], self.weight[j] = j + 1, j, 1
@@ -27,6 +27,18 @@ cdef class Rows:
                 self.index[end], self.weight[end] = index[k], weight[k]
                 end += 1
         self.start[row + 1], self.lower[row], self.upper[row] = end, lower, upper
+        self.count += 1
+        return row
+
+    cdef int append_in_doubt(self, int count, const int* index, const double* weight,
+                             const double* doubt) noexcept nogil:
+        cdef int k, row = self.count, first = self.start[row]
+        for k in range(count):
+            self.index[first + k], self.weight[first + k] = index[k], weight[k]
+            self.doubt[first + k] = doubt[k]
+            if doubt[k] != 0:
+                self.first_exact = row + 1
+        self.start[row + 1] = first + count
         self.count += 1
         return row
 

@@ -27,6 +27,7 @@ class Search:
         evaluator: Evaluator,
         feastol: float,
         memory: int,
+        unit: float = ...,
     ) -> None: ...
     @property
     def open_bound(self) -> float: ...

@@ -10,6 +10,7 @@ from cutspheres._core.branching cimport Brancher, Split
 from cutspheres._core.clock cimport now
 from cutspheres._core.evaluator cimport Evaluator
 from cutspheres._core.interval cimport is_finite
+from cutspheres._core.operations cimport Op
 from cutspheres._core.propagation cimport Box
 from cutspheres._core.regions cimport Frontier, Origin, Region, ranges_of
 from cutspheres._core.relaxation cimport Relaxation
@@ -50,6 +51,8 @@ cdef class Search:
     cdef readonly Frontier frontier
     cdef object guide
     cdef double feastol
+    # The size of the objective below which a gap may count as tiny.
+    cdef double unit
 
     # The region in the box, if there is one. Its bound is the bounder's.
     cdef bint busy
@@ -67,13 +70,15 @@ cdef class Search:
     cdef double probing_work
 
     def __init__(self, Box box, int objective, sides, Evaluator evaluator, double feastol,
-                 size_t memory):
+                 size_t memory, double unit=1):
         self.box, self.tape, self.evaluator, self.feastol = box, box.tape, evaluator, feastol
         self.relaxation = Relaxation(box, objective)
         self.separator = Separator(self.relaxation, sides)
         self.bounder, self.brancher = Bounder(self.separator), Brancher(self.separator)
         self.frontier = Frontier(self.tape.length, memory)
-        self.incumbent_value = INFINITY
+        self.incumbent_value, self.unit = INFINITY, unit
+        if self.tape.op[objective] == Op.TERM:
+            self.relaxation.lp.unit[self.relaxation.row_of[objective]] = unit
         self.incumbent = np.full(self.tape.size, np.nan)
         self.targets = np.zeros(self.tape.length, dtype=np.uint8)
 
@@ -118,6 +123,8 @@ cdef class Search:
             with nogil:
                 while self.nodes < last_node and (self.busy or self._take_next_region()):
                     self.busy = self._process()
+                    if self.box.witness is not None:
+                        self._keep_watch()
                     self.nodes += 1
                     if (self.has_news or self.halted or self._work() >= last_work
                             or now() >= deadline):
@@ -155,8 +162,16 @@ cdef class Search:
         self.origin, self.bounder.bound = region.origin, region.origin.bound
         self.busy, self.idle_nodes = True, 0
         self.frontier.restore(region, self.relaxation)
+        if self.box.witness is not None:
+            self.box.witness.is_inside = self.origin.is_watched
         free(region)
         return True
+
+    cdef void _keep_watch(self) noexcept nogil:
+        if not self.busy:
+            self.box.witness.lose("closing a region", self.relaxation.objective)
+        if self.box.witness.is_alone and not self.box.witness.is_inside:
+            self.busy = False
 
     cdef int _process(self) except -1 nogil:
         """Work on the region in hand. Returns whether it, or a part of it, stays in hand."""
@@ -285,7 +300,7 @@ cdef class Search:
         cdef double gap = self.incumbent_value - self.bounder.bound
         cdef double size = self.relaxation.objective_size()
         return gap < RESOLUTION * size or (
-            gap < TINY_GAP * (1 + size) and self.brancher.is_tiny(split.first.quantity)
+            gap < TINY_GAP * (self.unit + size) and self.brancher.is_tiny(split.first.quantity)
             and not self.bounder.has_gained(self.origin.parent_bound, 0.1))
 
     cdef int _split(self, const Split* split) except -1 nogil:
@@ -302,14 +317,27 @@ cdef class Search:
         other.origin.quantity, ranges = q, ranges_of(other)
         ranges[q] = max(ranges[q], split.second.range.lower)
         ranges[length + q] = min(ranges[length + q], split.second.range.upper)
+        if self.box.witness is not None:
+            self._watch_parts(split, other)
         if ranges[q] <= ranges[length + q]:
             self.frontier.push(other)
         else:
             free(other)
         self.origin.quantity = split.first.quantity
         self.box.wake(split.first.quantity)
-        self.box.narrow(split.first.quantity, split.first.range)
+        self.box.intersect(split.first.quantity, split.first.range)
         return not self.box.empty
+
+    cdef void _watch_parts(self, const Split* split, Region* other) noexcept nogil:
+        other.origin.is_watched = self.box.witness.lies_in(split.second.quantity,
+                                                           split.second.range)
+        self.origin.is_watched = self.box.witness.lies_in(split.first.quantity, split.first.range)
+        if not (self.box.witness.may_lie_in(split.first.quantity, split.first.range)
+                or self.box.witness.may_lie_in(split.second.quantity, split.second.range)):
+            self.box.witness.lose("a split", split.first.quantity)
+        self.box.witness.is_inside = self.origin.is_watched
+        if self.box.witness.is_alone and not other.origin.is_watched:
+            other.origin.bound = INFINITY
 
     cdef int _abandon(self) except -1 with gil:
         cdef double largest = -1
@@ -320,5 +348,7 @@ cdef class Search:
                 largest, variable = fabs(self.relaxation.point[j]), j
                 is_upper = self.box.upper[j] == INFINITY and (
                     self.box.lower[j] > -INFINITY or self.relaxation.point[j] >= 0)
+        if self.box.witness is not None:
+            self.box.witness.is_inside = False
         self.guide.abandon(self.bounder.bound, variable, is_upper)
         return False

@@ -1,5 +1,6 @@
 """Which side of each definition matters: a square in a minimised sum needs no secant."""
 
+from cutspheres._core.binary cimport is_binary
 from cutspheres._core.interval cimport Interval
 from cutspheres._core.operations cimport Op
 from cutspheres._core.propagation cimport range_of
@@ -29,7 +30,7 @@ cdef int _trend(Box box, int q, int k) noexcept nogil:
         if is_even(exponent):
             return sign if exponent > 0 else -sign
         return 1 if exponent > 0 else -sign * sign
-    return 0 if op == Op.TERM or op == Op.SIN or op == Op.COS or op == Op.XLOGX else 1
+    return not (op == Op.TERM or op == Op.SIN or op == Op.COS or op == Op.XLOGX or is_binary(op))
 
 
 cdef void spread_sides(Box box, unsigned char* sides) noexcept nogil:

@@ -25,6 +25,8 @@ cdef class Simplex:
     cdef double[::1] cost
     # The loss in the objective that is not worth a pivot; 0 chooses one from the data.
     cdef double precision
+    # Per column: the size that it is taken to have while it lacks a bound.
+    cdef double[::1] unit
     # Results. Whatever the outcome, `bound` is a proven lower bound on cost . x over the rows.
     cdef double[::1] x
     cdef double bound

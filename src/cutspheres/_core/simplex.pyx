@@ -33,7 +33,7 @@ cdef class Simplex:
         self.rows = Rows(columns, capacity, entries)
         self.basis = Basis(self.rows)
         self.certificate = Certificate(self.rows)
-        self.size = columns
+        self.size, self.unit = columns, np.ones(columns)
         self.cost, self.x, self.direction = np.zeros((3, columns))
         self.y, self.residual = np.zeros((2, self.basis.stride))
         self.scale, self.rates, self.levels = np.zeros((3, self.rows.capacity))
@@ -79,10 +79,10 @@ cdef class Simplex:
         for row in range(self.scaled, self.size):
             lower, upper = self.rows.lower[row], self.rows.upper[row]
             size = fabs(clip(0, lower, upper))
-            if upper - lower < 1e100:
+            if upper - lower < 1e290:
                 self.scale[row] = max(upper - lower, 1e-9 * size, 1e-100)
             else:
-                self.scale[row] = 100 * (1 + size)
+                self.scale[row] = 100 * (self.unit[row] + size)
         for row in range(max(self.scaled, self.size), self.rows.count):
             self.scale[row] = max(activity_size(self.rows, row, &self.scale[0]), 1e-200)
         self.scaled = self.rows.count

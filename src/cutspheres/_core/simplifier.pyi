@@ -1,5 +1,5 @@
 from cutspheres._core.builder import Builder
-from cutspheres.arrays import Ints
+from cutspheres.arrays import Floats, Ints
 from cutspheres.program import Program
 
-def simplify(program: Program, outputs: Ints, target: Builder) -> Ints: ...
+def simplify(program: Program, outputs: Ints, least: Floats | None, target: Builder) -> Ints: ...

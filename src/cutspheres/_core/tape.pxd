@@ -8,7 +8,7 @@ cdef class Tape:
     # The fields of a Program. `length` counts its quantities, `size` its inputs.
     cdef readonly int size, length
     cdef const int[::1] op, start, index
-    cdef const double[::1] weight, parameter
+    cdef const double[::1] weight, parameter, weight_doubt, constant_doubt
     cdef readonly list terms
     cdef PyObject** term_table
     cdef Clock clock

@@ -3,15 +3,20 @@
 import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
+from cutspheres._core.binary cimport binary_slopes, binary_value, is_binary
 from cutspheres._core.interval cimport clip
 from cutspheres._core.operations cimport Op
 from cutspheres._core.unary cimport derivative, value
 
 # Stands in for the slope of sqrt or t log t at 0, which a local solver cannot use.
 cdef double STEEPEST = 1e8
+
+
+cdef inline double _finite(double slope) noexcept nogil:
+    return clip(slope, -STEEPEST, STEEPEST) if fabs(slope) == INFINITY else slope
 
 
 cdef class Tape:
@@ -21,6 +26,7 @@ cdef class Tape:
         self.size = program.size
         self.op, self.start, self.index = program.op, program.start, program.index
         self.weight, self.parameter = program.weight, program.parameter
+        self.weight_doubt, self.constant_doubt = program.weight_doubt, program.constant_doubt
         self.length = self.op.shape[0]
         self.clock = clock
         if compiled is None:
@@ -64,6 +70,8 @@ cdef class Tape:
             for k in range(first, last):
                 total = max(total, values[self.index[k]])
             return total
+        if is_binary(op):
+            return binary_value(op, values[self.index[first]], values[self.index[first + 1]])
         for k in range(first, last if op == Op.NORM else last - 1):
             total += values[self.index[k]] * values[self.index[k]]
         if op == Op.NORM:
@@ -90,6 +98,7 @@ cdef class Tape:
         cdef double* adjoints = &self.adjoints[0]
         cdef const double* values = &self.values[0]
         cdef double adjoint, slope
+        cdef double[2] slopes
         cdef int q, k, op, first, last
         memset(adjoints, 0, max(output, self.size) * sizeof(double))
         adjoints[output] = 1
@@ -103,12 +112,14 @@ cdef class Tape:
                     adjoints[self.index[k]] += adjoint * self.weight[k]
             elif op >= Op.SQUARE:
                 slope = derivative(op, self.parameter[q], values[self.index[first]])
-                if slope == INFINITY or slope == -INFINITY:
-                    slope = clip(slope, -STEEPEST, STEEPEST)
-                adjoints[self.index[first]] += adjoint * slope
+                adjoints[self.index[first]] += adjoint * _finite(slope)
             elif op == Op.PRODUCT:
                 adjoints[self.index[first]] += adjoint * values[self.index[first + 1]]
                 adjoints[self.index[first + 1]] += adjoint * values[self.index[first]]
+            elif is_binary(op):
+                binary_slopes(op, values[self.index[first]], values[self.index[first + 1]], slopes)
+                for k in range(2):
+                    adjoints[self.index[first + k]] += adjoint * _finite(slopes[k])
             elif op == Op.MAX:
                 for k in range(first, last):
                     if values[self.index[k]] == values[q]:

@@ -1,3 +1,4 @@
+from cutspheres._core.interval cimport Interval
 from cutspheres._core.propagation cimport Box
 from cutspheres._core.relaxation cimport Relaxation
 
@@ -17,6 +18,7 @@ cdef class Tightener:
     # `work` allows. Returns the mean share that their ranges lost.
     cdef double by_probing(self, const unsigned char* targets, double work) except -1 nogil
 
+    cdef bint _narrow(self, int q, Interval range, const char* step) noexcept nogil
     cdef bint _limit(self, int row, double multiplier, double room) noexcept nogil
     cdef double _probe(self, int q, int end) except -1 nogil
     cdef void _close_reached(self) noexcept nogil

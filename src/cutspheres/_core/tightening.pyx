@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs
 
-from cutspheres._core.interval cimport down, is_finite, nothing, span, up
+from cutspheres._core.interval cimport down, is_finite, nothing, over_up, span, up
 from cutspheres._core.sides cimport HIGH, LOW
 from cutspheres._core.simplex cimport EMPTY, SOLVED, Outcome
 
@@ -14,21 +14,26 @@ cdef class Tightener:
         self.relaxation, self.box = relaxation, relaxation.box
         self.open = np.zeros(self.box.tape.length, dtype=np.uint8)
 
+    cdef inline bint _narrow(self, int q, Interval range, const char* step) noexcept nogil:
+        if self.box.witness is not None:
+            self.box.witness.check_range(step, q, range)
+        return self.box.narrow(q, range)
+
     cdef bint _limit(self, int row, double multiplier, double room) noexcept nogil:
         """The cost rises by at least `multiplier` per unit that the row leaves its side."""
         cdef int q = self.relaxation.quantity_of[row]
-        cdef double constant = 0, reach = up(room / fabs(multiplier))
+        cdef double reach = up(over_up(room, fabs(multiplier)))
+        cdef Interval constant, range = span(-INFINITY, INFINITY)
         if q < 0 or reach >= self.box.upper[q] - self.box.lower[q]:
             return False
         if reach > 1e6 * (1 + fabs(self.relaxation.point[q])):
             return False  # so loose a bound would only spoil the scaling
-        if row >= self.relaxation.lp.size:
-            constant = self.box.tape.parameter[q]
+        constant = self.relaxation.constant(q)
         if multiplier > 0:
-            return self.box.narrow(q, span(
-                -INFINITY, up(up(self.relaxation.lp.rows.lower[row] + reach) + constant)))
-        return self.box.narrow(q, span(
-            down(down(self.relaxation.lp.rows.upper[row] - reach) + constant), INFINITY))
+            range.upper = up(up(self.relaxation.lp.rows.lower[row] + reach) + constant.upper)
+        else:
+            range.lower = down(down(self.relaxation.lp.rows.upper[row] - reach) + constant.lower)
+        return self._narrow(q, range, "narrowing by multipliers")
 
     cdef int by_multipliers(self, double room) noexcept nogil:
         cdef double value, doubt
@@ -75,10 +80,10 @@ cdef class Tightener:
         outcome = self.relaxation.lp.resolve()
         self.relaxation.lp.precision = precision
         if outcome == EMPTY:
-            self.box.narrow(q, nothing())
+            self._narrow(q, nothing(), "probing")
             return 1
         least = down(self.relaxation.lp.bound + constant)
-        self.box.narrow(q, span(least, INFINITY) if end == LOW else span(-INFINITY, -least))
+        self._narrow(q, span(least, INFINITY) if end == LOW else span(-INFINITY, -least), "probing")
         if outcome == SOLVED:
             self._close_reached()
         if not least > old:

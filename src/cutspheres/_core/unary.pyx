@@ -1,7 +1,8 @@
 """Operations of one argument: values, derivatives, domains and convexity."""
 
 from libc.math cimport (
-    INFINITY, M_PI, NAN, atan, ceil, cos, exp, fabs, floor, log, log1p, pow, sin, sqrt, tanh,
+    INFINITY, M_PI, NAN, asinh, atan, ceil, cos, exp, fabs, floor, hypot, log, log1p, pow, sin,
+    sqrt, tanh,
 )
 
 from cutspheres._core.interval cimport magnitude, meet, span
@@ -68,6 +69,8 @@ cdef double value(int op, double parameter, double t) noexcept nogil:
         return _expit(t)
     elif op == Op.SOFTPLUS:
         return max(t, 0.0) + log1p(exp(-fabs(t)))
+    elif op == Op.ASINH:
+        return asinh(t)
     return NAN
 
 
@@ -101,6 +104,8 @@ cdef double derivative(int op, double parameter, double t) noexcept nogil:
         return decay / ((1 + decay) * (1 + decay))
     elif op == Op.SOFTPLUS:
         return _expit(t)
+    elif op == Op.ASINH:
+        return 1 / hypot(1, t)
     return NAN
 
 
@@ -140,7 +145,7 @@ cdef Shape shape(int op, double parameter, Interval arg) noexcept nogil:
         return _wave_shape(0, arg)
     elif op == Op.COS:
         return _wave_shape(-M_PI / 2, arg)
-    elif op == Op.TANH or op == Op.ATAN or op == Op.EXPIT:
+    elif op == Op.TANH or op == Op.ATAN or op == Op.EXPIT or op == Op.ASINH:
         return CONVEX if arg.upper <= 0 else (CONCAVE if arg.lower >= 0 else MIXED)
     return CONVEX
 

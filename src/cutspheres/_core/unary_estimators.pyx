@@ -1,6 +1,6 @@
 """Lines under operations of one argument: tangents, secants and the envelopes between."""
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport M_PI, acos, fabs, log, pow, sqrt
 
 from cutspheres._core.interval cimport clip, is_bounded, is_empty, is_finite, magnitude
@@ -8,9 +8,14 @@ from cutspheres._core.operations cimport Op
 from cutspheres._core.unary cimport (
     MIXED, POLE, Shape, derivative, in_domain, next_turn, shape, value,
 )
+from cutspheres._core.unary_ranges cimport image
 
 cdef double ROUNDING = 16 * DBL_EPSILON
 cdef int ENVELOPE_STEPS = 8
+# A slope below this may have lost its digits to underflow.
+cdef double FLAT = 1e-290
+# Within this distance of an inflection, a rounded slope can move the point of contact anywhere.
+cdef double STRAIGHT = 1e-6
 
 
 cdef struct Curve:
@@ -25,7 +30,8 @@ cdef inline double _height(Curve curve, double t) noexcept nogil:
 
 cdef inline double _offset(double height, double slope, double t) noexcept nogil:
     """The offset of the line through (t, height), rounded down."""
-    return height - slope * t - ROUNDING * (fabs(height) + fabs(slope * t))
+    return height - slope * t - (
+        ROUNDING * (fabs(height) + fabs(slope * t)) + (DBL_MIN if t != 0 else 0))
 
 
 cdef int _stationary(Curve curve, double slope, Interval arg, double* points) noexcept nogil:
@@ -45,6 +51,8 @@ cdef int _stationary(Curve curve, double slope, Interval arg, double* points) no
         points[0] = curve.side * pow(rate / curve.parameter, 1 / (curve.parameter - 1))
     elif curve.op == Op.ATAN:
         points[0] = -curve.side * sqrt(max(1 / rate - 1, 0.0))
+    elif curve.op == Op.ASINH:
+        points[0] = -curve.side * sqrt(max((1 - rate) * (1 + rate), 0.0)) / rate
     else:
         if curve.op == Op.TANH:
             rate /= 4
@@ -78,7 +86,7 @@ cdef bint _envelope(Curve curve, Interval arg, double point, Line* best) noexcep
     cdef double height = _height(curve, point)
     cdef Line line
     cdef int _step
-    if curve.op != Op.POWER and magnitude(arg) > 1e7:
+    if curve.op != Op.POWER and curve.op != Op.ASINH and magnitude(arg) > 1e7:
         return False
     best.slope = curve.side * derivative(curve.op, curve.parameter, point)
     _support(curve, arg, first, last, best)
@@ -103,6 +111,7 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
                      Line* line) noexcept nogil:
     cdef Curve curve = Curve(op, parameter, side)
     cdef Shape kind
+    cdef Interval values
     cdef double first, last
     arg = in_domain(op, parameter, arg)
     kind = shape(op, parameter, arg)
@@ -125,4 +134,9 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
         line.slope = (last - first) / (arg.upper - arg.lower) if arg.lower < arg.upper else 0
         line.offset = min(_offset(first, line.slope, arg.lower),
                           _offset(last, line.slope, arg.upper))
+    if fabs(line.slope) < FLAT:
+        values = image(op, parameter, arg)
+        line.slope, line.offset = 0, values.lower if side > 0 else -values.upper
+    elif op == Op.SIN or op == Op.TANH or op == Op.ATAN or op == Op.ASINH:
+        line.offset -= ROUNDING * fabs(line.slope) * min(magnitude(arg), STRAIGHT)
     return is_finite(line.slope) and is_finite(line.offset)

@@ -1,7 +1,7 @@
 """Images and preimages of intervals under operations of one argument."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, M_E, M_PI, asin, atanh, exp, expm1, fabs, log, sqrt, tan
+from libc.math cimport INFINITY, M_E, M_PI, asin, atanh, exp, expm1, fabs, log, sinh, sqrt, tan
 
 from cutspheres._core.interval cimport (
     above, absolute, below, down, everything, hull, is_empty, magnitude, meet, negate, nothing,
@@ -85,7 +85,7 @@ cdef Interval image(int op, double parameter, Interval arg) noexcept nogil:
     if op == Op.XLOGX:
         return _widen(-1 / M_E if arg.lower <= 1 / M_E <= arg.upper else min(first, last),
                       max(first, last), LIBM)
-    if op == Op.TANH or op == Op.ATAN:
+    if op == Op.TANH or op == Op.ATAN or op == Op.ASINH:
         return _widen(first, last, LIBM)
     return _positive(first, last, LIBM)
 
@@ -124,6 +124,8 @@ cdef double _inverse(int op, double w) noexcept nogil:
         return atanh(w) if fabs(w) < 1 else w * INFINITY
     elif op == Op.ATAN:
         return tan(w) if fabs(w) < M_PI / 2 else w * INFINITY
+    elif op == Op.ASINH:
+        return sinh(w)
     elif op == Op.EXPIT:
         return -INFINITY if w <= 0 else (INFINITY if w >= 1 else log(w / (1 - w)))
     return w + log(-expm1(-w)) if w > 0 else -INFINITY
@@ -152,11 +154,12 @@ cdef Interval preimage(int op, double parameter, Interval arg, Interval result) 
         # Widening the argument of the inverse covers its conditioning near an asymptote.
         found = span(_inverse(op, below(result.lower, LIBM)),
                      _inverse(op, above(result.upper, LIBM)))
-        found = span(below(found.lower, LIBM), above(found.upper, LIBM) + DBL_MIN)
+        found = _widen(found.lower, found.upper, LIBM)
+        found.upper += DBL_MIN
         if op == Op.EXPIT or op == Op.SOFTPLUS:
             found = span(found.lower - LIBM, found.upper + LIBM)
         # A value that rounds to an asymptote is still reached in floating point.
         found = span(min(found.lower, 18.0) if op == Op.TANH or op == Op.EXPIT else found.lower,
                      max(found.upper, -18.0 if op == Op.TANH else -700.0)
-                     if op != Op.ATAN else found.upper)
+                     if op != Op.ATAN and op != Op.ASINH else found.upper)
     return meet(arg, found)

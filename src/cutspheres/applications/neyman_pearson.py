@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
-from cutspheres.expressions.ridges import ridge_sum
+from cutspheres.arrays import EPSILON, Floats
+from cutspheres.expressions.ridges import Samples, ridge_sum
+from cutspheres.forms import Matrix
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem, check_size
 
@@ -28,14 +29,12 @@ def neyman_pearson_problem(
 
     def loss(k: int) -> Affine:
         samples = features[classes == k]
-        margins = np.hstack([-samples, samples])
-        offsets, weights = np.zeros(len(samples)), np.full(len(samples), 1 / len(samples))
+        margins = Matrix.exact(np.hstack([-samples, samples, np.zeros((len(samples), 1))]))
+        weights = np.full(len(samples), 1 / len(samples))
+        pairs = [np.array(blocks[k] + other) for other in blocks if other is not blocks[k]]
         return Affine.sum(
-            ridge_sum(
-                graph, Op.EXPIT, 0.0, margins, offsets, weights, -upper, upper, blocks[k] + other
-            )
-            for other in blocks
-            if other is not blocks[k]
+            ridge_sum(graph, Op.EXPIT, 0.0, Samples(margins, pair, weights, EPSILON), -upper, upper)
+            for pair in pairs
         )
 
     objective = loss(priority)

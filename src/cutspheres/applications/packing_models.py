@@ -124,6 +124,11 @@ def paper_model(
     given: Floats, break_symmetry: bool, settings: Settings
 ) -> tuple[Problem, Settings]:
     """Minimise the squared radius as a function of the centres, with the paper's lift."""
+    if not 1e-50 <= given.min() <= given.max() <= 1e50:
+        raise ValueError(
+            f"method {settings.method!r} works with squared radii, so each radius must lie between "
+            "1e-50 and 1e50: rescale them, or use method='branch-and-cut'"
+        )
     circles = Circles(given, break_symmetry, degree=2)
     radii = circles.radii
     graph = Graph(2 * len(radii))

@@ -14,10 +14,9 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from cutspheres._core.sphere import ray_exit
-from cutspheres.arrays import Floats
+from cutspheres.arrays import EPSILON, Floats
 from cutspheres.backends.interface import Task
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _ROWS_PER_ROUND = 40
 _ROUNDS = 100
 
@@ -86,7 +85,7 @@ class ConvexRelaxation:
     def _proof(self, multipliers: Floats) -> float:
         """The cuts' weighted sum says ``constant <= slope r + bend r^2`` of the norm r."""
         b, a, c = self._b[self._held], self._a[self._held], self._c[self._held]
-        error = (len(multipliers) + b.shape[1] + 8) * _EPSILON
+        error = (len(multipliers) + b.shape[1] + 8) * EPSILON
         constant = float(multipliers @ c - error * multipliers @ np.abs(c))
         slope = float(np.linalg.norm(np.abs(multipliers @ b) + error * multipliers @ np.abs(b)))
         bend = float(multipliers @ a)

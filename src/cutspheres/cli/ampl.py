@@ -12,6 +12,7 @@ from cutspheres.cli.flags import OPTIONS, SETTINGS, add_settings, flag_of, setti
 from cutspheres.cli.outcome import INPUT_ERRORS, describe, printable, version
 from cutspheres.cli.report import Report, aligned, number
 from cutspheres.cli.solve import solve_file
+from cutspheres.errors import MissingBoundError
 from cutspheres.interfaces.nl.header import read_header
 from cutspheres.interfaces.nl.solution import OUT_OF_MEMORY, REFUSED, solve_code, write_sol
 from cutspheres.settings import SettingsDict
@@ -55,6 +56,8 @@ def run(words: Sequence[str]) -> int:
         code = solve_code(report.result["status"], has_point=x is not None)
     except INPUT_ERRORS as error:
         message, code = f"error: {describe(error)}", REFUSED
+        if isinstance(error, MissingBoundError):
+            x = error.result.x
     except MemoryError:
         message, code = "error: out of memory", OUT_OF_MEMORY
     message = printable(f"{version()}: {message}")

@@ -27,7 +27,12 @@ SETTINGS = {
     "time_limit": _flag(float, "SECONDS", "stop after this time, with the best point and bound"),
     "method": _flag(str, "NAME", f"{', '.join(METHODS)} (default: {METHODS[0]})", choices=METHODS),
     "rtol": _flag(float, "GAP", f"relative gap that counts as proven (default: {Settings.rtol})"),
-    "atol": _flag(float, "GAP", f"absolute gap that counts as proven (default: {Settings.atol})"),
+    "atol": _flag(
+        float,
+        "GAP",
+        f"absolute gap that counts as proven (default: {Settings.atol}, "
+        "and less for a small objective)",
+    ),
     "feastol": _flag(float, "TOL", f"largest violation allowed (default: {Settings.feastol})"),
     "maxiter": _flag(whole_number, "N", "stop after this many nodes or iterations"),
     "workers": _flag(whole_number, "N", "threads, or -1 for one per processor (default: 1)"),

@@ -51,8 +51,8 @@ class Agreement:
         values: Sequence[Affine],
     ) -> None:
         self._functions = functions
-        self._recorded = recorded
-        self._outputs = outputs
+        self.recorded = recorded
+        self.outputs = outputs
         flattener = Flattener(graph)
         self._places = np.array([flattener.quantity(value) for value in values], np.int32)
         for index in graph.partial_nodes():
@@ -84,7 +84,7 @@ class Agreement:
 
     def _call_all(self, x: Floats) -> list[Floats]:
         results = [plain.values(x) for plain in self._functions]
-        for plain, result, outputs in zip(self._functions, results, self._outputs, strict=True):
+        for plain, result, outputs in zip(self._functions, results, self.outputs, strict=True):
             if len(result) != len(outputs):
                 raise plain.error(
                     f"it returns {len(result)} values on numbers and {len(outputs)} in the trace"
@@ -111,15 +111,15 @@ class Agreement:
     def _compare_outside(self, x: Floats) -> None:
         if not all(np.isfinite(result).all() for result in self._call_all(x)):
             return
-        for plain, outputs in zip(self._functions, self._outputs, strict=True):
+        for plain, outputs in zip(self._functions, self.outputs, strict=True):
             if self._recorded_widths(outputs, x) is None:
                 raise plain.error(
                     f"it is finite at x = {x.tolist()}, but its trace is undefined there, as for a "
-                    "negative base with a variable exponent, or a division by zero on the way"
+                    "division by zero on the way"
                 )
 
     def _rounding(self, x: Floats) -> Floats:
-        recorded = self._recorded_widths(np.concatenate(self._outputs), x)
+        recorded = self._recorded_widths(np.concatenate(self.outputs), x)
         lowered = _widths(self._lowered, self._places, x)
         if recorded is None or lowered is None:
             return np.full(len(self._places), np.inf)
@@ -127,8 +127,8 @@ class Agreement:
 
     def _recorded_widths(self, outputs: Ints, x: Floats) -> Floats | None:
         # Discarded values must not count: they may be undefined.
-        used = Dependencies(self._recorded).of(outputs)
-        part = subprogram(self._recorded, used)
+        used = Dependencies(self.recorded).of(outputs)
+        part = subprogram(self.recorded, used)
         return _widths(part, np.searchsorted(used, outputs), x[used[: part.size]])
 
 

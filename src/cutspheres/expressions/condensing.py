@@ -7,9 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats, Ints
-from cutspheres.expressions.samples import FEW_SAMPLES, Rows, SampleSums
+from cutspheres.arrays import Ints
+from cutspheres.expressions.ridges import Samples
+from cutspheres.expressions.samples import FEW_SAMPLES, SampleSums
 from cutspheres.expressions.subprograms import Indices, count_per_quantity, entries_of
+from cutspheres.forms import Matrix
 from cutspheres.graph import Affine
 from cutspheres.program import Program
 
@@ -17,6 +19,8 @@ from cutspheres.program import Program
 _MAX_INNER_SUMS = 64
 # Samples are held as a dense matrix. Past this size they stay in the program, which is sparse.
 _MAX_DENSE_ENTRIES = 30_000_000
+# A sample whose weight has lost more digits than this to cancellation stays in the program.
+_MAX_WEIGHT_DOUBT = 1e-11
 
 
 def condense(
@@ -53,6 +57,7 @@ class _Condenser:
         has_affine_args = count_per_quantity(program, ~self._affine[index]) == 0
         self._sample = has_affine_args & ((op >= Op.SQUARE) | ((op == Op.MAX) & (counts == 2)))
         self._affine_norm = has_affine_args & (op == Op.NORM)
+        self._op = op.copy()
         self._kept = np.ones(len(index), bool)
         self._stand_ins: list[int] = []
         """For each of `values`, the entry that is to refer to it."""
@@ -68,9 +73,11 @@ class _Condenser:
         program = self._program
         entries = np.arange(program.start[quantity], program.start[quantity + 1])
         if program.op[quantity] == Op.NORM:
-            self._replace_norm(entries)
+            self._replace_norm(quantity, entries)
             return
-        entries = entries[self._sample[program.index[entries]]]
+        doubts, sizes = np.abs(program.weight_doubt[entries]), np.abs(program.weight[entries])
+        is_usable = (doubts <= _MAX_WEIGHT_DOUBT * sizes) & (sizes > 1e-280) & (sizes < 1e280)
+        entries = entries[self._sample[program.index[entries]] & is_usable]
         for op, parameter, members in self._by_operation(entries):
             self._replace_samples(op, parameter, members)
 
@@ -82,14 +89,18 @@ class _Condenser:
         old, added = self._program, len(self.values)
         index, weight = self.shifted(old.index), old.weight.copy()
         index[self._stand_ins], weight[self._stand_ins] = old.size + np.arange(added), 1.0
+        doubt = old.weight_doubt.copy()
+        doubt[self._stand_ins] = 0.0
         ends = np.cumsum(count_per_quantity(old, self._kept), dtype=np.int32)
         return Program(
             old.size + added,
-            np.append(np.full(added, Op.INPUT, np.int32), old.op),
+            np.append(np.full(added, Op.INPUT, np.int32), self._op),
             np.append(np.zeros(added + 1, np.int32), ends),
             index[self._kept],
             weight[self._kept],
             np.append(np.zeros(added), old.parameter),
+            doubt[self._kept],
+            np.append(np.zeros(added), old.constant_doubt),
         )
 
     def _by_operation(self, entries: Indices) -> Iterator[tuple[Op, float, Indices]]:
@@ -103,28 +114,29 @@ class _Condenser:
         program = self._program
         first, weights = program.start[program.index[entries]], program.weight[entries]
         is_hinge = op == Op.MAX
-        rows = self._rows(program.index[np.append(first, first + 1) if is_hinge else first])
-        if rows is None:
+        samples = self._rows(program.index[np.append(first, first + 1) if is_hinge else first])
+        if samples is None:
             return
+        doubt = 1.01 * float(np.abs(program.weight_doubt[entries] / weights).max())
+        samples = samples._replace(weights=weights, weight_doubt=doubt)
         if is_hinge:
             # max(a, b) = (a + b) / 2 + |a - b| / 2
-            (a, b), (a_offsets, b_offsets) = np.split(rows.matrix, 2), np.split(rows.offsets, 2)
-            middle = Rows(a + b, a_offsets + b_offsets, rows.variables)
-            rows = Rows(a - b, a_offsets - b_offsets, rows.variables)
-            op, weights = Op.ABS, weights / 2
-        for members in self._sums.groups(op, parameter, rows):
-            value = self._sums.total(op, parameter, rows.take(members), weights[members])
+            a, b = (samples.data.take(s) for s in (np.s_[: len(first)], np.s_[len(first) :]))
+            middle = samples._replace(data=a.plus(b), weights=weights / 2)
+            op, samples = Op.ABS, middle._replace(data=a.plus(b, -1.0))
+        for members in self._sums.groups(op, parameter, samples):
+            value = self._sums.total(op, parameter, samples.take(members))
             if is_hinge:
-                value += _weighted_sum(middle.take(members), weights[members])
+                value += middle.take(members).total()
             self._substitute(entries[members], value)
 
-    def _replace_norm(self, entries: Indices) -> None:
-        rows = self._rows(self._program.index[entries])
-        if rows is None or len(entries) <= 2 * len(rows.variables) + FEW_SAMPLES:
+    def _replace_norm(self, quantity: int, entries: Indices) -> None:
+        samples = self._rows(self._program.index[entries])
+        if samples is None or len(entries) <= 2 * len(samples.variables) + FEW_SAMPLES:
             return
-        # What is left is the norm of a few new inputs.
-        for position, leg in enumerate(self._sums.legs(rows, np.ones(len(entries))) or ()):
-            self._substitute(entries[position:], leg)
+        if (value := self._sums.norm(samples)) is not None:
+            self._op[quantity] = Op.LINEAR
+            self._substitute(entries, value)
 
     def _substitute(self, entries: Indices, value: Affine) -> None:
         self._kept[entries] = False
@@ -132,7 +144,7 @@ class _Condenser:
         self._stand_ins.append(int(entries[0]))
         self.values.append(value)
 
-    def _rows(self, quantities: Indices) -> Rows | None:
+    def _rows(self, quantities: Indices) -> Samples | None:
         """Affine quantities as the rows of a matrix, unless that is too large."""
         program = self._program
         entries, start = entries_of(program, quantities)
@@ -143,12 +155,10 @@ class _Condenser:
         if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES:
             return None
         rows = np.append(np.repeat(np.arange(len(quantities)), np.diff(start)), plain)
-        matrix = np.zeros((len(quantities), len(variables)))
-        weights = np.append(program.weight[entries], np.ones(len(plain)))
-        matrix[rows, (np.cumsum(used) - 1)[columns]] = weights
-        return Rows(matrix, program.parameter[quantities], variables)
-
-
-def _weighted_sum(rows: Rows, weights: Floats) -> Affine:
-    slopes = zip(rows.variables.tolist(), (weights @ rows.matrix).tolist(), strict=True)
-    return Affine({j: slope for j, slope in slopes if slope}, float(weights @ rows.offsets))
+        places = rows, (np.cumsum(used) - 1)[columns]
+        data = Matrix.exact(np.zeros((len(quantities), len(variables) + 1)))
+        data.value[places] = np.append(program.weight[entries], np.ones(len(plain)))
+        data.doubt[places] = np.append(program.weight_doubt[entries], np.zeros(len(plain)))
+        data.value[:, -1] = program.parameter[quantities]
+        data.doubt[:, -1] = program.constant_doubt[quantities]
+        return Samples(data, variables, np.ones(len(quantities)))

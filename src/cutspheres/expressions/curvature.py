@@ -18,7 +18,7 @@ from cutspheres._core.clock import Clock
 from cutspheres._core.enclosure import ranges
 from cutspheres._core.operations import Op
 from cutspheres._core.tape import Tape
-from cutspheres.arrays import Floats
+from cutspheres.arrays import TINY, Floats
 from cutspheres.expressions.derivatives import Range
 from cutspheres.expressions.node_curvature import (
     ROUNDING,
@@ -29,6 +29,7 @@ from cutspheres.expressions.node_curvature import (
     times,
 )
 from cutspheres.flatten import Flattener
+from cutspheres.forms import numbers
 from cutspheres.graph import Affine, Graph, Node
 from cutspheres.program import Program
 from cutspheres.terms import Composite
@@ -79,13 +80,13 @@ class Curvature:
     def range(self, value: Affine) -> tuple[float, float]:
         places = [self._flattener.place[index] for index in value.weights]
         weights = np.array(list(value.weights.values()))
-        if weights.tolist() == [1.0] and not value.constant:
+        if value.node is not None:
             return float(self._least[places[0]]), float(self._most[places[0]])
-        least, most = times((weights, weights), (self._least[places], self._most[places]))
-        return (
-            _total(np.append(least, value.constant), -1),
-            _total(np.append(most, value.constant), 1),
-        )
+        doubts = 2 * np.abs([value.doubts.get(index, 0.0) for index in value.weights])
+        factors = weights - doubts, weights + doubts
+        least, most = times(factors, (self._least[places], self._most[places]))
+        low, high = value.limits
+        return _total(np.append(least, low), -1), _total(np.append(most, high), 1)
 
     def require(self, functions: Iterable[tuple[str, Affine, float]]) -> None:
         """Raise unless each (name, body, constant) is weakly convex, and every node defined."""
@@ -141,11 +142,12 @@ class Curvature:
     def _local(self, node: Node) -> Local | None:
         lower, upper = np.array([self.range(arg) for arg in node.args]).T
         if isinstance(node.term, Composite):
-            return self._composite(node.term.program, lower, upper)
+            return self._composite(*_unflatten(node.term.program), lower, upper)
+        if node.op in (Op.XLOGY, Op.XTOY):
+            return self._composite(*_by_logarithm(node.op), lower, upper)
         return local_bounds(node, lower, upper)
 
-    def _composite(self, program: Program, lower: Floats, upper: Floats) -> Local | None:
-        graph, value = _unflatten(program)
+    def _composite(self, graph: Graph, value: Affine, lower: Floats, upper: Floats) -> Local | None:
         inner = Curvature(graph, lower, upper, self._clock)
         inner._analyse(list(range(graph.size, len(graph.nodes))))
         if inner.singular:
@@ -188,14 +190,15 @@ class Curvature:
         if all(bend.is_convex for _, _, bend in bends):
             return 0.0
         variables = np.unique(np.concatenate([self._gradients[i].variables for i, _, _ in bends]))
-        matrix, size = np.zeros((len(variables), len(variables))), 0.0
+        matrix = np.zeros((len(variables), len(variables)))
+        size = sum(weight * bend.size for _, weight, bend in bends)
+        if not size < 1e150:
+            return math.inf
         for index, weight, bend in bends:
             places = np.searchsorted(variables, self._gradients[index].variables)
             matrix[np.ix_(places, places)] += weight * bend.matrix
-            size += weight * bend.size
-        if not size < 1e150:
-            return math.inf
-        return max(ROUNDING * size - float(np.linalg.eigvalsh(matrix).min(initial=math.inf)), 0.0)
+        least = float(np.linalg.eigvalsh(matrix).min(initial=math.inf))
+        return max(ROUNDING * size + TINY - least, 0.0)
 
     def _parts(self, value: Affine) -> Iterator[tuple[int, float, Bend | None]]:
         for index, weight in value.weights.items():
@@ -233,13 +236,23 @@ def _unflatten(program: Program) -> tuple[Graph, Affine]:
         op, span = Op(program.op[q]), slice(program.start[q], program.start[q + 1])
         args, parameter = [values[i] for i in program.index[span]], float(program.parameter[q])
         if op == Op.LINEAR:
-            weights = program.weight[span].tolist()
-            values.append(Affine.sum(map(Affine.__mul__, args, weights)) + parameter)
+            weights = numbers(program.weight[span], program.weight_doubt[span])
+            constant = Affine(constant=parameter, doubt=program.constant_doubt[q])
+            values.append(Affine.combine(zip(weights, args, strict=True)) + constant)
         elif op == Op.TERM:
             values.append(graph.term(program.terms[int(parameter)], args))
         else:
             values.append(graph.add(Node(op, tuple(args), parameter)))
     return graph, values[-1]
+
+
+def _by_logarithm(op: Op) -> tuple[Graph, Affine]:
+    """a log(b) or a ** b, as they can be written wherever they are smooth and positive."""
+    graph = Graph(2)
+    a, b = graph.variables()
+    if op == Op.XLOGY:
+        return graph, graph.product(a, graph.unary(Op.LOG, b))
+    return graph, graph.unary(Op.EXP, graph.product(b, graph.unary(Op.LOG, a)))
 
 
 def _stack(gradients: list[Gradient]) -> tuple[np.typing.NDArray[np.intp], Range]:
@@ -255,4 +268,4 @@ def _stack(gradients: list[Gradient]) -> tuple[np.typing.NDArray[np.intp], Range
 def _total(parts: Floats, side: int) -> float:
     """The sum, rounded towards `side`. A sum of terms of one sign keeps it."""
     error = (np.count_nonzero(parts) + 1) * 2.3e-16 * float(np.abs(parts).sum())
-    return float(parts.sum()) + side * error
+    return float(parts.sum()) + side * (error and error + TINY)

@@ -29,6 +29,12 @@ def _atan_bend(t: Floats) -> Floats:
     return -2 * t / (1 + t * t) ** 2
 
 
+def _asinh_bend(t: Floats) -> Floats:
+    t = np.clip(t, -1e50, 1e50)
+    bend: Floats = -t / np.hypot(1, t) ** 3
+    return bend
+
+
 _SHAPES: dict[Op, tuple[_Shape, _Shape]] = {
     Op.SQUARE: ((lambda t: 2 * t, ()), (lambda t: np.full_like(t, 2.0), ())),
     Op.EXP: ((np.exp, ()), (np.exp, ())),
@@ -46,6 +52,7 @@ _SHAPES: dict[Op, tuple[_Shape, _Shape]] = {
         (lambda t: -_bell(t) * np.tanh(t / 2), (-_LOGISTIC_TURN, _LOGISTIC_TURN)),
     ),
     Op.SOFTPLUS: ((expit, ()), (_bell, (0.0,))),
+    Op.ASINH: ((lambda t: 1 / np.hypot(1, t), (0.0,)), (_asinh_bend, (-(2**-0.5), 2**-0.5))),
 }
 
 

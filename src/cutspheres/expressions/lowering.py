@@ -8,9 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutspheres._core.builder import Builder
+from cutspheres._core.clock import Clock
 from cutspheres._core.dependencies import Dependencies
+from cutspheres._core.enclosure import ranges
 from cutspheres._core.operations import Op
 from cutspheres._core.simplifier import simplify
+from cutspheres._core.tape import Tape
 from cutspheres.arrays import Floats, Ints
 from cutspheres.expressions.condensing import condense
 from cutspheres.expressions.quadratic_forms import multiplied_out
@@ -23,7 +26,8 @@ from cutspheres.expressions.subprograms import (
     with_sum,
 )
 from cutspheres.expressions.tracing.recording import MAX_OPERANDS
-from cutspheres.graph import Affine, Graph
+from cutspheres.forms import numbers
+from cutspheres.graph import Affine, Graph, Node
 from cutspheres.program import Program
 from cutspheres.terms import Composite
 
@@ -40,7 +44,7 @@ def lower_program(
     graph: Graph, recorded: Program, functions: Sequence[Ints], lower: Floats, upper: Floats
 ) -> list[list[Affine]]:
     """Write each function's outputs to `graph`, with the domain of all that they depend on."""
-    program, outputs, used = _simplified(recorded, np.concatenate(functions))
+    program, outputs, used = simplified(recorded, np.concatenate(functions), lower, upper)
     program, outputs, values = condense(program, used, outputs, SampleSums(graph, lower, upper))
     writer = _Writer(graph, program, graph.variables() + values, lower, upper)
     ends = [0, *itertools.accumulate(map(len, functions))]
@@ -50,12 +54,15 @@ def lower_program(
     return results
 
 
-def _simplified(recorded: Program, outputs: Ints) -> tuple[Program, Ints, Ints]:
+def simplified(
+    recorded: Program, outputs: Ints, lower: Floats, upper: Floats
+) -> tuple[Program, Ints, Ints]:
     """The program, its outputs and what they use. A last output may hold cancelled domains."""
     builder = Builder(recorded.size, MAX_OPERANDS)
-    outputs = simplify(recorded, outputs, builder)
+    outputs = simplify(recorded, outputs, _floors(recorded, outputs, lower, upper), builder)
     program = Program(recorded.size, *builder.arrays())
-    if not (np.isfinite(program.weight).all() and np.isfinite(program.parameter).all()):
+    arrays = program.weight, program.parameter, program.weight_doubt, program.constant_doubt
+    if not all(np.isfinite(part).all() for part in arrays):
         raise OverflowError("a coefficient overflows")
     used = Dependencies(program).of(outputs)
     cancelled = partial_quantities(program)
@@ -65,6 +72,20 @@ def _simplified(recorded: Program, outputs: Ints) -> tuple[Program, Ints, Ints]:
         program = with_sum(program, np.flatnonzero(cancelled))
         used = Dependencies(program).of(outputs)
     return program, outputs, used
+
+
+def _floors(recorded: Program, outputs: Ints, lower: Floats, upper: Floats) -> Floats | None:
+    """A lower bound on each quantity, if an operation can be written more simply by knowing it."""
+    if not ((recorded.op == Op.XLOGY.value) | (recorded.op == Op.XTOY.value)).any():
+        return None
+    used = Dependencies(recorded).of(outputs)
+    part = subprogram(recorded, used)
+    inputs = used[: part.size]
+    if (found := ranges(Tape(part, Clock()), lower[inputs], upper[inputs])) is None:
+        return None
+    floors = np.full(len(recorded.op), -np.inf)
+    floors[used] = found[0]
+    return floors
 
 
 class _Writer:
@@ -115,23 +136,34 @@ class _Writer:
         program, values = self._program, self._values
         fresh = np.array([q for q in quantities.tolist() if q not in values], np.int32)
         entries, start = entries_of(program, fresh)
-        index, weight = program.index[entries].tolist(), program.weight[entries].tolist()
-        for quantity, op, parameter, (first, last) in zip(
+        index = program.index[entries].tolist()
+        weight = numbers(program.weight[entries], program.weight_doubt[entries])
+        for quantity, op, constant, (first, last) in zip(
             fresh.tolist(),
             program.op[fresh].tolist(),
-            program.parameter[fresh].tolist(),
+            numbers(program.parameter[fresh], program.constant_doubt[fresh]),
             itertools.pairwise(start.tolist()),
             strict=True,
         ):
             args = [values[arg] for arg in index[first:last]]
-            values[quantity] = self._node(_OPS[op], args, weight[first:last], parameter)
+            if op == Op.LINEAR:
+                pairs = [(1.0, constant), *zip(weight[first:last], args, strict=True)]
+                values[quantity] = self._sum(pairs)
+            else:
+                assert isinstance(constant, float)
+                values[quantity] = self._node(_OPS[op], args, constant)
 
-    def _node(self, op: Op, args: list[Affine], weights: list[float], parameter: float) -> Affine:
+    def _sum(self, pairs: list[tuple[Affine | float, Affine | float]]) -> Affine:
+        total = Affine.combine(pairs)
+        if not total.is_finite:
+            raise OverflowError("a coefficient overflows")
+        return total if len(pairs) < 3 else multiplied_out(self._graph, total, *self._box)
+
+    def _node(self, op: Op, args: list[Affine], parameter: float) -> Affine:
         graph = self._graph
         match op:
-            case Op.LINEAR:
-                total = _weighted_sum(args, weights, parameter)
-                return total if len(args) < 2 else multiplied_out(graph, total, *self._box)
+            case Op.XLOGY | Op.XTOY:
+                return graph.add(Node(op, tuple(args)))
             case Op.PRODUCT:
                 return graph.product(*args)
             case Op.MAX:
@@ -147,12 +179,3 @@ class _Writer:
         term = Composite(program, bool(partial_quantities(program).any()))
         args = [self._values[quantity] for quantity in quantities[: program.size].tolist()]
         self._values[int(quantities[-1])] = self._graph.term(term, args)
-
-
-def _weighted_sum(args: list[Affine], weights: list[float], constant: float) -> Affine:
-    total: dict[int, float] = {}
-    for arg, factor in zip(args, weights, strict=True):
-        constant += factor * arg.constant
-        for node, weight in arg.weights.items():
-            total[node] = total.get(node, 0.0) + factor * weight
-    return Affine({node: weight for node, weight in total.items() if weight}, constant)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
+from cutspheres.arrays import EPSILON, Floats
+from cutspheres.forms import Matrix, numbers
 from cutspheres.graph import Affine, Graph
 
-_EPSILON = float(np.finfo(np.float64).eps)
 # An indefinite form keeps a column for each of its monomials.
 _MAX_INDEFINITE_MONOMIALS = 250
 
@@ -24,39 +24,41 @@ def multiplied_out(graph: Graph, value: Affine, lower: Floats, upper: Floats) ->
     if len(products) < 2 or all(factor.monomial() for factor in factors):
         return value
     variables = sorted({j for factor in factors for j in factor.weights})
-    rows = _matrix(factors, variables)
-    left, right = rows[0::2].T * [value.weights[index] for index in products], rows[1::2]
-    form = left @ right
-    form = np.triu(form + form.T) - np.diag(np.diag(form))
-    # Factors that cancel within themselves, as x - 1e8 does, are accurate only as they stand.
-    reach = np.maximum(np.abs(lower[variables]), np.abs(upper[variables]))
-    reach = np.append(np.where(np.isfinite(reach), reach, 1.0), 1.0)
-    may_cancel = [
-        not (first.monomial() or second.monomial()) for first, second in products.values()
-    ]
-    error = _EPSILON * (reach @ np.abs(left) * (np.abs(right) @ reach)) @ may_cancel
-    if error > 1e-10 or not _is_worthwhile(form[:-1, :-1]):
+    left = Matrix.of([a * value.coefficient(i) for i, (a, _) in products.items()], variables)
+    right = Matrix.of(factors[1::2], variables)
+    may_cancel = np.array([not (a.monomial() or b.monomial()) for a, b in products.values()])
+    with np.errstate(all="ignore"):
+        if not _is_accurate(
+            left.value, right.value, may_cancel, lower[variables], upper[variables]
+        ):
+            return value
+        whole = left.transposed.dot(right)
+        form = Matrix(*map(np.triu, whole)).plus(Matrix(*(np.tril(part, -1).T for part in whole)))
+    if not np.isfinite(form).all() or not _is_worthwhile(form.value[:-1, :-1]):
         return value
     terms = [*map(graph.variable, variables), Affine(constant=1.0)]
-    rest = {index: weight for index, weight in value.weights.items() if index not in products}
-    monomials = (
-        graph.product(terms[i], terms[j]) * float(form[i, j]) for i, j in np.argwhere(form).tolist()
-    )
-    return Affine.sum([Affine(rest, value.constant), *monomials])
+    rows, columns = np.nonzero((form.value != 0) | (form.doubt != 0))
+    monomials = (graph.product(terms[i], terms[j]) for i, j in zip(rows, columns, strict=True))
+    weights = numbers(*form.take((rows, columns)))
+    return value.without(products) + Affine.combine(zip(weights, monomials, strict=True))
 
 
-def _matrix(factors: list[Affine], variables: list[int]) -> Floats:
-    """One row for each factor: its weights, and then its constant."""
-    column = {variable: position for position, variable in enumerate(variables)}
-    rows = np.zeros((len(factors), len(variables) + 1))
-    for row, factor in zip(rows, factors, strict=True):
-        row[[column[j] for j in factor.weights]] = list(factor.weights.values())
-        row[-1] = factor.constant
-    return rows
+def _is_accurate(
+    left: Floats, right: Floats, may_cancel: Floats, lower: Floats, upper: Floats
+) -> bool:
+    """Factors that cancel within themselves, as x - 1e8 does, are accurate only as they stand."""
+    is_bounded = np.isfinite(upper - lower)
+    reach = np.append(np.where(is_bounded, np.maximum(np.abs(lower), np.abs(upper)), 1.0), 1.0)
+    widths = np.append(np.where(is_bounded, upper - lower, 1.0), 0.0)
+    sizes = (np.abs(left) @ reach) * (np.abs(right) @ reach)
+    variation = (np.abs(left) @ widths) @ (np.abs(right) @ widths)
+    # A monomial alone must not overflow or underflow where its multiple does not.
+    is_moderate = reach[reach > 0].min() > 1e-60 and reach.max() < 1e60
+    return bool(is_moderate and EPSILON * sizes @ may_cancel <= 1e-10 * min(variation, 1.0))
 
 
 def _is_worthwhile(triangle: Floats) -> bool:
     if np.count_nonzero(triangle) <= _MAX_INDEFINITE_MONOMIALS:
         return True
-    least, *_, most = np.linalg.eigvalsh(triangle + triangle.T)
+    least, *_, most = np.linalg.eigvalsh(triangle / 2 + triangle.T / 2)
     return bool(min(-least, most) <= 1e-14 * max(-least, most))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Ints
+from cutspheres.graph import PARTIAL
 from cutspheres.program import Program
 
 Indices = NDArray[np.integer[Any]]
@@ -43,6 +44,8 @@ def subprogram(program: Program, quantities: Ints) -> Program:
         place[program.index[entries]],
         program.weight[entries],
         program.parameter[quantities],
+        program.weight_doubt[entries],
+        program.constant_doubt[quantities],
     )
 
 
@@ -55,10 +58,12 @@ def with_sum(program: Program, quantities: Indices) -> Program:
         np.append(program.index, quantities.astype(np.int32)),
         np.append(program.weight, np.ones(len(quantities))),
         np.append(program.parameter, 0.0),
+        np.append(program.weight_doubt, np.zeros(len(quantities))),
+        np.append(program.constant_doubt, 0.0),
     )
 
 
-_PARTIAL = np.isin(np.arange(max(Op) + 1), (Op.LOG, Op.LOG1P, Op.XLOGX))
+_PARTIAL = np.isin(np.arange(max(Op) + 1), PARTIAL)
 
 
 def partial_quantities(program: Program) -> Mask:

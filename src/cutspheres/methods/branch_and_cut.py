@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 from concurrent.futures import Executor
 
 import numpy as np
 
 from cutspheres._core.clock import Clock, TimeUp
-from cutspheres.errors import CurvatureError, MissingBoundError
+from cutspheres.errors import CurvatureError
+from cutspheres.problem import Problem
 from cutspheres.relaxation.outline import Outline, outline
 from cutspheres.result import Status
 from cutspheres.run import Run
 from cutspheres.search.checkpoint import Checkpoint, Saved
 from cutspheres.search.cluster import Cluster
+from cutspheres.search.free_variables import FreeVariables
 from cutspheres.search.regions import Regions
 from cutspheres.search.team import Team
 from cutspheres.search.worker import Setback
@@ -28,23 +31,32 @@ _NO_LIMIT = 2**60
 
 def solve(run: Run) -> Status:
     path = run.settings.checkpoint
+    checkpoint = None if path is None else Checkpoint(path, run)
+    problem: Problem | None = dataclasses.replace(run.problem, constraints=run.constraints)
+    while problem is not None:
+        problem = _solve_or_narrow(run, problem, checkpoint)
+    if run.lower_bound == math.inf:
+        return Status.INFEASIBLE
+    run.record()
+    return Status.OPTIMAL if run.converged else Status.NUMERICAL
+
+
+def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) -> Problem | None:
+    """Search to the end, or until a bound is found for a variable that lacked one."""
     # A saved result is worth reading even when no time is left.
-    plan = outline(run.problem, run.settings.feastol, run.clock if path is None else Clock())
-    checkpoint = None if path is None else Checkpoint(path, run, plan)
+    plan = outline(problem, run.settings.feastol, run.clock if checkpoint is None else Clock())
+    saved = None if checkpoint is None else checkpoint.attach(plan)
     with contextlib.closing(_team(run, plan)) as team:
-        _start(run, team, None if checkpoint is None else checkpoint.saved)
+        _start(run, team, saved)
         try:
-            _search(run, team, checkpoint)
+            narrower = _search(run, team, FreeVariables(run, problem, plan, team), checkpoint)
         except (CurvatureError, MemoryError):
             raise  # the open regions may no longer cover the problem
         except BaseException:
             _take_stock(run, team, checkpoint)
             raise
         _take_stock(run, team, checkpoint)
-    run.record()
-    if run.lower_bound == math.inf:
-        return Status.INFEASIBLE
-    return Status.OPTIMAL if run.converged else Status.NUMERICAL
+    return narrower
 
 
 def _team(run: Run, plan: Outline) -> Team:
@@ -56,6 +68,10 @@ def _team(run: Run, plan: Outline) -> Team:
 
 
 def _start(run: Run, team: Team, saved: Saved | None) -> None:
+    if saved is not None:
+        run.is_resumed = True
+        if saved.x is not None:
+            team.lead.recall(saved.x)
     if team.lead.root is None:
         return
     lower, upper = team.lead.root
@@ -63,8 +79,6 @@ def _start(run: Run, team: Team, saved: Saved | None) -> None:
     if saved is not None:
         proven = saved.regions.bounds.min(initial=min(saved.cutoff, saved.abandoned))
         run.prove(proven)
-        if saved.x is not None:
-            team.lead.recall(saved.x)
         if saved.cutoff >= run.cutoff or run.would_converge(saved.cutoff):
             team.lead.setback = Setback(min(saved.cutoff, saved.abandoned))
             regions = saved.regions.within(lower, upper)
@@ -74,16 +88,17 @@ def _start(run: Run, team: Team, saved: Saved | None) -> None:
     team.add(regions)
 
 
-def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
+def _search(
+    run: Run, team: Team, free: FreeVariables, checkpoint: Checkpoint | None
+) -> Problem | None:
     maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
     recorded_fun, recorded_nit = math.inf, 0
     while not _is_over(run, team):
         run.check_limits()
         team.advance(maxiter - run.nit)
         _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
-        bound, missing = team.setback
-        if missing is not None and bound < run.cutoff and bound <= team.open_bound:
-            raise MissingBoundError(run.problem.variable_name(missing[0]), missing[1])
+        if (narrower := free.review()) is not None:
+            return narrower
         if _is_over(run, team):
             break
         if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:
@@ -93,6 +108,7 @@ def _search(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
             run.announce()
     with contextlib.suppress(TimeUp):
         team.lead.polish()
+    return None
 
 
 def _is_over(run: Run, team: Team) -> bool:
@@ -100,7 +116,7 @@ def _is_over(run: Run, team: Team) -> bool:
 
 
 def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
-    run.nit, run.other_calls = team.nodes, team.calls
+    team.report()
     run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
     if checkpoint is not None:
         checkpoint.save(team.export(), team.setback.bound)

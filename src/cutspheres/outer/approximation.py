@@ -13,7 +13,7 @@ import numpy as np
 from cutspheres._core.box_heap import TreeFull
 from cutspheres._core.cut_store import CutStore
 from cutspheres._core.outer_tree import Stalled
-from cutspheres.arrays import Floats
+from cutspheres.arrays import TINY, Floats
 from cutspheres.backends.interface import Task
 from cutspheres.expressions.curvature import Curvature
 from cutspheres.lift import Lift
@@ -25,6 +25,8 @@ from cutspheres.run import Run, Stop
 
 # The linear programs cannot tell apart objectives that are relatively closer than this.
 _RESOLUTION = 2e-9
+# A rough count for one iteration, in the units of `Run.work`.
+_ITERATION_WORK = 1e6
 
 
 class Iterate(NamedTuple):
@@ -73,14 +75,14 @@ class Approximation:
         lower = np.nextafter(self._lower - self._origin, -math.inf)
         upper = np.nextafter(self._upper - self._origin, math.inf)
         curvature = Curvature(problem.graph, *box, run.clock)
-        pieces = pieces_of(problem, curvature)
+        pieces = pieces_of(run, curvature)
         curvature.require((piece.name, piece.body, piece.curvature) for piece in pieces)
         self._evaluator, self._cutter = compile_pieces(run, pieces, self._cuts, self._origin, box)
         task = Task(
             self._cuts,
             self._cutter,
             center is not None,
-            run.settings.feastol / 4,
+            (run.settings.feastol - run.slack) / 4,
             calls_python(problem.graph),
             run.clock,
         )
@@ -129,6 +131,7 @@ class Approximation:
         run.accept(x, objective, violation)
         self._last_size = abs(objective) if math.isfinite(objective) else 0.0
         run.nit += 1
+        run.work += _ITERATION_WORK
         run.record(
             level=self.lift.level(run.lower_bound if ceiling is None else ceiling),
             objective=units.value(objective),
@@ -198,8 +201,9 @@ class Approximation:
         b, a, c, w = self._cuts.arrays()
         self._cuts.clear()
         reach = np.maximum(-lower, upper)
-        drop = np.abs(b) @ reach + a * (reach @ reach)
-        floor = float((c - drop - 1e-12 * (np.abs(c) + drop))[w > 0].max(initial=-math.inf))
+        with np.errstate(over="ignore", invalid="ignore"):
+            drop = np.abs(b) @ reach + a * (reach @ reach) + TINY
+            floor = float((c - drop - 1e-12 * (np.abs(c) + drop))[w > 0].max(initial=-math.inf))
         if not math.isfinite(floor):
             raise Stop(Status.NUMERICAL, "The objective overflows on the box.")
         return floor

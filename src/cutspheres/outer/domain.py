@@ -48,7 +48,7 @@ def require_bounds(problem: Problem, lower: Floats, upper: Floats) -> None:
 def _propagated(run: Run, lower: Floats, upper: Floats, cutoff: float) -> tuple[Floats, Floats]:
     problem = run.problem
     flattener = Flattener(problem.graph, run.clock)
-    limits = [*problem.constraints, Constraint(problem.objective, upper=cutoff)]
+    limits = [*run.constraints, Constraint(problem.objective, upper=cutoff)]
     limits += [Constraint(Affine({i: 1.0}), upper=math.inf) for i in problem.graph.partial_nodes()]
     places = [flattener.quantity(limit.body) for limit in limits]
     tape = Tape(flattener.program(), run.clock)
@@ -67,7 +67,7 @@ def _probed(run: Run, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
 
     The trial box only chooses those points. Every end is proven without it.
     """
-    pieces = pieces_of(run.problem, Curvature(run.problem.graph, lower, upper, run.clock))
+    pieces = pieces_of(run, Curvature(run.problem.graph, lower, upper, run.clock))
     cuts, middle, reach = CutStore(len(lower)), np.clip(0.0, lower, upper), 1.0
     convex = [piece for piece in pieces if piece.curvature == 0]
     evaluator, cutter = compile_pieces(run, convex, cuts, np.zeros(len(lower)), (lower, upper))

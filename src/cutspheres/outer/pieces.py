@@ -17,7 +17,7 @@ from cutspheres.evaluation import compile_functions
 from cutspheres.expressions.curvature import Curvature
 from cutspheres.function import Oracle
 from cutspheres.graph import Affine, Graph
-from cutspheres.problem import Constraint, Problem
+from cutspheres.problem import Constraint
 from cutspheres.run import Run
 
 
@@ -34,10 +34,11 @@ class Piece(NamedTuple):
     is_linear: bool
 
 
-def pieces_of(problem: Problem, curvature: Curvature) -> list[Piece]:
+def pieces_of(run: Run, curvature: Curvature) -> list[Piece]:
     """The pieces of the constraints and, unless it is a distance, of the objective."""
+    problem = run.problem
     sides = [] if problem.center is not None else [(problem.objective, 0.0, "objective", True)]
-    for body, lower, upper, name in problem.constraints:
+    for body, lower, upper, name in run.constraints:
         if upper < math.inf:
             sides.append((body, upper, name, False))
         if lower > -math.inf:
@@ -65,7 +66,8 @@ def compile_pieces(
     evaluator = compile_functions(
         problem.graph, problem.objective, functions, run.clock, may_stop=True
     )
-    return evaluator, Cutter(evaluator, cuts, run.clock, pieces, origin, *box, run.settings.feastol)
+    feastol = run.settings.feastol - run.slack
+    return evaluator, Cutter(evaluator, cuts, run.clock, pieces, origin, *box, feastol)
 
 
 def calls_python(graph: Graph) -> bool:
@@ -75,11 +77,10 @@ def calls_python(graph: Graph) -> bool:
 
 def _branches(graph: Graph, body: Affine) -> Iterator[Affine]:
     """Functions whose maximum is `body`."""
-    nonlinear = [(index, weight) for index, weight in body.weights.items() if index >= graph.size]
+    nonlinear = [index for index in body.weights if index >= graph.size]
     if len(nonlinear) == 1:
-        index, weight = nonlinear[0]
-        if graph.nodes[index].op == Op.MAX and weight > 0:
-            rest = body - Affine({index: weight})
-            yield from (rest + arg * weight for arg in graph.nodes[index].args)
+        (index,) = nonlinear
+        if graph.nodes[index].op == Op.MAX and body.coefficient(index).is_positive:
+            yield from (body.substituted({index: arg}) for arg in graph.nodes[index].args)
             return
     yield body

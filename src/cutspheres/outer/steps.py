@@ -132,4 +132,5 @@ class Steps:
 
 
 def _farthest(lower: Floats, upper: Floats) -> float:
-    return float(np.maximum(lower**2, upper**2).sum()) * (1 + 1e-12)
+    with np.errstate(over="ignore"):
+        return float(np.maximum(lower**2, upper**2).sum()) * (1 + 1e-12)

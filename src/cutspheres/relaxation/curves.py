@@ -6,6 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
 from cutspheres.flatten import Flattener
@@ -20,6 +22,7 @@ class CurveFinder:
     def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
         self._graph = graph
         self._is_bounded = [math.isfinite(width) for width in (upper - lower).tolist()]
+        self._reach = np.maximum(np.abs(lower), np.abs(upper))
         self._base: dict[int, Base] = {}
         """For each node that is a function of one form, that form."""
         self._image: dict[int, Affine] = {}
@@ -52,7 +55,7 @@ class CurveFinder:
         for arg in node.args:
             linear = sorted(item for item in arg.weights.items() if item[0] < self._graph.size)
             if linear:
-                bases.add(_normalised(linear)[0])
+                bases.add(_normalised(linear)[0] if all(weight for _, weight in linear) else None)
             bases.update(self._base.get(i) for i in arg.weights if i >= self._graph.size)
         base = bases.pop() if len(bases) == 1 else None
         return base if base and all(self._is_bounded[variable] for variable, _ in base) else None
@@ -65,13 +68,9 @@ class CurveFinder:
         curves = {base: group for base, group in groups.items() if self._is_compound(group)}
         if not curves and not any(index in self._image for index in value.weights):
             return value
-        parts = [self._curve(base, Affine(group)) for base, group in curves.items()]
-        parts += [
-            self._image.get(index, Affine({index: 1.0})) * weight
-            for index, weight in value.weights.items()
-            if self._base.get(index) not in curves
-        ]
-        return Affine.sum(parts) + value.constant
+        parts = [self._curve(base, value.part(group)) for base, group in curves.items()]
+        rest = value.without({index for group in curves.values() for index in group})
+        return Affine.sum([*parts, rest.substituted(self._image)])
 
     def _is_compound(self, group: dict[int, float]) -> bool:
         """Whether the nodes might lose something by being relaxed one by one."""
@@ -85,24 +84,26 @@ class CurveFinder:
         key = value.key()
         if key not in self._curves:
             line = Graph(1)
-            place: dict[int, int] = {}
+            place: dict[int, Affine] = {}
             for index in self._graph.reachable([value]):
                 node = self._graph.nodes[index]
                 args = tuple(self._on_line(arg, place) for arg in node.args)
-                (place[index],) = line.add(node._replace(args=args)).weights
+                place[index] = line.add(node._replace(args=args))
             flattener = Flattener(line)
             flattener.finish_with(self._on_line(value, place))
             spec = Composite(flattener.program())
             self._curves[key] = self._graph.term(spec, [Affine(dict(base))])
         return self._curves[key]
 
-    def _on_line(self, value: Affine, place: dict[int, int]) -> Affine:
+    def _on_line(self, value: Affine, place: dict[int, Affine]) -> Affine:
         """`value` in the graph whose only variable is the base."""
-        size = self._graph.size
-        parts = [Affine({place[i]: weight}) for i, weight in value.weights.items() if i >= size]
-        if linear := sorted(item for item in value.weights.items() if item[0] < size):
-            parts.append(Affine({0: _normalised(linear)[1]}))
-        return Affine.sum(parts) + value.constant
+        linear = value.part(index for index in value.weights if index < self._graph.size)
+        result = value.without(linear.weights).substituted(place)
+        if len(linear.weights) > 1:
+            # The base is an exact form, so the doubt in the weights goes into the constant.
+            scale = _normalised(sorted(linear.weights.items()))[1]
+            return result + Affine({0: scale}) + linear.settled(self._reach).offset
+        return result + linear.substituted(dict.fromkeys(linear.weights, Affine({0: 1.0})))
 
 
 def _normalised(linear: list[tuple[int, float]]) -> tuple[Base, float]:

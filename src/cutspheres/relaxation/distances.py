@@ -9,7 +9,6 @@ from cutspheres._core.operations import Op
 from cutspheres.graph import Affine, Graph, Node
 from cutspheres.problem import Constraint
 
-_MARGIN = 2.0**-50
 # A ball of more dimensions takes far fewer cuts with a column for each square.
 _MAX_LEGS = 8
 
@@ -32,28 +31,29 @@ def _as_relation(graph: Graph, row: Constraint, uses: Counter[int]) -> Constrain
     if len(sizes) != 1:
         return row
     size = sizes.pop()
-    linear = {node: weight / size for node, weight in body.weights.items() if node < graph.size}
-    if linear and math.frexp(size)[0] != 0.5:
+    rest = body.without(curved)
+    if rest.weights and math.frexp(size)[0] != 0.5:
         return row  # the division would round
-    room = (limit - body.constant) / size
-    room += _MARGIN * abs(room)
+    # Terms that are never negative have a common weight somewhere among their own.
+    doubt = max(abs(body.doubts.get(node, 0.0)) for node in curved)
+    room = (-rest + limit) / Affine(constant=size, doubt=doubt)
+    if not room.is_finite:
+        return row
     nodes = [graph.nodes[node] for node in curved]
     outside = all(weight < 0 for weight in curved.values())
     if len(nodes) == 1 and nodes[0].op == Op.NORM:
         if not outside:
-            return _relation(graph, Op.INSIDE, nodes[0].args, -Affine(linear, -room))
-        if not linear and room < 0:
-            least = Affine(constant=room * room * (1 - _MARGIN))
-            return _relation(graph, Op.OUTSIDE, nodes[0].args, least)
+            return _relation(graph, Op.INSIDE, nodes[0].args, room)
+        if not room.weights and room.constant > -1e150 and (-room).is_positive:
+            return _relation(graph, Op.OUTSIDE, nodes[0].args, room * room)
     if all(node.op == Op.SQUARE for node in nodes):
         legs = tuple(node.args[0] for node in nodes)
         if outside and len(legs) == 2:
-            return _relation(graph, Op.OUTSIDE, legs, Affine(linear, -room))
+            return _relation(graph, Op.OUTSIDE, legs, -room)
         # Squares that have columns anyway are better left to share them.
         is_ball = all(weight > 0 and uses[node] == 1 for node, weight in curved.items())
-        if is_ball and not linear and room > 0 and 1 < len(legs) <= _MAX_LEGS:
-            radius = Affine(constant=math.sqrt(room) * (1 + _MARGIN))
-            return _relation(graph, Op.INSIDE, legs, radius)
+        if is_ball and not room.weights and room.is_positive and 1 < len(legs) <= _MAX_LEGS:
+            return _relation(graph, Op.INSIDE, legs, room.function(Op.POWER, 0.5))
     return row
 
 

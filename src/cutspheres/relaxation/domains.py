@@ -8,12 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
+from cutspheres.arrays import EPSILON, TINY, Floats
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint
 from cutspheres.terms import Ridge
-
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 def domains(graph: Graph, lower: Floats, upper: Floats) -> list[Constraint]:
@@ -28,8 +26,8 @@ def domains(graph: Graph, lower: Floats, upper: Floats) -> list[Constraint]:
 
 
 def _edge(op: Op, parameter: float) -> float | None:
-    """Where the domain of a partial operation starts, or None if it only lacks a pole."""
-    if op == Op.POWER and parameter.is_integer():
+    """Where the domain of a partial operation starts, or None if it is no such half-line."""
+    if op in (Op.XLOGY, Op.XTOY) or (op == Op.POWER and parameter.is_integer()):
         return None
     return -1.0 if op == Op.LOG1P else 0.0
 
@@ -53,9 +51,13 @@ def _of_samples(
     if not at_risk.any():
         return []
     matrix, offsets = ridge.matrix[at_risk], offsets[at_risk]
-    sizes = Ridge(Op.ABS, 0.0, matrix, offsets, np.ones(len(offsets)), ridge.slack)
-    total = Affine.sum(arg * math.fsum(column) for arg, column in zip(args, matrix.T, strict=True))
     reach = np.abs(forms) @ np.maximum(np.abs(lower), np.abs(upper)) + np.abs(constants)
     size = float((np.abs(matrix) @ reach + np.abs(offsets)).sum())
-    error = 2 * len(offsets) * ridge.slack + (len(args) + 8) * _EPSILON * size
+    if not size < 1e300:
+        return []
+    # These rows are taken as they are stored, so each may fall below the edge by this much.
+    slack = ridge.slack + float(np.sum(ridge.drift * reach)) + EPSILON * np.abs(offsets).max()
+    sizes = Ridge(Op.ABS, 0.0, matrix, offsets, np.ones(len(offsets)))
+    total = Affine.combine(zip(map(math.fsum, matrix.T), args, strict=True))
+    error = 2.1 * len(offsets) * slack + 4 * EPSILON * size + TINY
     return [Constraint(graph.term(sizes, args) - total, upper=math.fsum(offsets) + error)]

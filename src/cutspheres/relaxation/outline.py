@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cutspheres._core.affine import solve_for
 from cutspheres._core.clock import Clock
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
+from cutspheres.arrays import EPSILON, Floats
 from cutspheres.flatten import Flattener
 from cutspheres.function import Oracle
-from cutspheres.graph import Affine
+from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint, Problem
 from cutspheres.program import Program
+from cutspheres.relaxation.centring import recentred
 from cutspheres.relaxation.curves import CurveFinder
 from cutspheres.relaxation.distances import as_relations
 from cutspheres.relaxation.domains import domains
@@ -38,23 +42,45 @@ class Outline:
     objective: int
 
 
-def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
-    graph = problem.graph.copy()
-    rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
-    rows += domains(graph, problem.lower, problem.upper)
-    squarer = Squarer(graph, problem.lower, problem.upper)
-    objective = squarer.rewrite(Constraint(problem.objective)).body
-    rows = [squarer.rewrite(row) for row in rows]
-    clock.check()
-    curves = CurveFinder(graph, problem.lower, problem.upper)
-    objective, *bodies = curves.rewrite([objective, *(row.body for row in rows)])
-    rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
-    clock.check()
-    rows = as_relations(graph, objective, rows)
-    objective, rows = fold(graph, objective, rows)
-    clock.check()
-    rows += implied_rows(graph, objective, rows, problem.constraints)
+class Draft(NamedTuple):
+    """The problem after one step of rewriting. No step raises the objective or loses a point."""
 
+    step: str
+    graph: Graph
+    objective: Affine
+    rows: list[Constraint]
+
+
+def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
+    for draft in drafts(problem, feastol):  # noqa: B007
+        clock.check()
+    return _assembled(problem, draft)
+
+
+def drafts(problem: Problem, feastol: float) -> Iterator[Draft]:
+    graph, box = problem.graph.copy(), (problem.lower, problem.upper)
+    rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
+    rows += domains(graph, *box)
+    yield Draft("rows for the domains", graph, problem.objective, rows)
+    objective = recentred(graph, problem.objective, *box)
+    yield Draft("centring", graph, objective, rows)
+    squarer = Squarer(graph, *box)
+    objective = squarer.rewrite(Constraint(objective)).body
+    rows = [squarer.rewrite(row) for row in rows]
+    yield Draft("quadratics as squares", graph, objective, rows)
+    objective, *bodies = CurveFinder(graph, *box).rewrite([objective, *(row.body for row in rows)])
+    rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
+    yield Draft("curves", graph, objective, rows)
+    rows = as_relations(graph, objective, rows)
+    yield Draft("distances", graph, objective, rows)
+    objective, rows = fold(graph, objective, rows)
+    yield Draft("folding", graph, objective, rows)
+    rows = rows + implied_rows(graph, objective, rows, problem.constraints)
+    yield Draft("equations times factors", graph, objective, rows)
+
+
+def _assembled(problem: Problem, draft: Draft) -> Outline:
+    _, graph, objective, rows = draft
     flattener = Flattener(graph)
     goal = flattener.quantity(objective)
     limits = [_limits(flattener, row) for row in rows]
@@ -79,7 +105,8 @@ def _is_oracle(program: Program, quantity: int) -> bool:
 
 def _loosened(row: Constraint, feastol: float) -> Constraint:
     """Allow for rounded data: 0.1 + 0.2 = 0.3 should hold."""
-    constant = abs(row.body.constant)
+    # Constants that have cancelled show their size only in the doubt.
+    constant = abs(row.body.constant) + abs(row.body.doubt) / EPSILON
     sizes = [abs(side) + constant for side in (row.lower, row.upper) if math.isfinite(side)]
     slack = min(feastol / 100, 1e-12 * max(sizes, default=0.0))
     return row._replace(lower=row.lower - slack, upper=row.upper + slack)
@@ -87,21 +114,12 @@ def _loosened(row: Constraint, feastol: float) -> Constraint:
 
 def _limits(flattener: Flattener, row: Constraint) -> tuple[int, float, float]:
     """The quantity that a row limits, and its range. Multiples of one node limit that node."""
-    weights, constant = row.body.weights, row.body.constant
-    if not weights:
-        return flattener.quantity(row.body), row.lower, row.upper
-    low, high = row.lower, row.upper
-    if constant:
-        low, high = _outwards(low - constant, high - constant)
-    scale = weights[min(weights)]
-    if len(weights) > 1:
-        scale = math.copysign(1.0, scale)
-    low, high = sorted((low / scale, high / scale)) if low <= high else (math.inf, -math.inf)
-    if abs(scale) != 1:
-        low, high = _outwards(low, high)
-    body = Affine({node: weight / scale for node, weight in weights.items()})
-    return flattener.quantity(body), low, high
-
-
-def _outwards(low: float, high: float) -> tuple[float, float]:
-    return low and math.nextafter(low, -math.inf), high and math.nextafter(high, math.inf)
+    body = row.body
+    if not body.weights:
+        return flattener.quantity(body), row.lower, row.upper
+    first = min(body.weights)
+    scale, form = body.coefficient(first), Affine({first: 1.0})
+    if len(body.weights) > 1 or not (scale.is_positive or (-scale).is_positive):
+        scale = Affine(constant=math.copysign(1.0, scale.constant))
+        form = body.part(body.weights) * scale
+    return flattener.quantity(form), *solve_for(scale, body.offset, row.lower, row.upper)

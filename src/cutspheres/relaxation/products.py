@@ -21,18 +21,18 @@ def implied_rows(
     ]
     if not equations:
         return []
-    products: dict[int, dict[int, int]] = defaultdict(dict)
+    products: dict[int, dict[int, Affine]] = defaultdict(dict)
     for index in graph.reachable([objective, *(row.body for row in rows)]):
         node = graph.nodes[index]
         if node.op in (Op.SQUARE, Op.PRODUCT):
-            first, second = node.args[0].monomial(), node.args[-1].monomial()
-            if first and second and first[1] == second[1] == 1:
-                products[first[0]][second[0]] = products[second[0]][first[0]] = index
+            first, second = node.args[0].node, node.args[-1].node
+            if first is not None and second is not None:
+                products[first][second] = products[second][first] = Affine({index: 1.0})
     implied = []
     for row in equations:
         for factor, partners in products.items():
-            if row.body.weights.keys() <= partners.keys() and not (row.body.constant and row.lower):
-                weights = {partners[node]: weight for node, weight in row.body.weights.items()}
-                body = Affine(weights) + Affine({factor: 1.0}) * (row.body.constant - row.lower)
+            if row.body.weights.keys() <= partners.keys():
+                body = row.body.part(row.body.weights).substituted(partners)
+                body += Affine({factor: 1.0}) * (row.body.offset - row.lower)
                 implied.append(Constraint(body, 0.0, 0.0))
     return implied

@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
+from cutspheres.arrays import EPSILON, TINY, Floats
+from cutspheres.forms import Matrix
 from cutspheres.graph import Affine, Graph
 from cutspheres.problem import Constraint
-
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Squares(NamedTuple):
@@ -31,7 +30,7 @@ class Squares(NamedTuple):
 class Squarer:
     def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
         self._graph = graph
-        self._reach = np.maximum(np.abs(lower), np.abs(upper))
+        self._lower, self._upper = lower, upper
         self._known: dict[bytes, Squares | None] = {}
 
     def rewrite(self, row: Constraint) -> Constraint:
@@ -42,14 +41,12 @@ class Squarer:
         replaced: set[int] = set()
         parts = []
         for block, variables in self._blocks(row.body):
-            weights = {index: sense * row.body.weights[index] for index in block}
-            if (minorant := self._minorant(weights, variables)) is not None:
+            if (minorant := self._minorant(row.body.part(block) * sense, variables)) is not None:
                 replaced.update(block)
                 parts.append(minorant * sense)
         if not parts:
             return row
-        rest = {node: weight for node, weight in row.body.weights.items() if node not in replaced}
-        return row._replace(body=Affine.sum([Affine(rest, row.body.constant), *parts]))
+        return row._replace(body=Affine.sum([row.body.without(replaced), *parts]))
 
     def _blocks(self, body: Affine) -> list[tuple[list[int], list[int]]]:
         """Groups of quadratic nodes that share no variable and could be definite, with those."""
@@ -58,7 +55,7 @@ class Squarer:
             (index, node.args[0].weights.keys(), node.args[-1].weights.keys())
             for index in body.weights
             if (node := graph.nodes[index]).op in (Op.SQUARE, Op.PRODUCT)
-            and all(map(graph.is_linear, node.args))
+            and all(arg.weights and graph.is_linear(arg) for arg in node.args)
         ]
         if all(graph.nodes[index].op == Op.SQUARE for index, _, _ in quadratic):
             return []
@@ -85,25 +82,29 @@ class Squarer:
             and any(graph.nodes[index].op == Op.PRODUCT for index in block)
         ]
 
-    def _expanded(self, weights: dict[int, float], variables: list[int]) -> tuple[Floats, Floats]:
-        """The symmetric matrix of the nodes over (x, 1), and a bound on its rounding error."""
-        column = {variable: j for j, variable in enumerate(variables)}
-        factors = np.zeros((2, len(weights), len(variables) + 1))
-        is_exact = True
-        for i, index in enumerate(weights):
-            args = self._graph.nodes[index].args
-            for factor, arg in zip(factors, (args[0], args[-1]), strict=True):
-                factor[i, [column[v] for v in arg.weights]] = list(arg.weights.values())
-                factor[i, -1] = arg.constant
-                is_exact &= not arg.constant and list(arg.weights.values()) == [1]
-        left, right = factors[0].T * np.array(list(weights.values())) / 2, factors[1]
-        half = left @ right
-        error = np.abs(left) @ np.abs(right) * (0 if is_exact else (len(weights) + 3) * _EPSILON)
-        return half + half.T, error + error.T
+    def _expanded(self, block: Affine, variables: list[int]) -> tuple[Matrix, Floats] | None:
+        """A centre c, and the symmetric matrix of the block over (x - c, 1)."""
+        nodes = [(block.coefficient(i), self._graph.nodes[i].args) for i in block.weights]
+        left = Matrix.of([args[0] * weight * 0.5 for weight, args in nodes], variables)
+        right = Matrix.of([args[-1] for _, args in nodes], variables)
+        sizes = np.abs([left.value, right.value])
+        if not ((sizes == 0) | ((sizes > 1e-60) & (sizes < 1e60))).all():
+            return None
+        centre = _centre(left.value, right.value)
+        if centre.any():
+            move = np.eye(len(centre) + 1)
+            move[:-1, -1] = centre
+            left, right = left.dot(Matrix.exact(move)), right.dot(Matrix.exact(move))
+        half = left.transposed.dot(right)
+        return half.plus(half.transposed), centre
 
-    def _minorant(self, weights: dict[int, float], variables: list[int]) -> Affine | None:
-        whole, error = self._expanded(weights, variables)
-        matrix, reach = whole[:-1, :-1], self._reach[variables]
+    def _minorant(self, block: Affine, variables: list[int]) -> Affine | None:
+        # The margins below suit a block that is not tiny. A power of two scales it exactly.
+        unit = min(2.0 ** math.frexp(max(map(abs, block.weights.values())))[1] * 1024, 1.0)
+        if (expanded := self._expanded(block / unit, variables)) is None:
+            return None
+        (whole, error), centre = expanded
+        matrix = whole[:-1, :-1]
         sign = math.copysign(1.0, matrix[0, 0])
         squares = self._squares(sign * matrix)
         if squares is None or (sign < 0 and 2 * len(squares.rows) > len(variables)):
@@ -112,8 +113,9 @@ class Squarer:
         scale = np.sqrt(np.abs(np.diag(whole)))
         scale[-1] = max(scale[-1], 1.0)
         expansion = 2 * scale * (error @ (1 / scale))
-        constant, scale = whole[-1, -1] - expansion[-1], scale[:-1]
+        scale = scale[:-1]
         errors = expansion[:-1] + 2 * scale * (squares.error @ (1 / scale))
+        reach = np.maximum(centre - self._lower[variables], self._upper[variables] - centre)
         is_small = reach < 1e4 / scale
         if sign > 0 and not is_small.all():
             # A definite form can pay for the error out of its own diagonal.
@@ -121,16 +123,18 @@ class Squarer:
             if shifted and (2 * scale * (shifted.error @ (1 / scale)) <= 2 * errors).all():
                 squares, errors = shifted, 0 * errors
         graph = self._graph
-        parts = [_form(variables, 2 * whole[-1, :-1])]
+        steps = [graph.variable(j) - at for j, at in zip(variables, centre.tolist(), strict=True)]
+        parts: list[Affine | float] = [_form(steps, 2 * whole[-1, :-1]), whole[-1, -1]]
         parts += [
-            graph.unary(Op.SQUARE, _form(variables, row)) * (sign * weight)
+            graph.unary(Op.SQUARE, _form(steps, row)) * (sign * weight)
             for row, weight in zip(squares.rows, squares.weights.tolist(), strict=True)
         ]
         parts += [
-            graph.unary(Op.SQUARE, graph.variable(variables[j])) * -float(errors[j])
+            graph.unary(Op.SQUARE, steps[j]) * -float(errors[j])
             for j in np.flatnonzero(errors * ~is_small)
         ]
-        return Affine.sum(parts) + float(constant - errors[is_small] @ reach[is_small] ** 2)
+        loss = expansion[-1] + errors[is_small] @ reach[is_small] ** 2
+        return Affine.sum([*parts, -loss - TINY if errors.any() else -loss]) * unit
 
     def _squares(self, matrix: Floats) -> Squares | None:
         key = matrix.tobytes()
@@ -139,8 +143,20 @@ class Squarer:
         return self._known[key]
 
 
-def _form(variables: list[int], weights: Floats) -> Affine:
-    return Affine({v: w for v, w in zip(variables, weights.tolist(), strict=True) if w})
+def _form(steps: list[Affine], weights: Floats) -> Affine:
+    return Affine.combine(pair for pair in zip(weights.tolist(), steps, strict=True) if pair[0])
+
+
+def _centre(left: Floats, right: Floats) -> Floats:
+    """A point where the factors nearly vanish, if about the origin they would cancel."""
+    centre = np.zeros(left.shape[1] - 1)
+    if at_origin := np.abs(left[:, -1]) @ np.abs(right[:, -1]):
+        factors = np.vstack([left, right])
+        factors /= np.maximum(np.abs(factors[:, :-1]).max(axis=1, keepdims=True), 1e-60)
+        point = np.append(np.linalg.lstsq(factors[:, :-1], -factors[:, -1], rcond=None)[0], 1.0)
+        if np.abs(left @ point) @ np.abs(right @ point) < 0.01 * at_origin:
+            centre = np.where(np.abs(point[:-1]) > 1e-60, point[:-1], 0.0)
+    return centre
 
 
 def _factor(matrix: Floats) -> Squares | None:
@@ -160,5 +176,5 @@ def _factor(matrix: Floats) -> Squares | None:
     factor, weights = np.array(rows), np.array(pivots)
     error = np.abs(matrix - (factor.T * weights) @ factor)
     if len(rows) > 1 or (np.abs(factor) != 1).any():
-        error += (len(rows) + 2) * _EPSILON * (np.abs(factor).T * weights) @ np.abs(factor)
+        error += (len(rows) + 2) * EPSILON * (np.abs(factor).T * weights) @ np.abs(factor)
     return Squares(factor, weights, error)

@@ -29,18 +29,20 @@ class Saved(NamedTuple):
 
 
 class Checkpoint:
-    def __init__(self, path: Path, run: Run, outline: Outline) -> None:
+    """Opening one sets the run's slack to that of the stored search, if that is wider."""
+
+    def __init__(self, path: Path, run: Run) -> None:
         self._path, self._run = path, run
         folder = path.resolve().parent
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise ValueError(f"checkpoint {path} cannot be written: no writable folder {folder}")
-        self._keys = identity.quantity_keys(outline.program)
+        self._keys: list[str] = []
         self._digest = identity.graph_digest(run.problem)
         self._due = run.seconds + _SHORTEST_INTERVAL
         self._has_warned = False
-        self.saved: Saved | None = None
+        self._stored: tuple[list[str], Saved] | None = None
         if path.exists():
-            self.saved = self._load(*checkpoint_file.read(path))
+            self._stored = self._load(*checkpoint_file.read(path))
         else:
             self._points = identity.probe_points(run.problem)
             self._behaviour = identity.behaviour(run.problem, self._points)
@@ -49,6 +51,15 @@ class Checkpoint:
     def is_due(self) -> bool:
         return self._run.seconds >= self._due
 
+    def attach(self, outline: Outline) -> Saved | None:
+        """Take regions to be those of `outline` from now on. Returns the stored ones, once."""
+        self._keys = identity.quantity_keys(outline.program)
+        stored, self._stored = self._stored, None
+        if stored is None:
+            return None
+        keys, saved = stored
+        return saved._replace(regions=self._translate(keys, saved.regions))
+
     def save(self, regions: Regions, abandoned: float) -> None:
         """Write the file. If that fails, warn: the search is worth more than its checkpoint."""
         started, run = time.perf_counter(), self._run
@@ -56,6 +67,7 @@ class Checkpoint:
         fields = {
             "graph_revision": identity.GRAPH_REVISION,
             "graph_digest": self._digest,
+            "slack": run.slack,
             "quantities": [self._keys[index] for index in named],
         }
         arrays = {
@@ -78,12 +90,13 @@ class Checkpoint:
         interval = min(max(run.seconds / 10, _SHORTEST_INTERVAL), _LONGEST_INTERVAL)
         self._due = run.seconds + max(interval, 50 * (time.perf_counter() - started))
 
-    def _load(self, fields: dict[str, Any], arrays: dict[str, Floats]) -> Saved:
-        problem = self._run.problem
+    def _load(self, fields: dict[str, Any], arrays: dict[str, Floats]) -> tuple[list[str], Saved]:
+        run, problem = self._run, self._run.problem
         try:
             keys = [str(key) for key in fields["quantities"]]
-            same_graph = fields["graph_digest"] == self._digest
-            same_graph |= fields["graph_revision"] != identity.GRAPH_REVISION
+            is_older = fields["graph_revision"] != identity.GRAPH_REVISION
+            same_graph = is_older or fields["graph_digest"] == self._digest
+            slack = float(fields.get("slack", 0.0))
             limits, points, x = (
                 arrays[k] for k in ("variable_limits", "probe_points", "incumbent")
             )
@@ -95,6 +108,7 @@ class Checkpoint:
                 and points.shape[1:] == (len(limits),)
                 and x.shape in ((0,), (len(limits),))
                 and 0 < len(points) <= 100
+                and slack >= 0
                 and np.isfinite(np.append(points, x)).all()
                 and not any(np.isnan(part).any() for part in (*stored, floors))
             )
@@ -107,9 +121,16 @@ class Checkpoint:
         self._points = np.clip(points, problem.lower, problem.upper)
         self._behaviour = identity.behaviour(problem, self._points)
         for name, expected in self._behaviour.items():
-            if name not in arrays or not _agree(arrays[name], expected, name == "probe_values"):
+            is_computed = name == "probe_values"
+            # Another graph for the same functions rounds their values in another way.
+            precision = 1e-9 if is_computed and is_older else 1e-12
+            if name not in arrays or not _agree(arrays[name], expected, is_computed, precision):
                 raise self._foreign(name.replace("_", " "))
-        return Saved(self._translate(keys, stored), floors[0], floors[1], x if x.size else None)
+        if slack < run.slack:
+            # The stored search left out points that count now.
+            stored, floors = Regions(*(part[:0] for part in stored)), [-np.inf, np.inf]
+        run.slack = max(run.slack, min(slack, run.settings.feastol / 2))
+        return keys, Saved(stored, floors[0], floors[1], x if x.size else None)
 
     def _foreign(self, part: str) -> ValueError:
         return ValueError(
@@ -128,12 +149,12 @@ class Checkpoint:
         return Regions(lower, upper, stored.bounds)
 
 
-def _agree(stored: Floats, expected: Floats, by_column: bool) -> bool:
+def _agree(stored: Floats, expected: Floats, by_column: bool, precision: float) -> bool:
     if stored.shape != expected.shape:
         return False
     sizes = np.where(np.isfinite(expected), np.abs(expected), 0.0)
     if by_column:
         sizes = sizes + np.median(sizes, axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        close = np.abs(stored - expected) <= 1e-12 * sizes
+        close = np.abs(stored - expected) <= precision * sizes
     return bool((close | (stored == expected) | (np.isnan(stored) & np.isnan(expected))).all())

@@ -45,6 +45,8 @@ class Report(NamedTuple):
     experience: Experience
     nodes: int
     calls: int
+    work: float
+    least_violation: float
     seconds: float
 
 
@@ -64,8 +66,8 @@ class Slice:
             rng=np.random.default_rng(given.rng.integers(2**63)),
         )
         self.outline, self.regions, self.experience = outline, regions, experience
-        self.incumbent = None if run.x is None else Point(run.x, run.fun, 0.0)
-        self.nodes = nodes
+        self.incumbent = None if run.x is None else Point(run.x, run.fun, given.feastol)
+        self.nodes, self.unit = nodes, run.unit
         length = min(max(run.seconds / 3, _SHORTEST_SLICE), _LONGEST_SLICE)
         self.seconds = min(length, run.clock.remaining / 2)
         self._token = uuid.uuid4().hex
@@ -76,6 +78,7 @@ class Slice:
 
     def __call__(self) -> Report:
         run = Run(self.problem, self.settings, time.perf_counter())
+        run.unit = self.unit
         if self.incumbent is not None:
             run.accept(*self.incumbent)
         worker = Worker(run, self.outline, run.settings.rng, _SLICE_MEMORY, threading.Lock())
@@ -94,6 +97,8 @@ class Slice:
             worker.experience,
             search.nodes,
             worker.evaluator.calls,
+            search.work,
+            run.least_violation,
             run.seconds,
         )
 
@@ -106,6 +111,7 @@ class Cluster(Team):
         self._outline, self._executor = outline, executor
         self._out: dict[Future[Report], Slice] = {}
         self._nodes = self._calls = self._losses = 0
+        self._work = 0.0
         self._batch = 1
         self._recent: deque[tuple[float, float]] = deque(maxlen=4096)
         """When the latest slices came back, and how long each had worked."""
@@ -121,6 +127,10 @@ class Cluster(Team):
     @property
     def calls(self) -> int:
         return super().calls + self._calls
+
+    @property
+    def work(self) -> float:
+        return super().work + self._work
 
     def export(self) -> Regions:
         return Regions.join([super().export(), *(out.regions for out in self._out.values())])
@@ -181,6 +191,8 @@ class Cluster(Team):
             self.add(report.regions)
             self._nodes += report.nodes
             self._calls += report.calls
+            self._work += report.work
+            self._run.least_violation = min(self._run.least_violation, report.least_violation)
             self._losses = 0
             self._recent.append((time.perf_counter(), report.seconds))
             growth = 2.0 if report.seconds < task.seconds else 0.9

@@ -149,10 +149,11 @@ class Descent:
         self._move(step)
         if self._jacobian is None:
             self._iterations += 1
-            jacobian = self._evaluator.jacobian(self.point.x)[:, self._free]
-            if not np.abs(jacobian).max() < 1e100:
+            with np.errstate(over="ignore"):
+                jacobian = self._evaluator.jacobian(self.point.x)[:, self._free] * self._unit
+            if not np.abs(jacobian).max() < 1e280:
                 raise _Stalled
-            self._jacobian = jacobian * self._unit
+            self._jacobian = jacobian
         return self._jacobian
 
     def _constraint(self, kind: str, rows: Indices, weight: Floats) -> Any:

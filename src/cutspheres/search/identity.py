@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections import Counter
 
 import numpy as np
 
@@ -18,8 +19,15 @@ from cutspheres.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
 # are then recognised by their limits and values alone.
-GRAPH_REVISION = 1
+GRAPH_REVISION = 2
 _PROBES = 12
+# The number under which each operation enters a digest. New operations go at the end.
+_STORED_ORDER = (
+    *(Op.INPUT, Op.LINEAR, Op.INSIDE, Op.OUTSIDE, Op.PRODUCT, Op.MAX, Op.NORM, Op.TERM, Op.SQUARE),
+    *(Op.POWER, Op.EXP, Op.LOG, Op.LOG1P, Op.XLOGX, Op.ABS, Op.SIN, Op.COS, Op.TANH, Op.ATAN),
+    *(Op.EXPIT, Op.SOFTPLUS, Op.ASINH, Op.XLOGY, Op.XTOY),
+)
+_STORED_CODE = np.array([_STORED_ORDER.index(op) for op in sorted(Op)])
 
 
 def probe_points(problem: Problem) -> Floats:
@@ -60,7 +68,9 @@ def quantity_keys(program: Program) -> list[str]:
         detail = _term_key(program.terms[int(parameter)]) if op == Op.TERM else parameter.hex()
         known = detail and all(args) and op not in (Op.INSIDE, Op.OUTSIDE)
         keys.append(_digest(op.name, detail, args, program.weight[entries]) if known else "")
-    return keys
+    # Quantities that differ only in their doubts would share a name, so they get none.
+    counts = Counter(keys)
+    return [key if counts[key] == 1 else "" for key in keys]
 
 
 def _term_key(term: TermSpec) -> str:
@@ -69,7 +79,13 @@ def _term_key(term: TermSpec) -> str:
     if isinstance(term, Composite):
         program = term.program
         inner = [_term_key(other) for other in program.terms]
-        arrays = (program.op, program.start, program.index, program.weight, program.parameter)
+        arrays = (
+            _STORED_CODE[program.op],
+            program.start,
+            program.index,
+            program.weight,
+            program.parameter,
+        )
         return _digest(inner, *arrays) if all(inner) else ""
     return ""
 

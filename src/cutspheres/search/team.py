@@ -35,6 +35,7 @@ class Team:
         self._pool = ThreadPoolExecutor(threads, "cutspheres") if threads > 1 else None
         self._has_spread = False
         self._pooled = self.lead.search.experience
+        self._before = run.nit, run.other_calls, run.work
 
     @property
     def open_bound(self) -> float:
@@ -51,6 +52,19 @@ class Team:
     @property
     def calls(self) -> int:
         return sum(worker.evaluator.calls for worker in self.workers)
+
+    @property
+    def work(self) -> float:
+        return sum(worker.search.work for worker in self.workers)
+
+    def report(self) -> None:
+        """Add this team's effort to that of the run's earlier searches."""
+        run, (nodes, calls, work) = self._run, self._before
+        run.nit, run.other_calls, run.work = (
+            nodes + self.nodes,
+            calls + self.calls,
+            work + self.work,
+        )
 
     def add(self, regions: Regions) -> None:
         self.lead.search.frontier.add(*regions)

@@ -62,7 +62,13 @@ class Worker:
         self.root = box.settle()
         """The ranges that propagation alone gives, or None if it proves infeasibility."""
         self.search = Search(
-            box, outline.objective, outline.sides, self.evaluator, run.settings.feastol, memory
+            box,
+            outline.objective,
+            outline.sides,
+            self.evaluator,
+            run.settings.feastol,
+            memory,
+            run.unit,
         )
         self.setback = Setback()
         self.best: Point | None = None
@@ -141,6 +147,7 @@ class Worker:
             if self._local.best is not None:
                 self.found(*self._local.best)
             raise
+        self._run.least_violation = min(self._run.least_violation, self._local.least_violation)
         if point is not None:
             self._polished = min(self._polished, point.fun)
             self.found(*point)

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from cutspheres._core.number import reciprocal_error
 from cutspheres._core.operations import Op
+from cutspheres.arrays import EPSILON
 from cutspheres.expressions.tracing.recording import Operand, Recording, is_traced
 
 Rule = Callable[..., Any]
@@ -49,7 +51,13 @@ def divide(record: Recording, a: Operand, b: Operand) -> Operand:
         return multiply(record, a, power(record, b, -1.0))
     if not (b if isinstance(b, float) else b.all()):
         raise record.refuse("a division by the constant zero")
-    return affine(record, a, 1 / b)
+    return record.rounded(affine(record, a, 1 / b), reciprocal_error(b))
+
+
+def _rescale(record: Recording, a: Operand, factor: float) -> Operand:
+    """A multiple by one of the constants below. Unless it is a power of two, it was rounded."""
+    result = affine(record, a, factor)
+    return result if abs(math.frexp(factor)[0]) == 0.5 else record.rounded(result, 2 * EPSILON)
 
 
 def power(record: Recording, base: Operand, exponent: Operand) -> Operand:
@@ -57,7 +65,7 @@ def power(record: Recording, base: Operand, exponent: Operand) -> Operand:
         return record.apply(Op.POWER, (base,), None, exponent)
     if not is_traced(base) and np.min(base, initial=1.0) <= 0:
         raise record.refuse("a variable power of a constant that is not positive")
-    return exp(record, multiply(record, exponent, log(record, base)))
+    return record.apply(Op.XTOY, (record.traced(base), exponent))
 
 
 def maximum(record: Recording, a: Operand, b: Operand) -> Operand:
@@ -83,17 +91,16 @@ def exp(record: Recording, a: Operand) -> Operand:
 
 
 def log(record: Recording, a: Operand) -> Operand:
-    if is_traced(a):
-        return record.apply(Op.LOG, (a,))
-    return math.log(a) if isinstance(a, float) else np.log(a)
+    return record.apply(Op.LOG, (record.traced(a),))
 
 
 def _primitive(op: Op, inner: float = 1.0, outer: float = 1.0, shift: float = 0.0) -> Rule:
     """The rule for ``outer * op(inner * a) + shift``."""
 
     def rule(record: Recording, a: Operand) -> Operand:
-        value = record.apply(op, (a if inner == 1 else affine(record, a, inner),))
-        return value if (outer, shift) == (1, 0) else affine(record, value, outer, shift)
+        value = record.apply(op, (a if inner == 1 else _rescale(record, a, inner),))
+        value = value if outer == 1 else _rescale(record, value, outer)
+        return add(record, value, shift) if shift else value
 
     return rule
 
@@ -113,25 +120,23 @@ def _arcsin(record: Recording, a: Operand) -> Operand:
     return affine(record, record.apply(Op.ATAN, (half_tangent,)), 2.0)
 
 
-def _arcsinh(record: Recording, a: Operand) -> Operand:
-    return log(record, add(record, a, hypot(record, a, 1.0)))
+def _arccos(record: Recording, a: Operand) -> Operand:
+    right_angle = _rescale(record, record.traced(1.0), math.pi / 2)
+    return subtract(record, right_angle, _arcsin(record, a))
 
 
 def _arccosh(record: Recording, a: Operand) -> Operand:
-    root = power(record, affine(record, power(record, a, 2.0), 1.0, -1.0), 0.5)
-    return log(record, add(record, a, root))
+    roots = add(record, *(power(record, add(record, a, shift), 0.5) for shift in (-1.0, 1.0)))
+    return subtract(record, affine(record, log(record, roots), 2.0), log(record, 2.0))
 
 
 def _xlogy(record: Recording, a: Operand, b: Operand) -> Operand:
     if not is_traced(a):
         # SciPy defines 0 log b as 0 for every b.
         return multiply(record, a, log(record, np.where(a == 0, record.traced(1.0), b)))
-    if not is_traced(b):
-        if np.min(b, initial=1.0) <= 0:
-            raise record.refuse("xlogy of a constant that is not positive")
-    elif np.array_equal(a, b):
-        return record.apply(Op.XLOGX, (a,))
-    return multiply(record, a, log(record, b))
+    if not is_traced(b) and np.min(b, initial=1.0) <= 0:
+        raise record.refuse("xlogy of a constant that is not positive")
+    return record.apply(Op.XLOGY, (a, record.traced(b)))
 
 
 _LOG2, _LOG10 = math.log(2), math.log(10)
@@ -150,10 +155,10 @@ UFUNCS: dict[Any, Rule] = {
     np.negative: negative,
     np.positive: _with_constant(multiply, 1.0),
     np.conjugate: _with_constant(multiply, 1.0),
-    np.deg2rad: _with_constant(multiply, math.pi / 180),
-    np.radians: _with_constant(multiply, math.pi / 180),
-    np.rad2deg: _with_constant(multiply, 180 / math.pi),
-    np.degrees: _with_constant(multiply, 180 / math.pi),
+    np.deg2rad: _with_constant(_rescale, math.pi / 180),
+    np.radians: _with_constant(_rescale, math.pi / 180),
+    np.rad2deg: _with_constant(_rescale, 180 / math.pi),
+    np.degrees: _with_constant(_rescale, 180 / math.pi),
     np.square: _with_constant(power, 2.0),
     np.sqrt: _with_constant(power, 0.5),
     np.reciprocal: _with_constant(power, -1.0),
@@ -170,12 +175,12 @@ UFUNCS: dict[Any, Rule] = {
     np.cos: _primitive(Op.COS),
     np.tan: _combination(divide, _primitive(Op.SIN), _primitive(Op.COS)),
     np.arcsin: _arcsin,
-    np.arccos: lambda record, a: subtract(record, math.pi / 2, _arcsin(record, a)),
+    np.arccos: _arccos,
     np.arctan: _primitive(Op.ATAN),
     np.sinh: _combination(subtract, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
     np.cosh: _combination(add, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
     np.tanh: _primitive(Op.TANH),
-    np.arcsinh: _arcsinh,
+    np.arcsinh: _primitive(Op.ASINH),
     np.arccosh: _arccosh,
     np.arctanh: _combination(
         subtract, _primitive(Op.LOG1P, 1.0, 0.5), _primitive(Op.LOG1P, -1.0, 0.5)

@@ -74,9 +74,9 @@ def _where(record: Recording, condition: Operand, chosen: Operand, other: Operan
 
 
 def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -> Operand:
-    shares = np.linspace(0, 1, num).reshape(-1, *(1,) * max(np.ndim(start), np.ndim(stop)))
-    step = elementwise.multiply(record, shares, elementwise.subtract(record, stop, start))
-    return elementwise.add(record, start, step)
+    steps = np.linspace(0, num - 1, num).reshape(-1, *(1,) * max(np.ndim(start), np.ndim(stop)))
+    moves = elementwise.multiply(record, steps, elementwise.subtract(record, stop, start))
+    return elementwise.add(record, start, elementwise.divide(record, moves, max(num - 1.0, 1.0)))
 
 
 _BOTH = (0, 1), ("a", "b")

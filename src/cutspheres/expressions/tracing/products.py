@@ -90,9 +90,13 @@ def cross(record: Recording, a: Operand, b: Operand) -> Operand:
 
 
 def polyval(record: Recording, p: Operand, x: Operand) -> Operand:
+    if not is_traced(x):
+        value = np.broadcast_to(record.zero, np.shape(x))
+        for coefficient in p.tolist():
+            value = record.apply(Op.LINEAR, (value, coefficient), (x, 1.0))
+        return value
     degrees = np.arange(len(p) - 1.0, 0, -1)
-    x = np.expand_dims(x, -1)
-    powers = record.apply(Op.POWER, (x,), None, degrees) if is_traced(x) else x**degrees
+    powers = record.apply(Op.POWER, (np.expand_dims(x, -1),), None, degrees)
     return add(record, contract(record, p[:-1], powers), p[-1].item())
 
 
@@ -116,8 +120,7 @@ def einsum(record: Recording, subscripts: str, *operands: Operand, optimize: Any
 
 def _sum_of_products(record: Recording, a: Operand, b: Operand, kept: int) -> Operand:
     if not is_traced(a) and not is_traced(b):
-        axes = list(range(a.ndim))
-        return np.einsum(a, axes, b, axes, axes[:kept])
+        a = record.traced(a)  # so that the rounding of the product is counted
     summed = np.broadcast_shapes(a.shape[kept:], b.shape[kept:])
     rows = [
         np.broadcast_to(c, c.shape[:kept] + summed).reshape(*c.shape[:kept], -1) for c in (a, b)

@@ -48,6 +48,8 @@ class Recording:
         self._index = array("i")
         self._weight = array("d")
         self._parameter = array("d", [0.0] * size)
+        self._rounded = array("i")
+        self._errors = array("d")
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
         self.unknown = self.scalar(Op.LINEAR, (), (), math.nan)
         """The quantity that stands for the results of `opaque` operations."""
@@ -139,15 +141,29 @@ class Recording:
             return self.scalar(Op.LINEAR, (), (), operand)
         return self.block(Op.LINEAR, np.empty((*operand.shape, 0), np.intc), parameter=operand)
 
+    def rounded(self, sums: Operand, error: Operand) -> Operand:
+        """Note that the weights of these new sums are off by the signed share `error`."""
+        if type(sums) is int:
+            self._rounded.append(sums)
+            self._errors.append(error)
+        else:
+            _extend(self._rounded, sums, sums.shape)
+            _extend(self._errors, error, sums.shape)
+        return sums
+
     def program(self) -> Program:
-        return Program(
-            self.size,
-            np.array(self._op),
-            np.array(self._start),
-            np.array(self._index),
-            np.array(self._weight),
-            np.array(self._parameter),
-        )
+        start, weight = np.array(self._start), np.array(self._weight)
+        doubt = np.zeros(len(weight))
+        if self._rounded:
+            errors = np.zeros(len(self._op))
+            errors[self._rounded] = self._errors
+            errors = errors.repeat(np.diff(start))
+            inexact = np.flatnonzero(errors)
+            weights, errors = weight[inexact], errors[inexact]
+            away = np.copysign(np.inf, errors) * np.copysign(1.0, weights)
+            doubt[inexact] = np.nextafter(weights * errors, away)
+        op, index, parameter = np.array(self._op), np.array(self._index), np.array(self._parameter)
+        return Program(self.size, op, start, index, weight, parameter, doubt, np.zeros(len(op)))
 
     def _append(
         self,

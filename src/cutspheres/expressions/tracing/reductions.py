@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres._core.number import reciprocal_error
 from cutspheres._core.operations import Op
 from cutspheres.expressions.tracing import elementwise
 from cutspheres.expressions.tracing.elementwise import Rule, affine, negative, power
@@ -34,13 +35,18 @@ def _pairwise(record: Recording, combine: Rule, rows: Operand) -> Operand:
     return rows[..., 0].copy()
 
 
+def _share(record: Recording, rows: Operand, count: float) -> Operand:
+    """The sums along the last axis, divided by `count`."""
+    return record.rounded(record.block(Op.LINEAR, rows, 1 / count), reciprocal_error(float(count)))
+
+
 def total(record: Recording, a: Operand, axis: Any = None, *, keepdims: bool = False) -> Operand:
     return _along(lambda rows: record.block(Op.LINEAR, rows), a, axis, keepdims)
 
 
 def mean(record: Recording, a: Operand, axis: Any = None, *, keepdims: bool = False) -> Operand:
     def reduce(rows: Operand) -> Operand:
-        return record.block(Op.LINEAR, rows, 1 / rows.shape[-1])
+        return _share(record, rows, rows.shape[-1])
 
     return _along(reduce, a, axis, keepdims)
 
@@ -97,12 +103,51 @@ def log_sum_exp(
     return _along(lambda rows: _pairwise(record, elementwise.logaddexp, rows), a, axis, keepdims)
 
 
+def weighted_log_sum_exp(
+    record: Recording, a: Operand, b: Operand, axis: Any = None, *, keepdims: bool = False
+) -> Operand:
+    """``log(sum(b * exp(a)))``. The weights may be zero or negative, so they have no logarithm."""
+    a, b = np.broadcast_arrays(record.traced(a), b)
+
+    def reduce(places: Operand) -> Operand:
+        terms, weights = a.ravel()[places], b.ravel()[places]
+        if not is_traced(b):
+            return _signed_log_sum_exp(record, terms, weights)
+        shift = largest(record, terms, -1, keepdims=True)
+        shares = elementwise.exp(record, elementwise.subtract(record, terms, shift))
+        inner = total(record, elementwise.multiply(record, weights, shares), -1, keepdims=True)
+        return elementwise.add(record, elementwise.log(record, inner), shift)[..., 0]
+
+    return _along(reduce, np.arange(a.size).reshape(a.shape), axis, keepdims)
+
+
+def _signed_log_sum_exp(record: Recording, terms: Operand, weights: Operand) -> Operand:
+    """Along the last axis, for constant weights. Rows with the same signs are taken together."""
+    signs, result = np.sign(weights), np.empty(terms.shape[:-1], int)
+    for pattern in np.unique(signs.reshape(-1, signs.shape[-1]), axis=0):
+        if not (pattern > 0).any():
+            raise record.refuse("logsumexp without a positive weight")
+        rows = (signs == pattern).all(axis=-1)
+
+        def part(used: Operand, rows: Operand = rows) -> Operand:
+            sizes = elementwise.log(record, np.abs(weights[rows][:, used]))
+            return log_sum_exp(record, elementwise.add(record, terms[rows][:, used], sizes), -1)
+
+        value = part(pattern > 0)
+        if (pattern < 0).any():
+            share = elementwise.exp(record, elementwise.subtract(record, part(pattern < 0), value))
+            rest = record.apply(Op.LOG1P, (negative(record, share),))
+            value = elementwise.add(record, value, rest)
+        result[rows] = value
+    return result
+
+
 def variance(
     record: Recording, a: Operand, axis: Any = None, *, ddof: float = 0, keepdims: bool = False
 ) -> Operand:
     def reduce(rows: Operand) -> Operand:
         centred = elementwise.subtract(record, rows, mean(record, rows, -1, keepdims=True))
-        return record.block(Op.LINEAR, power(record, centred, 2.0), 1 / (rows.shape[-1] - ddof))
+        return _share(record, power(record, centred, 2.0), rows.shape[-1] - ddof)
 
     return _along(reduce, a, axis, keepdims)
 

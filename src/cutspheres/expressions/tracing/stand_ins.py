@@ -21,6 +21,7 @@ from scipy import linalg, special
 from cutspheres.expressions.tracing.elementwise import UFUNCS
 from cutspheres.expressions.tracing.functions import FUNCTIONS, STACKING
 from cutspheres.expressions.tracing.recording import Recording
+from cutspheres.expressions.tracing.reductions import weighted_log_sum_exp
 from cutspheres.expressions.tracing.symbolic import Traced, operand, wrap
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas", "sklearn"}
@@ -29,7 +30,11 @@ _CONTAINERS = {np.zeros: 0.0, np.empty: 0.0, np.ones: 1.0}
 
 
 def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
-    return np.logaddexp.reduce(a if b is None else a + np.log(b), axis=axis, keepdims=keepdims)
+    if b is None:
+        return np.logaddexp.reduce(a, axis=axis, keepdims=keepdims)
+    record = (a if isinstance(a, Traced) else b).record
+    terms, weights = operand(record, a), operand(record, b)
+    return wrap(record, weighted_log_sum_exp(record, terms, weights, axis, keepdims=keepdims))
 
 
 def _log_softmax(x: Any, axis: Any = None) -> Any:
@@ -162,8 +167,9 @@ class _Lifting(_Namespace):
         function = self._original
         if function in STACKING:
             return function([self._stand_ins.lift(part) for part in args[0]], *args[1:], **kwargs)
-        if any(map(_holds_traced, args)):
-            function = _EQUIVALENTS.get(function, function)
+        if function in _EQUIVALENTS and _holds_traced([*args, *kwargs.values()]):
+            function = _EQUIVALENTS[function]
+            kwargs = {name: self._stand_ins.lift(value) for name, value in kwargs.items()}
         return function(*map(self._stand_ins.lift, args), **kwargs)
 
 

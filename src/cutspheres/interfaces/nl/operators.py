@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from cutspheres._core.operations import Op
 from cutspheres.arrays import Floats
-from cutspheres.graph import Affine, Graph
+from cutspheres.graph import Affine, Graph, Node
 
 PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
 
@@ -32,6 +32,8 @@ UNSUPPORTED = {
 
 _ZERO = Affine()
 _ONE = Affine(constant=1.0)
+_LOG_2, _LOG_10 = (Affine(constant=base).function(Op.LOG) for base in (2.0, 10.0))
+_RIGHT_ANGLE = _ONE.function(Op.ATAN) * 2.0
 _NEVER_NEGATIVE = (Op.SQUARE, Op.EXP, Op.ABS, Op.NORM)
 
 
@@ -45,13 +47,12 @@ class Operators:
 
     def power(self, base: Affine, exponent: Affine) -> Affine:
         if not exponent.weights:
-            return self.graph.power(base, exponent.constant)
+            least, most = exponent.limits
+            may_be_whole = least < most and math.floor(most) >= least
+            if not may_be_whole and (found := self.graph.rounded_power(base, exponent)) is not None:
+                return found
         if not self._is_positive(base):
-            # exp(y log x) would drop the points where x <= 0 and x^y is defined.
-            raise ValueError(
-                "a power with a variable exponent is supported only where the variables' bounds "
-                "keep its base above zero"
-            )
+            return self.graph.add(Node(Op.XTOY, (base, exponent)))
         logarithm = self.graph.unary(Op.LOG, base)
         return self.graph.unary(Op.EXP, self.graph.product(exponent, logarithm))
 
@@ -63,7 +64,7 @@ class Operators:
         *numbers, arg = args
         if any(number.weights for number in numbers):
             raise ValueError("a piecewise-linear term has a variable slope or breakpoint")
-        slopes, breakpoints = [slope.constant for slope in numbers[::2]], numbers[1::2]
+        slopes, breakpoints = numbers[::2], numbers[1::2]
         if any(left.constant > right.constant for left, right in pairwise(breakpoints)):
             raise ValueError("the breakpoints of a piecewise-linear term are out of order")
         bends = (
@@ -83,29 +84,25 @@ class Operators:
         cosine = self.graph.power(_ONE - self.graph.power(arg, 2), 0.5)
         return self.graph.unary(Op.ATAN, self.graph.quotient(arg, cosine + 1.0)) * 2.0
 
-    def asinh(self, arg: Affine) -> Affine:
-        """By each sign apart, since ``t + sqrt(t^2 + 1)`` cancels for negative t."""
-        above, below = (
-            self.graph.unary(Op.LOG, part + self.graph.norm([part, _ONE]))
-            for part in (self.excess(arg, _ZERO), self.excess(_ZERO, arg))
-        )
-        return above - below
-
     def acosh(self, arg: Affine) -> Affine:
         roots = self.graph.power(arg - 1.0, 0.5) + self.graph.power(arg + 1.0, 0.5)
-        return self.graph.unary(Op.LOG, roots) * 2.0 - math.log(2.0)
+        return self.graph.unary(Op.LOG, roots) * 2.0 - _LOG_2
 
     def atanh(self, arg: Affine) -> Affine:
         return (self.graph.unary(Op.LOG1P, arg) - self.graph.unary(Op.LOG1P, -arg)) * 0.5
 
     def _is_positive(self, value: Affine) -> bool:
-        least = value.constant
-        for index, weight in value.weights.items():
-            if index < self.graph.size:
-                least += weight * float((self._lower if weight > 0 else self._upper)[index])
-            elif weight < 0 or self.graph.nodes[index].op not in _NEVER_NEGATIVE:
+        ends: dict[int, Affine] = {}
+        for index in value.weights:
+            weight = value.coefficient(index)
+            if index < self.graph.size and (weight.is_positive or (-weight).is_positive):
+                end = (self._lower if weight.is_positive else self._upper)[index]
+            elif weight.is_positive and self.graph.nodes[index].op in _NEVER_NEGATIVE:
+                end = 0.0
+            else:
                 return False
-        return least > 0
+            ends[index] = Affine(constant=end)
+        return value.substituted(ends).is_positive
 
 
 Rule = Callable[[Operators, Sequence[Affine]], Affine]
@@ -122,17 +119,17 @@ _UNARY: dict[int, Rule] = {
     39: lambda on, args: on.graph.power(args[0], 0.5),
     40: lambda on, args: on.hyperbolic(args[0], -1.0),
     41: _direct(Op.SIN),
-    42: lambda on, args: on.graph.unary(Op.LOG, args[0]) * math.log10(math.e),
+    42: lambda on, args: on.graph.unary(Op.LOG, args[0]) / _LOG_10,
     43: _direct(Op.LOG),
     44: _direct(Op.EXP),
     45: lambda on, args: on.hyperbolic(args[0], 1.0),
     46: _direct(Op.COS),
     47: lambda on, args: on.atanh(*args),
     49: _direct(Op.ATAN),
-    50: lambda on, args: on.asinh(*args),
+    50: _direct(Op.ASINH),
     51: lambda on, args: on.asin(*args),
     52: lambda on, args: on.acosh(*args),
-    53: lambda on, args: -on.asin(*args) + math.pi / 2,
+    53: lambda on, args: -on.asin(*args) + _RIGHT_ANGLE,
     77: lambda on, args: on.graph.power(args[0], 2),
 }
 _BINARY: dict[int, Rule] = {

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 
 from cutspheres.graph import Affine
@@ -23,7 +22,8 @@ MAX_OPERATIONS = 50_000
 MAX_TERMS = 2_000_000
 """Of terms in all sums, with each defined variable written out where it is used."""
 
-Value = float | Affine | list[tuple[float, "Value"]]
+Factor = float | Affine
+Value = float | Affine | list[tuple[Factor, "Value"]]
 """A list is a weighted sum that is not added up yet, which keeps nested sums linear in time."""
 
 
@@ -71,7 +71,7 @@ class Translator:
         elif code == NEGATE:
             return [(-1.0, args[0])]
         elif code == DIVIDE and isinstance(args[1], float) and args[1]:
-            return [(1 / args[1], args[0])]
+            return [(Affine(constant=1.0) / args[1], args[0])]
         value = RULES[code](self._operators, [self._add_up(arg) for arg in args])
         if len(self._graph.nodes) - self._graph.size > MAX_OPERATIONS:
             raise ValueError(f"the model is past the limit of {MAX_OPERATIONS:,} operations")
@@ -83,25 +83,16 @@ class Translator:
         if isinstance(value, Affine):
             self._count_terms(len(value.weights))
             return value
-        weights: dict[int, float] = {}
-        constant = 0.0
-        pending: list[tuple[float, Value]] = [(1.0, value)]
+        pairs: list[tuple[Factor, Factor]] = []
+        pending: list[tuple[Factor, Value]] = [(1.0, value)]
         while pending:
             factor, part = pending.pop()
-            if isinstance(part, float):
-                constant += factor * part
-            elif isinstance(part, Affine):
-                self._count_terms(len(part.weights))
-                constant += factor * part.constant
-                for node, weight in part.weights.items():
-                    weights[node] = weights.get(node, 0.0) + factor * weight
+            if isinstance(part, list):
+                pending += [(_product(factor, w), term) for w, term in reversed(part) if w]
             else:
-                for weight, term in reversed(part):
-                    if scaled := factor * weight:
-                        pending.append((scaled, term))
-                    elif weight:
-                        raise ValueError("a coefficient of the model is too small for a double")
-        return _checked(Affine({n: w for n, w in weights.items() if w}, constant))
+                self._count_terms(len(part.weights) if isinstance(part, Affine) else 0)
+                pairs.append((factor, part))
+        return _checked(Affine.combine(pairs))
 
     def _count_terms(self, number: int) -> None:
         self._terms += number
@@ -109,7 +100,16 @@ class Translator:
             raise ValueError(f"the model is past the limit of {MAX_TERMS:,} terms")
 
 
+def _product(first: Factor, second: Factor) -> Factor:
+    if first == 1.0 or second == 1.0:
+        return second if first == 1.0 else first
+    product = Affine.combine([(first, second)])
+    if not product.constant:
+        raise ValueError("a coefficient of the model is too small for a double")
+    return product
+
+
 def _checked(value: Affine) -> Affine:
-    if not math.isfinite(sum(value.weights.values(), value.constant)):
+    if not value.is_finite:
         raise ValueError("a coefficient of the model is too large for a double")
     return value
