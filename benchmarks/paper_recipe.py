@@ -21,7 +21,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import expit
 
-from cutspheres._core.sphere import segment_exit
+from cutspheres._core.spheres import segment_exit
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "paper_experiments.py"
 EXPERIMENTS = {"four circles": None, "iris 0.5": 0.5, "iris 0.2": 0.2, "iris 0.05": 0.05}

@@ -10,12 +10,13 @@ from proof_check.operations import BINARY, UNARY
 from proof_check.runner import check
 
 import cutspheres as cs
-from cutspheres._core.operations import Op
-from cutspheres.expressions import least_squares, lowering
-from cutspheres.expressions.tracing import elementwise
-from cutspheres.graph import Affine, Graph
-from cutspheres.relaxation import growth, outline, quadratics
-from cutspheres.statement import minimization
+from cutspheres._core.arithmetic import Op
+from cutspheres.branch_and_cut.free_variables import growth
+from cutspheres.branch_and_cut.rewriting import outline, squares
+from cutspheres.model.graph import Affine, Graph
+from cutspheres.modelling.lowering import least_squares, writer
+from cutspheres.modelling.problems import minimization
+from cutspheres.modelling.tracing import elementwise
 
 # Seeds that have shown a fault.
 REGRESSIONS = (1659, 5871, 9030)
@@ -80,7 +81,7 @@ def test_a_rounded_reciprocal_is_found_in_tracing(monkeypatch):
 
 
 def test_a_false_floor_is_found_in_simplifying(monkeypatch):
-    monkeypatch.setattr(lowering, "_floors", lambda recorded, *_: np.ones(len(recorded.op)))
+    monkeypatch.setattr(writer, "_floors", lambda recorded, *_: np.ones(len(recorded.op)))
     assert lost_in(lambda x: x[0] ** x[1], [(0, 2), (1, 2)], [0.0, 1.5]) == "simplifying"
 
 
@@ -97,10 +98,8 @@ def test_an_uncounted_factorisation_is_found_in_the_graph(monkeypatch):
 
 
 def test_a_rewrite_that_raises_the_objective_is_named(monkeypatch):
-    minorant = quadratics.Squarer._minorant
-    monkeypatch.setattr(
-        quadratics.Squarer, "_minorant", lambda *a: minorant(*a) + Affine(None, 1e-9)
-    )
+    minorant = squares.Squarer._minorant
+    monkeypatch.setattr(squares.Squarer, "_minorant", lambda *a: minorant(*a) + Affine(None, 1e-9))
     step = lost_in(lambda x: x[0] ** 2 + x[0] * x[1] + x[1] ** 2, [(-1, 1)] * 2, [0.5, 0.25])
     assert step == "quadratics as squares"
 

@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from cutspheres._core.clock import Clock
-from cutspheres._core.cut_pruning import prune
-from cutspheres._core.cut_store import CutStore
-from cutspheres._core.outer_tree import OuterTree
-from cutspheres._core.simplex import linprog
-from cutspheres._core.sphere import segment_exit
+from cutspheres._core.linear_program import linprog
+from cutspheres._core.spheres import CutStore, OuterTree, prune, segment_exit
+from cutspheres._core.tape import Clock
 from cutspheres.applications.neyman_pearson import neyman_pearson_problem
 from cutspheres.applications.packing_models import paper_model
-from cutspheres.expressions.curvature import Curvature
-from cutspheres.outer.pieces import compile_pieces, pieces_of
-from cutspheres.run import Run
-from cutspheres.settings import Settings
+from cutspheres.curvature.analysis import Curvature
+from cutspheres.runs.settings import Settings
+from cutspheres.runs.state import Run
+from cutspheres.spheres.pieces import compile_pieces, pieces_of
 
 SIZE = 12
 
@@ -39,7 +36,8 @@ def _cutter(problem, pieces, cuts):
 
 
 def _pieces(problem):
-    return pieces_of(problem, Curvature(problem.graph, problem.lower, problem.upper, Clock()))
+    run = Run(problem, Settings(), 0.0)
+    return pieces_of(run, Curvature(problem.graph, problem.lower, problem.upper, Clock()))
 
 
 class _Kernel:

@@ -13,7 +13,7 @@ import re
 import sys
 from pathlib import Path
 
-from cutspheres._core.kernels import instruction_set
+from cutspheres._core.arithmetic import instruction_set
 
 from .measure import Bench
 from .suites import SUITES

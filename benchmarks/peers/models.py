@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from cutspheres.arrays import Floats
+from cutspheres.model.arrays import Floats
 
 MAX_LOSS = 0.92
 
@@ -76,7 +76,7 @@ class Packing:
     def like_ours(cls, radii: Floats) -> Packing:
         """With our model's symmetry constraints, and its bounds cut down to its first packing."""
         from cutspheres.applications.packing_models import container_model
-        from cutspheres.settings import Settings
+        from cutspheres.runs.settings import Settings
 
         problem, settings = container_model(radii, True, Settings())
         unit, radii = problem.units.unit, np.sort(radii)[::-1]

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cutspheres.arrays import Floats
-
 if TYPE_CHECKING:
+    from cutspheres.model.arrays import Floats
     from cutspheres.result import Result
 
 

@@ -1,4 +1,4 @@
-"""What a solve returns."""
+"""What a solve returns. Users' pickles name this module, so it stays where it is."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.arrays import Floats
-
 if TYPE_CHECKING:
+    from cutspheres.model.arrays import Floats
 
     class OptimizeResult(dict[str, Any]):
         """SciPy's class as it is at run time. Its stubs insist on the fields of SciPy's solvers."""

@@ -10,8 +10,8 @@ import sys
 import numpy as np
 from flint import arb, ctx
 
-from cutspheres._core.operations import Op
-from cutspheres.terms import Composite, Ridge
+from cutspheres._core.arithmetic import Op
+from cutspheres.model.terms import Composite, Ridge
 
 # Enough for the sum of any two doubles to be exact.
 ctx.prec = 2300

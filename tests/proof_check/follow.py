@@ -7,20 +7,16 @@ import math
 import numpy as np
 from flint import arb
 
-from cutspheres._core.clock import Clock
-from cutspheres._core.dependencies import Dependencies
-from cutspheres._core.operations import Op
-from cutspheres._core.propagation import Box
-from cutspheres._core.search import Search
-from cutspheres._core.tape import Tape
-from cutspheres._core.witness import Witness
-from cutspheres.evaluation import compile_problem
-from cutspheres.expressions.lowering import simplified
-from cutspheres.expressions.subprograms import subprogram
-from cutspheres.function import Oracle
-from cutspheres.graph import Affine
-from cutspheres.relaxation.growth import bound_variables
-from cutspheres.relaxation.outline import drafts, outline
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.search import Box, Search, Witness
+from cutspheres._core.tape import Clock, Dependencies, Tape
+from cutspheres.branch_and_cut.free_variables.growth import bound_variables
+from cutspheres.branch_and_cut.rewriting.outline import drafts, outline
+from cutspheres.model.evaluation import Functions
+from cutspheres.model.graph import Affine
+from cutspheres.model.oracles import Oracle
+from cutspheres.model.subprograms import subprogram
+from cutspheres.modelling.lowering.writer import simplified
 
 from .exact import GraphValues, Undefined, at_least, at_most, ball, program_values
 
@@ -152,7 +148,7 @@ def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone):
     most_lower[plan.objective] = min(most_lower[plan.objective], _inner_ends(objective)[1])
     witness = Witness(judge, below, above, least_upper, most_lower, is_alone)
     compiled, clock = {}, Clock()
-    evaluator = compile_problem(problem, clock, compiled)
+    evaluator = Functions.of(problem).evaluator(clock, compiled)
     box = Box(Tape(plan.program, clock, compiled), plan.lower, plan.upper, witness)
     if (root := box.settle()) is None:
         judge.lost("propagation", plan.objective)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from nl_files import nl_text
 from scipy.optimize import NonlinearConstraint
+from support.nl_files import nl_text
 
 import cutspheres as cs
 

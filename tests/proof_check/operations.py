@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb
 from scipy import special
 
-from cutspheres.expressions.tracing.stand_ins import StandIns
+from cutspheres.modelling.tracing.stand_ins import StandIns
 
 from . import exact
 from .exact import Undefined, largest, log, norm, power

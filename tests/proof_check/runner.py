@@ -9,7 +9,7 @@ import numpy as np
 import cutspheres as cs
 from cutspheres.errors import MissingBoundError
 from cutspheres.interfaces.nl import read_nl
-from cutspheres.statement import minimization
+from cutspheres.modelling.problems import minimization
 
 from .follow import PointLost, follow
 from .generator import draw

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, differential_evolution
 from scipy.special import expit
 
-from cutspheres.arrays import Floats
+from cutspheres.model.arrays import Floats
 
 from ..measure import Outcome
 from ..models import Classification

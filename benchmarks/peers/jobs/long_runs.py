@@ -17,9 +17,9 @@ import numpy as np
 from scipy import LowLevelCallable
 
 import cutspheres as cs
-from cutspheres._core.oracle import OracleTerm
-from cutspheres.arrays import Floats
-from cutspheres.search.cluster import Cluster
+from cutspheres._core.terms import OracleTerm
+from cutspheres.branch_and_cut.workers.cluster import Cluster
+from cutspheres.model.arrays import Floats
 
 from ..measure import Outcome
 from .ours import common, outcome_of, warm_up
@@ -90,7 +90,7 @@ def with_and_without_checks(limit: float, compiled: bool) -> Outcome:
 
     def seconds(checked: bool) -> float:
         term = functools.partial(OracleTerm, checked=checked)
-        with mock.patch("cutspheres.function.OracleTerm", term):
+        with mock.patch("cutspheres.model.oracles.OracleTerm", term):
             return cs.minimize(cs.Function(oracle, 16), [(-5, 5)] * 5, **common(limit)).seconds
 
     ratios = [seconds(True) / seconds(False) for _ in range(15)]

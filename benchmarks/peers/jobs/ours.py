@@ -12,8 +12,8 @@ from scipy.special import expit
 
 import cutspheres as cs
 from cutspheres import NeymanPearsonClassifier
-from cutspheres.arrays import Floats
 from cutspheres.cli.solve import solve_file
+from cutspheres.model.arrays import Floats
 
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import Classification, Waves

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cutspheres._core.kernels import instruction_set
+from cutspheres._core.arithmetic import instruction_set
 
 from ..measure import Bench
 from ..models import Circles

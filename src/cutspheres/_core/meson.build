@@ -1,57 +1,9 @@
 cc = meson.get_compiler('c')
 destination = 'cutspheres/_core'
 
-# One module per job. Each has a .pyx and a .pyi, and a .pxd if others cimport it.
-modules = [
-  'affine',
-  'basis',
-  'binary',
-  'box_division',
-  'box_heap',
-  'bounding',
-  'branching',
-  'builder',
-  'chords',
-  'clock',
-  'composite',
-  'cut_pruning',
-  'cut_store',
-  'cutter',
-  'dependencies',
-  'curve',
-  'duality',
-  'enclosure',
-  'estimators',
-  'evaluator',
-  'kernels',
-  'number',
-  'operations',
-  'oracle',
-  'outer_tree',
-  'polyhedron',
-  'pieces',
-  'pool',
-  'propagation',
-  'refinement',
-  'regions',
-  'relaxation',
-  'ridge',
-  'rows',
-  'search',
-  'separation',
-  'sides',
-  'simplex',
-  'simplifier',
-  'spellings',
-  'sphere',
-  'tape',
-  'term',
-  'tightening',
-  'unary',
-  'unary_estimators',
-  'unary_ranges',
-  'witness',
-]
+# Each is one extension module, whose .pyx and .pxd include the files in the folder of its name.
+# A module costs seconds of compiling before its first line, and calls within one can be inlined.
+modules = ['search', 'spheres', 'terms', 'algebra', 'linear_program', 'tape', 'arithmetic']
 
 cython_args = [
   '-Xboundscheck=' + (get_option('boundscheck') ? 'True' : 'False'),
@@ -71,16 +23,20 @@ c_args = cc.get_supported_arguments(
 )
 libm = cc.find_library('m', required: false)
 
-# Cython's memoryview support, compiled once for all modules.
+# Cython's memoryview support, compiled once for all modules. No hot loop runs in it.
 shared_source = custom_target(
   output: '_cyutility.c',
   command: meson.get_compiler('cython').cmd_array() + ['-3', '--generate-shared=@OUTPUT@'],
 )
-py.extension_module('_cyutility', shared_source, install: true, subdir: destination)
+py.extension_module('_cyutility', shared_source,
+  override_options: ['optimization=1'],
+  install: true,
+  subdir: destination,
+)
 
 foreach name : modules
   py.extension_module(name,
-    [name + '.pyx'] + (name == 'kernels' ? ['simd.c'] : []),
+    [name + '.pyx'] + (name == 'arithmetic' ? ['arithmetic/simd.c'] : []),
     cython_args: cython_args + ['--shared=cutspheres._core._cyutility'],
     c_args: c_args,
     dependencies: libm,

@@ -1,31 +1,6 @@
-from cpython.ref cimport PyObject
-
-from cutspheres._core.clock cimport Clock
-from cutspheres._core.term cimport Term
-
-
-cdef class Tape:
-    # The fields of a Program. `length` counts its quantities, `size` its inputs.
-    cdef readonly int size, length
-    cdef const int[::1] op, start, index
-    cdef const double[::1] weight, parameter, weight_doubt, constant_doubt
-    cdef readonly list terms
-    cdef PyObject** term_table
-    cdef Clock clock
-    # One entry per quantity.
-    cdef double[::1] values, adjoints
-    # Room for the arguments of any one quantity.
-    cdef double[::1] args, args_lower, args_upper
-
-    # The value of quantity q, given those before it. Not for terms.
-    cdef double apply(self, int q, const double* values) noexcept nogil
-    # Fill values[first:last] from the earlier ones. Returns 0 at the first NaN, else 1.
-    cdef int forward(self, int first, int last) except -1 nogil
-    # Leave a subgradient of a quantity, at the last forward pass, in adjoints[:size].
-    cdef void backward(self, int output) noexcept nogil
-    # Copy the entries of `source` that belong to the arguments of q.
-    cdef void gather(self, int q, const double* source, double* target) noexcept nogil
-
-
-cdef inline PyObject* term_of(Tape tape, int q) noexcept nogil:
-    return tape.term_table[<int>tape.parameter[q]]
+include "tape/clock.pxd"
+include "tape/term.pxd"
+include "tape/tape.pxd"
+include "tape/evaluator.pxd"
+include "tape/enclosure.pxd"
+include "tape/estimators.pxd"

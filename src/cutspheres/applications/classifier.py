@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cutspheres.applications.estimator import ConvergenceWarning, Estimator
-from cutspheres.applications.training import DEFAULT_TIME_LIMIT, Training, check_width
-from cutspheres.arrays import Floats
+from cutspheres.applications.training import Training, check_width
+from cutspheres.dispatch import interrupt_with_result
+from cutspheres.model.arrays import Floats
 from cutspheres.result import Status
-from cutspheres.settings import Settings, SettingsDict
-from cutspheres.solve import interrupt_with_result
+from cutspheres.runs import defaults
+from cutspheres.runs.settings import Settings, SettingsDict
 
 _FITTED = ("classes_", "coef_", "intercept_", "losses_", "result_")
 
@@ -72,16 +73,16 @@ class NeymanPearsonClassifier(Estimator):
 
     def __init__(
         self,
-        max_norm: float = 0.3,
-        max_loss: ArrayLike | Mapping[Any, float] = 0.92,
+        max_norm: float = defaults.MAX_NORM,
+        max_loss: ArrayLike | Mapping[Any, float] = defaults.MAX_LOSS,
         priority_class: Any = None,
         *,
         fit_intercept: bool = False,
         method: str = "branch-and-cut",
-        rtol: float = 1e-4,
-        atol: float = 1e-6,
-        feastol: float = 1e-6,
-        time_limit: float | None = DEFAULT_TIME_LIMIT,
+        rtol: float = defaults.RTOL,
+        atol: float = defaults.ATOL,
+        feastol: float = defaults.FEASTOL,
+        time_limit: float | None = defaults.CLASSIFIER_TIME_LIMIT,
         maxiter: int | None = None,
         x0: ArrayLike | None = None,
         rng: Any = None,

@@ -1,4 +1,4 @@
-"""What the classifier takes from scikit-learn, and plain stand-ins where that is not installed."""
+"""What the classifier takes from scikit-learn, and plain substitutes where that is not installed."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cutspheres.arrays import Floats, as_floats
+from cutspheres.model.arrays import Floats, as_floats
 
 __all__ = ["ConvergenceWarning", "Estimator"]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from cutspheres._core.clock import Clock
-from cutspheres.arrays import Floats
+from cutspheres._core.tape import Clock
+from cutspheres.model.arrays import Floats
 
 
 def container(radii: Floats, centers: Floats) -> float:

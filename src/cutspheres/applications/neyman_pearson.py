@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cutspheres._core.operations import Op
-from cutspheres.arrays import EPSILON, Floats
-from cutspheres.expressions.ridges import Samples, ridge_sum
-from cutspheres.forms import Matrix
-from cutspheres.graph import Affine, Graph
-from cutspheres.problem import Constraint, Problem, check_size
+from cutspheres._core.arithmetic import Op
+from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.matrices import Matrix
+from cutspheres.model.problem import Constraint, Problem, check_size
+from cutspheres.modelling.lowering.ridges import Samples, ridge_sum
 
 
 def neyman_pearson_problem(

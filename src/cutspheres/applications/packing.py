@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutspheres.applications.packing_models import container_model, paper_model
-from cutspheres.arrays import Floats, as_floats
+from cutspheres.dispatch import interrupt_with_result, solve
+from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.result import Result
-from cutspheres.settings import Settings, SettingsDict
-from cutspheres.solve import interrupt_with_result, solve
+from cutspheres.runs.settings import Settings, SettingsDict
 
 MAX_CIRCLES = 100
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutspheres._core.clock import Clock
-from cutspheres._core.operations import Op
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
 from cutspheres.applications import layouts
-from cutspheres.arrays import Floats
-from cutspheres.graph import Affine, Graph
-from cutspheres.problem import Constraint, Problem, Units
-from cutspheres.settings import Settings
+from cutspheres.model.arrays import Floats
+from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.problem import Constraint, Problem, Units
+from cutspheres.runs.settings import Settings
 
 # Past this many, the general local solver is too slow to give the first good packing.
 _MANY_CIRCLES = 24

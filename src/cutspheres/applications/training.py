@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutspheres.applications.neyman_pearson import class_losses, neyman_pearson_problem
-from cutspheres.arrays import Floats, as_floats
-from cutspheres.problem import MAX_VARIABLES
+from cutspheres.dispatch import solve
+from cutspheres.model.arrays import Floats, as_floats
+from cutspheres.model.problem import MAX_VARIABLES
 from cutspheres.result import Result
-from cutspheres.settings import Settings, positive
-from cutspheres.solve import solve
+from cutspheres.runs.settings import Settings, positive
 
-DEFAULT_TIME_LIMIT = 60.0
 # Second moments of the data, times squared weights, must stay far from overflow.
 _MAX_MAGNITUDE = 1e50
 

@@ -9,20 +9,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from cutspheres.cli import ampl, classify, pack, solve
-from cutspheres.cli.command import Parser, execute
-from cutspheres.cli.outcome import BAD_INPUT, INPUT_ERRORS, STOPPED, complain, describe, version
-
-_COMMANDS = (pack, classify, solve)
-_EPILOG = """\
-examples:
-  cutspheres pack 1 1 1 1 --plot packing.png
-  cutspheres classify iris.csv --time-limit 10
-  cutspheres solve model.nl --json
-  cutspheres model -AMPL time_limit=60      as AMPL and Pyomo call a solver
-
-exit code: 0 solved or proven infeasible, 1 stopped early, 2 bad input
-Each command has its own --help."""
+from cutspheres.cli.outcome import BAD_INPUT, INPUT_ERRORS, STOPPED, complain, describe
+from cutspheres.cli.parser import main_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,22 +40,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    if ampl.is_called(words):
+    # What does the work is imported only once there is work to do.
+    if "-AMPL" in words or words == ["-="]:
+        from cutspheres.cli import ampl
+
         return ampl.run(words)
-    parser = Parser(
-        prog="cutspheres",
-        description="Find a global optimum, and prove it.",
-        epilog=_EPILOG,
-    )
-    parser.add_argument("-v", "--version", action="version", version=version())
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.register(subparsers)
     try:
-        arguments = parser.parse_args(words)
+        arguments = main_parser().parse_args(words)
     except SystemExit:
         # Errors raise `ValueError`, so this follows --help or --version.
         return 0
+    from cutspheres.cli.command import execute
+
     return execute(arguments)
 
 

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cutspheres.cli.command import Parser
-from cutspheres.cli.flags import OPTIONS, SETTINGS, add_settings, flag_of, settings_of
+from cutspheres.cli.command import settings_of
+from cutspheres.cli.flags import OPTIONS, SETTINGS, add_settings, flag_of
 from cutspheres.cli.outcome import INPUT_ERRORS, describe, printable, version
+from cutspheres.cli.parser import Parser
 from cutspheres.cli.report import Report, aligned, number
 from cutspheres.cli.solve import solve_file
 from cutspheres.errors import MissingBoundError
 from cutspheres.interfaces.nl.header import read_header
 from cutspheres.interfaces.nl.solution import OUT_OF_MEMORY, REFUSED, solve_code, write_sol
-from cutspheres.settings import SettingsDict
+from cutspheres.runs.settings import SettingsDict
 
 _ENVIRONMENT = "cutspheres_options"
 _KEYWORDS = {
@@ -26,10 +27,6 @@ _SWITCHES = ("progress", "shrink_delta")
 _PREFIXES = {"0": "no_", "false": "no_", "1": "", "true": ""}
 # Not `shlex`, which would eat the backslashes of a Windows path.
 _ASSIGNMENT = re.compile(r"""([^\s=]+)(?:\s*=\s*|\s*)(?:"([^"]*)"|'([^']*)'|(\S*))""")
-
-
-def is_called(words: Sequence[str]) -> bool:
-    return "-AMPL" in words or list(words) == ["-="]
 
 
 def run(words: Sequence[str]) -> int:

@@ -12,70 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.applications.training import DEFAULT_TIME_LIMIT, Training
-from cutspheres.arrays import Floats
-from cutspheres.cli.command import Subparsers, add_command, output_file
-from cutspheres.cli.files import add_reading_flags, check_outputs, reading_of
+from cutspheres.applications.training import Training
+from cutspheres.cli.files import check_outputs, reading_of
 from cutspheres.cli.outcome import complain, until_interrupted
 from cutspheres.cli.report import Report, aligned, number
 from cutspheres.interfaces.data.labels import whole_number
 from cutspheres.interfaces.data.output import write_csv
 from cutspheres.interfaces.data.samples import Samples, read_samples
 from cutspheres.interfaces.plots import plot_bounds, plot_iterations
+from cutspheres.model.arrays import Floats
 from cutspheres.result import Status
-from cutspheres.settings import Settings, SettingsDict
-
-_MAX_NORM, _MAX_LOSS = 0.3, 0.92
-
-
-def register(subparsers: Subparsers) -> None:
-    parser = add_command(
-        subparsers,
-        "classify",
-        run,
-        summary="fit a Neyman-Pearson classifier to the samples in a file",
-        examples=[
-            "cutspheres classify iris.scale",
-            "cutspheres classify iris.csv --label species --scale --priority-class virginica",
-            "cutspheres classify iris.csv --max-loss 0.95 --max-loss virginica=0.8 --weights w.csv",
-        ],
-        plot="the loss and its bound over time, or F and J for the paper's methods",
-    )
-    parser.add_argument("file", type=Path, metavar="FILE", help="a LIBSVM file or a table")
-    model = parser.add_argument_group(
-        "classifier", f"The time limit is {DEFAULT_TIME_LIMIT:g} seconds unless one is given."
-    )
-    model.add_argument(
-        "--priority-class", metavar="LABEL", help="minimise this class's loss (default: the first)"
-    )
-    model.add_argument(
-        "--max-loss",
-        action="append",
-        default=[],
-        metavar="[LABEL=]LIMIT",
-        help=f"limit on the other classes' losses, or on one; repeatable (default: {_MAX_LOSS})",
-    )
-    model.add_argument(
-        "--max-norm",
-        type=float,
-        default=_MAX_NORM,
-        metavar="LENGTH",
-        help="limit on the length of each class's weights (default: %(default)s)",
-    )
-    model.add_argument("--intercept", action="store_true", help="add a feature that is always 1")
-    model.add_argument("--scale", action="store_true", help="map each feature onto [-1, 1]")
-    for flag, what in (("--weights", "each class's weights"), ("--predictions", "each prediction")):
-        model.add_argument(flag, type=output_file, metavar="FILE", help=f"write {what} as CSV")
-    reading = parser.add_argument_group("reading the file")
-    reading.add_argument(
-        "--label",
-        metavar="COLUMN",
-        help="the labels' column, by name or number (default: the last)",
-    )
-    reading.add_argument(
-        "--ignore", action="append", default=[], metavar="COLUMN", help="drop a column; repeatable"
-    )
-    add_reading_flags(reading)
+from cutspheres.runs.defaults import CLASSIFIER_TIME_LIMIT, MAX_LOSS
+from cutspheres.runs.settings import Settings, SettingsDict
 
 
 def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
@@ -85,7 +33,7 @@ def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
     samples = read_samples(arguments.file, reading_of(arguments), arguments.label, arguments.ignore)
     factor, shift = _scaling(samples.features, arguments.scale)
     training = _training(samples, (samples.features - shift) * factor, arguments)
-    checked = Settings.parse({"time_limit": DEFAULT_TIME_LIMIT, **settings})
+    checked = Settings.parse({"time_limit": CLASSIFIER_TIME_LIMIT, **settings})
     result: Any = until_interrupted(lambda: training.solve(checked, started))
     fit = None if result.x is None else _Fit(samples, training, result.x, factor, shift)
     if result.status == Status.INFEASIBLE:
@@ -178,7 +126,7 @@ def _scaling(features: Floats, wanted: bool) -> tuple[Floats, Floats]:
 
 def _training(samples: Samples, features: Floats, arguments: argparse.Namespace) -> Training:
     labels = sorted(set(samples.labels.tolist()))
-    common, own = _MAX_LOSS, {}
+    common, own = MAX_LOSS, {}
     for word in arguments.max_loss:
         name, equals, limit = word.rpartition("=")
         if equals:

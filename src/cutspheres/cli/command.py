@@ -1,83 +1,33 @@
-"""What every command shares: the flags, and the way from arguments to an exit code."""
+"""From a command's arguments to its output and exit code.
+
+Each command is a module whose `run` takes the arguments and the keywords for the solve, wraps the
+solve in `outcome.until_interrupted`, and returns a `Report`. It prints nothing.
+"""
 
 from __future__ import annotations
 
 import argparse
-import functools
-import textwrap
+import importlib
+import sys
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, NoReturn, TypeAlias
+from typing import Any
 
 from cutspheres.cli import picture
-from cutspheres.cli.flags import add_settings, settings_of
-from cutspheres.cli.outcome import exit_code
+from cutspheres.cli.flags import OPTIONS, SETTINGS, flag_of
+from cutspheres.cli.outcome import SOLVED, STOPPED
 from cutspheres.cli.report import Report
-from cutspheres.settings import SettingsDict
-
-
-class Parser(argparse.ArgumentParser):
-    """Raises `ValueError` in place of printing its usage."""
-
-    def __init__(self, **keywords: Any) -> None:
-        # A flag added later would break scripts that abbreviate.
-        layout = functools.partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
-        super().__init__(allow_abbrev=False, formatter_class=layout, **keywords)
-
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message} (see '{self.prog} --help')")
-
-
-Subparsers: TypeAlias = "argparse._SubParsersAction[Parser]"
-
-
-def add_command(
-    subparsers: Subparsers,
-    name: str,
-    run: Callable[[argparse.Namespace, SettingsDict], Report],
-    *,
-    summary: str,
-    examples: Sequence[str],
-    plot: str,
-) -> Parser:
-    """Add a command with the shared flags, and return its parser for its own arguments.
-
-    `run` gets the arguments and the keywords for the solve, which it wraps in
-    `outcome.until_interrupted`. It prints nothing. `plot` says what ``--plot`` draws.
-    """
-    parser = subparsers.add_parser(
-        name,
-        help=summary,
-        description=textwrap.fill(f"{summary[0].upper()}{summary[1:]}.", 78),
-        epilog="\n  ".join(["examples:", *examples]),
-    )
-    output = parser.add_argument_group("output")
-    output.add_argument("--json", action="store_true", help="print one JSON object")
-    output.add_argument(
-        "--plot", type=output_file, metavar="FILE", help=f"draw {plot} (.png, .svg, .pdf, ...)"
-    )
-    add_settings(parser)
-    parser.set_defaults(run=run)
-    return parser
-
-
-def output_file(text: str) -> Path:
-    """The type of an argument that names a file to write, which is checked before the solve."""
-    path = Path(text)
-    if path.is_dir():
-        raise argparse.ArgumentTypeError(f"{path} is a folder")
-    if not path.parent.is_dir():
-        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}")
-    return path
+from cutspheres.result import Status
+from cutspheres.runs.defaults import METHODS
+from cutspheres.runs.settings import Settings, SettingsDict
 
 
 def execute(arguments: argparse.Namespace) -> int:
     settings = settings_of(arguments)
     if arguments.plot:
         picture.check(arguments.plot)
+    command = importlib.import_module(f"cutspheres.cli.{arguments.command}")
     started = time.perf_counter()
-    report: Report = arguments.run(arguments, settings)
+    report: Report = command.run(arguments, settings)
     seconds = time.perf_counter() - started
     try:
         print(report.as_json(seconds) if arguments.json else report.as_text(seconds), flush=True)
@@ -87,4 +37,25 @@ def execute(arguments: argparse.Namespace) -> int:
             report.save()
         if arguments.plot:
             picture.save(report.draw, arguments.plot)
-    return exit_code(report.result["status"])
+    return SOLVED if report.result.status in (Status.OPTIMAL, Status.INFEASIBLE) else STOPPED
+
+
+def settings_of(arguments: argparse.Namespace) -> SettingsDict:
+    """The keywords that the flags stand for, checked. Flags that were not given are left out."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    settings: Any = {name: given[name] for name in SETTINGS if name in given}
+    if "seed" in settings:
+        if settings["seed"] < 0:
+            raise ValueError(f"--seed must not be negative, got {settings['seed']}")
+        settings["rng"] = settings.pop("seed")
+    if options := {name: given[name] for name in OPTIONS if name in given}:
+        if settings.get("method", METHODS[0]) == METHODS[0]:
+            flag = flag_of(next(iter(options)))
+            raise ValueError(f"{flag} needs --method exact, restart or inexact")
+        if "lift" in options:
+            options["lift"] = tuple(options["lift"])
+        settings["options"] = options
+    settings["progress"] = given.get("progress", sys.stderr is not None and sys.stderr.isatty())
+    Settings.parse(settings)
+    checked: SettingsDict = settings
+    return checked

@@ -1,4 +1,4 @@
-"""The flags and checks that the commands on data files share."""
+"""What the commands on data files share: how to read one, and checks on those to write."""
 
 from __future__ import annotations
 
@@ -6,30 +6,12 @@ import argparse
 import itertools
 from pathlib import Path
 
+from cutspheres.cli.parser import DECIMAL_MARKS
 from cutspheres.interfaces.data.table import Reading
-
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-
-
-def add_reading_flags(group: argparse._ArgumentGroup) -> None:
-    group.add_argument(
-        "--header",
-        action=argparse.BooleanOptionalAction,
-        help="whether the table has a row of column names (default: found from the file)",
-    )
-    group.add_argument(
-        "--decimal",
-        choices=_MARKS,
-        metavar="MARK",
-        help="point or comma; the other may then group thousands (default: found from the file)",
-    )
-    group.add_argument(
-        "--encoding", metavar="NAME", help="such as cp1251 (default: found from the file)"
-    )
 
 
 def reading_of(arguments: argparse.Namespace) -> Reading:
-    return Reading(arguments.encoding, _MARKS.get(arguments.decimal), arguments.header)
+    return Reading(arguments.encoding, DECIMAL_MARKS.get(arguments.decimal), arguments.header)
 
 
 def check_outputs(source: Path | None, **outputs: Path | str | None) -> None:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from typing import Any
 
-from cutspheres.settings import METHODS, Settings, SettingsDict
+from cutspheres.runs.defaults import ATOL, FEASTOL, METHODS, RTOL
 
 
 def whole_number(text: str) -> int:
@@ -26,14 +25,13 @@ def _flag(kind: Any, metavar: Any, description: str, **more: Any) -> dict[str, A
 SETTINGS = {
     "time_limit": _flag(float, "SECONDS", "stop after this time, with the best point and bound"),
     "method": _flag(str, "NAME", f"{', '.join(METHODS)} (default: {METHODS[0]})", choices=METHODS),
-    "rtol": _flag(float, "GAP", f"relative gap that counts as proven (default: {Settings.rtol})"),
+    "rtol": _flag(float, "GAP", f"relative gap that counts as proven (default: {RTOL})"),
     "atol": _flag(
         float,
         "GAP",
-        f"absolute gap that counts as proven (default: {Settings.atol}, "
-        "and less for a small objective)",
+        f"absolute gap that counts as proven (default: {ATOL}, and less for a small objective)",
     ),
-    "feastol": _flag(float, "TOL", f"largest violation allowed (default: {Settings.feastol})"),
+    "feastol": _flag(float, "TOL", f"largest violation allowed (default: {FEASTOL})"),
     "maxiter": _flag(whole_number, "N", "stop after this many nodes or iterations"),
     "workers": _flag(whole_number, "N", "threads, or -1 for one per processor (default: 1)"),
     "seed": _flag(whole_number, "N", "seed of the random starts (default: a fixed one)"),
@@ -68,24 +66,3 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def settings_of(arguments: argparse.Namespace) -> SettingsDict:
-    """The keywords that the flags stand for, checked. Flags that were not given are left out."""
-    given = {name: value for name, value in vars(arguments).items() if value is not None}
-    settings: Any = {name: given[name] for name in SETTINGS if name in given}
-    if "seed" in settings:
-        if settings["seed"] < 0:
-            raise ValueError(f"--seed must not be negative, got {settings['seed']}")
-        settings["rng"] = settings.pop("seed")
-    if options := {name: given[name] for name in OPTIONS if name in given}:
-        if settings.get("method", METHODS[0]) == METHODS[0]:
-            flag = flag_of(next(iter(options)))
-            raise ValueError(f"{flag} needs --method exact, restart or inexact")
-        if "lift" in options:
-            options["lift"] = tuple(options["lift"])
-        settings["options"] = options
-    settings["progress"] = given.get("progress", sys.stderr is not None and sys.stderr.isatty())
-    Settings.parse(settings)
-    checked: SettingsDict = settings
-    return checked

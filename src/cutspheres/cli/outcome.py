@@ -6,17 +6,15 @@ import contextlib
 import importlib.metadata
 import sys
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from cutspheres.result import Result, Status
+if TYPE_CHECKING:
+    from cutspheres.result import Result
 
 SOLVED, STOPPED, BAD_INPUT = 0, 1, 2
 
 INPUT_ERRORS = (ValueError, OSError, ImportError)
 """What users can put right. Any other exception is a bug, and keeps its traceback."""
-
-
-def exit_code(status: Status) -> int:
-    return SOLVED if status in (Status.OPTIMAL, Status.INFEASIBLE) else STOPPED
 
 
 def until_interrupted(solve: Callable[[], Result]) -> Result:

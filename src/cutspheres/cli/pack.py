@@ -10,49 +10,17 @@ from typing import Any
 import numpy as np
 
 from cutspheres.applications.packing import pack_circles
-from cutspheres.arrays import Floats
-from cutspheres.cli.command import Subparsers, add_command, output_file
-from cutspheres.cli.files import add_reading_flags, check_outputs, reading_of
+from cutspheres.cli.files import check_outputs, reading_of
 from cutspheres.cli.outcome import complain, until_interrupted
 from cutspheres.cli.report import Report, aligned, number
 from cutspheres.interfaces.data.output import write_csv
 from cutspheres.interfaces.data.radii import read_radii
 from cutspheres.interfaces.data.text import quoted
 from cutspheres.interfaces.plots import plot_packing
-from cutspheres.settings import SettingsDict
+from cutspheres.model.arrays import Floats
+from cutspheres.runs.settings import SettingsDict
 
 _COLUMNS = ("circle", "radius", "x", "y")
-
-
-def register(subparsers: Subparsers) -> None:
-    parser = add_command(
-        subparsers,
-        "pack",
-        run,
-        summary="pack circles in the smallest circle",
-        examples=[
-            "cutspheres pack 1 2 3 4 5 --plot packing.png",
-            "cutspheres pack radii.csv --time-limit 10 --centers centers.csv",
-            "cutspheres pack 1 1 1 --method inexact --epsilon 0.5",
-        ],
-        plot="the packing",
-    )
-    parser.add_argument("radii", nargs="+", metavar="R", help="the radii, or one file of them")
-    group = parser.add_argument_group("packing")
-    group.add_argument(
-        "--centers", type=output_file, metavar="FILE", help="write the circles' centres as CSV"
-    )
-    group.add_argument(
-        "--no-break-symmetry",
-        dest="break_symmetry",
-        action="store_false",
-        help="also search rotated, mirrored and renumbered packings",
-    )
-    group = parser.add_argument_group("reading a file")
-    group.add_argument(
-        "--column", metavar="COLUMN", help="the radii's column, by name or number (default: radius)"
-    )
-    add_reading_flags(group)
 
 
 def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:

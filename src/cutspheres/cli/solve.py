@@ -2,34 +2,22 @@
 
 from __future__ import annotations
 
+import argparse
 import dataclasses
 import time
 from pathlib import Path
 
-from cutspheres.cli.command import Subparsers, add_command
 from cutspheres.cli.outcome import until_interrupted
 from cutspheres.cli.report import Report, aligned, number
+from cutspheres.dispatch import solve
 from cutspheres.interfaces.nl import Model, read_nl
 from cutspheres.interfaces.plots import plot_bounds
 from cutspheres.result import Record, Result
-from cutspheres.settings import Settings, SettingsDict
-from cutspheres.solve import solve
+from cutspheres.runs.settings import Settings, SettingsDict
 
 
-def register(subparsers: Subparsers) -> None:
-    parser = add_command(
-        subparsers,
-        "solve",
-        lambda arguments, settings: solve_file(arguments.model, settings),
-        summary="solve a continuous model from an AMPL .nl file",
-        examples=[
-            "cutspheres solve model.nl",
-            "cutspheres solve model.nl --time-limit 60 --rtol 1e-3 --json",
-            "cutspheres solve model.nl --workers 4 --checkpoint model.checkpoint",
-        ],
-        plot="the best value and the bound over time",
-    )
-    parser.add_argument("model", type=Path, metavar="MODEL.nl", help="a text or binary .nl file")
+def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
+    return solve_file(arguments.model, settings)
 
 
 def solve_file(path: Path, settings: SettingsDict) -> Report:
@@ -51,7 +39,7 @@ def solve_file(path: Path, settings: SettingsDict) -> Report:
 def _solve(model: Model, settings: Settings, started: float) -> Result:
     if not (model.maximize and settings.progress):
         return solve(model.problem, settings, started)
-    from cutspheres.progress import display
+    from cutspheres.runs.progress import display
 
     with display(settings) as show:
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.arrays import Floats
+from cutspheres.model.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

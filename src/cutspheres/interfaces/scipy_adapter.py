@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeWarning
 
-from cutspheres.bounds import parse_bounds
-from cutspheres.entry import minimize
-from cutspheres.function import Function
-from cutspheres.requirements import with_arguments
+from cutspheres.api import minimize
+from cutspheres.model.oracles import Function
+from cutspheres.modelling.bounds import parse_bounds
+from cutspheres.modelling.constraints import with_arguments
 from cutspheres.result import Result
-from cutspheres.settings import SettingsDict
+from cutspheres.runs.settings import SettingsDict
 
 
 def scipy_method(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cutspheres.interfaces.data.numerals import is_numeral
 from cutspheres.interfaces.data.text import note, quoted
-from cutspheres.problem import MAX_VARIABLES
+from cutspheres.model.problem import MAX_VARIABLES
 
 _MISSING = {"?", "-", "na", "n/a", "#n/a", "nan", "null"}
 # Leading zeros and long runs of digits mark a code, whose spelling matters.

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cutspheres.arrays import Floats
+from cutspheres.interfaces.data.cells import SAMPLE, Row
 from cutspheres.interfaces.data.labels import parse_labels
 from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
-from cutspheres.interfaces.data.rows import SAMPLE, Row
 from cutspheres.interfaces.data.text import note_title, place, quoted
-from cutspheres.problem import MAX_VARIABLES
+from cutspheres.model.arrays import Floats
+from cutspheres.model.problem import MAX_VARIABLES
 
 MAX_FEATURES = MAX_VARIABLES // 2
 """What the smallest classifier, of two classes, can take."""

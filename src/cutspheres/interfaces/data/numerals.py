@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cutspheres.arrays import Floats
 from cutspheres.interfaces.data.text import quoted
+from cutspheres.model.arrays import Floats
 
 # Fixed spaces and apostrophes group thousands. A plain space may part two numbers, so it does not.
 _TYPOGRAPHY = {0x2212: "-", 0xA0: "'", 0x202F: "'", 0x2009: "'", 0x2019: "'"}

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cutspheres.arrays import Floats
+from cutspheres.interfaces.data.cells import NO_DELIMITER, find_delimiter
 from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
-from cutspheres.interfaces.data.rows import NO_DELIMITER, find_delimiter
 from cutspheres.interfaces.data.table import Reading, Table, parse_table
 from cutspheres.interfaces.data.text import naming, note, place, quoted, read_text
+from cutspheres.model.arrays import Floats
 
 _RADIUS = re.compile(r"r|radi(us|i)(\W.*|_.*)?", re.IGNORECASE)
 

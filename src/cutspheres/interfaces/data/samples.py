@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cutspheres.arrays import Floats
+from cutspheres.interfaces.data.cells import SAMPLE, find_delimiter
 from cutspheres.interfaces.data.labels import parse_labels
 from cutspheres.interfaces.data.libsvm import is_libsvm, parse_libsvm
 from cutspheres.interfaces.data.numerals import is_numeral
-from cutspheres.interfaces.data.rows import SAMPLE, find_delimiter
 from cutspheres.interfaces.data.table import Reading, Table, parse_table
 from cutspheres.interfaces.data.text import naming, note, place, quoted, read_text
+from cutspheres.model.arrays import Floats
 
 
 class Samples(NamedTuple):

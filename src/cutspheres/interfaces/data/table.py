@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cutspheres.arrays import Floats
+from cutspheres.interfaces.data.cells import SAMPLE, Row, split_rows
 from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
-from cutspheres.interfaces.data.rows import SAMPLE, Row, split_rows
 from cutspheres.interfaces.data.text import note_title, place, quoted
+from cutspheres.model.arrays import Floats
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 

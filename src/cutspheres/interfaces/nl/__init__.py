@@ -1,5 +1,5 @@
 """AMPL's ``.nl`` model files, in text and binary form."""
 
-from cutspheres.interfaces.nl.model import Model, read_nl
+from cutspheres.interfaces.nl.reader import Model, read_nl
 
 __all__ = ["Model", "read_nl"]

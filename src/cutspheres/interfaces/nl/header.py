@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 from typing import BinaryIO, NamedTuple
 
-from cutspheres.problem import check_size
+from cutspheres.model.problem import check_size
 
 HEADER_LINES = 10
 _MAX_LINE_BYTES = 4096

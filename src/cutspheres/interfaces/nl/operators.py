@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from cutspheres._core.operations import Op
-from cutspheres.arrays import Floats
-from cutspheres.graph import Affine, Graph, Node
+from cutspheres._core.arithmetic import Op
+from cutspheres.model.arrays import Floats
+from cutspheres.model.graph import Affine, Graph, Node
 
 PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from cutspheres.arrays import Floats
 from cutspheres.interfaces.nl.header import Header
+from cutspheres.model.arrays import Floats
 from cutspheres.result import Status
 
 REFUSED = 500

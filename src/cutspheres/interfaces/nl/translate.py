@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from cutspheres.graph import Affine
 from cutspheres.interfaces.nl.operators import (
     DIVIDE,
     MINUS,
@@ -16,6 +15,7 @@ from cutspheres.interfaces.nl.operators import (
     Operators,
 )
 from cutspheres.interfaces.nl.segments import Formula
+from cutspheres.model.graph import Affine
 
 MAX_OPERATIONS = 50_000
 """Of distinct nonlinear operations."""

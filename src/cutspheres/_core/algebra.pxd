@@ -1,0 +1,2 @@
+include "algebra/builder.pxd"
+include "algebra/spellings.pxd"

@@ -1,8 +1,0 @@
-cdef double now() noexcept nogil
-
-
-cdef class Clock:
-    cdef double deadline, next_poll
-
-    # Raise TimeUp past the deadline, and let pending signals such as Ctrl-C raise.
-    cdef int tick(self) except -1 nogil

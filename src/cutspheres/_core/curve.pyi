@@ -1,4 +1,0 @@
-from cutspheres._core.term import Term
-
-class CurveTerm(Term):
-    def __init__(self, function: Term) -> None: ...

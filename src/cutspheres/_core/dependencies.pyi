@@ -1,6 +1,0 @@
-from cutspheres.arrays import Ints
-from cutspheres.program import Program
-
-class Dependencies:
-    def __init__(self, program: Program) -> None: ...
-    def of(self, outputs: Ints) -> Ints: ...

@@ -1,0 +1,5 @@
+include "linear_program/rows.pxd"
+include "linear_program/basis.pxd"
+include "linear_program/refinement.pxd"
+include "linear_program/duality.pxd"
+include "linear_program/simplex.pxd"

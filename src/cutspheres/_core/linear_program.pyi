@@ -1,0 +1,32 @@
+from numpy.typing import ArrayLike
+
+from cutspheres.model.arrays import Floats
+
+class Rows:
+    columns: int
+    count: int
+    capacity: int
+    def __init__(self, columns: int, capacity: int, entries: int) -> None: ...
+
+class Basis:
+    def __init__(self, rows: Rows) -> None: ...
+
+class Refiner:
+    def __init__(self, columns: int) -> None: ...
+
+class Certificate:
+    def __init__(self, rows: Rows) -> None: ...
+
+class Simplex:
+    rows: Rows
+    pivots: int
+    def __init__(self, columns: int, capacity: int, entries: int) -> None: ...
+
+def linprog(
+    cost: ArrayLike,
+    matrix: ArrayLike,
+    row_lower: ArrayLike,
+    row_upper: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+) -> tuple[str, Floats, float]: ...

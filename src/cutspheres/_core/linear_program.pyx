@@ -1,0 +1,7 @@
+"""The dense simplex method, and safe bounds from its multipliers."""
+
+include "linear_program/rows.pxi"
+include "linear_program/basis.pxi"
+include "linear_program/refinement.pxi"
+include "linear_program/duality.pxi"
+include "linear_program/simplex.pxi"

@@ -1,4 +1,0 @@
-from cutspheres._core.term import Term
-
-class Pieces:
-    def __init__(self, function: Term, side: float) -> None: ...

@@ -1,9 +1,0 @@
-from cutspheres._core.tape import Tape
-from cutspheres._core.witness import Witness
-from cutspheres.arrays import Floats
-
-class Box:
-    def __init__(
-        self, tape: Tape, lower: Floats, upper: Floats, witness: Witness | None = ...
-    ) -> None: ...
-    def settle(self) -> tuple[Floats, Floats] | None: ...

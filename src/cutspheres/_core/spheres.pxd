@@ -1,0 +1,6 @@
+include "spheres/cut_store.pxd"
+include "spheres/cut_pruning.pxd"
+include "spheres/cutter.pxd"
+include "spheres/box_heap.pxd"
+include "spheres/polyhedron.pxd"
+include "spheres/box_division.pxd"

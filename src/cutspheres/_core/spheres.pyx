@@ -1,0 +1,10 @@
+"""The kernels of the paper's methods: cuts, and the tree that solves the outer problem."""
+
+include "spheres/cut_store.pxi"
+include "spheres/cut_pruning.pxi"
+include "spheres/cutter.pxi"
+include "spheres/box_heap.pxi"
+include "spheres/polyhedron.pxi"
+include "spheres/box_division.pxi"
+include "spheres/outer_tree.pxi"
+include "spheres/segments.pxi"

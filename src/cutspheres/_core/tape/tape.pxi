@@ -1,0 +1,135 @@
+"""A program in memory, with its values and subgradients."""
+
+import numpy as np
+
+cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
+
+from cutspheres._core.arithmetic cimport (
+    Op, binary_slopes, binary_value, clip, derivative, is_binary, value,
+)
+
+# Stands in for the slope of sqrt or t log t at 0, which a local solver cannot use.
+cdef double STEEPEST = 1e8
+
+
+cdef inline double _finite(double slope) noexcept nogil:
+    return clip(slope, -STEEPEST, STEEPEST) if fabs(slope) == INFINITY else slope
+
+
+@cython.final
+cdef class Tape:
+    """Tapes of one thread may share compiled terms through the dict `compiled`."""
+
+    def __init__(self, program, Clock clock, dict compiled=None):
+        self.size = program.size
+        self.op, self.start, self.index = program.op, program.start, program.index
+        self.weight, self.parameter = program.weight, program.parameter
+        self.weight_doubt, self.constant_doubt = program.weight_doubt, program.constant_doubt
+        self.length = self.op.shape[0]
+        self.clock = clock
+        if compiled is None:
+            compiled = {}
+        for spec in program.terms:
+            if spec not in compiled:
+                compiled[spec] = spec.compile(clock)
+        self.terms = [compiled[spec] for spec in program.terms]
+        self.term_table = <PyObject**>PyMem_Calloc(len(self.terms) + 1, sizeof(PyObject*))
+        if self.term_table == NULL:
+            raise MemoryError
+        for position, term in enumerate(self.terms):
+            self.term_table[position] = <PyObject*>term
+        cdef int q, widest = 2
+        for q in range(self.length):
+            widest = max(widest, self.start[q + 1] - self.start[q])
+        self.values, self.adjoints = np.zeros(self.length), np.zeros(self.length)
+        self.args, self.args_lower, self.args_upper = np.zeros((3, widest))
+
+    def __dealloc__(self):
+        PyMem_Free(self.term_table)
+
+    cdef void gather(self, int q, const double* source, double* target) noexcept nogil:
+        cdef int k, first = self.start[q]
+        for k in range(first, self.start[q + 1]):
+            target[k - first] = source[self.index[k]]
+
+    cdef double apply(self, int q, const double* values) noexcept nogil:
+        cdef int k, op = self.op[q], first = self.start[q], last = self.start[q + 1]
+        cdef double total = 0
+        if op == Op.LINEAR:
+            for k in range(first, last):
+                total += self.weight[k] * values[self.index[k]]
+            return total + self.parameter[q]
+        if op >= Op.SQUARE:
+            return value(op, self.parameter[q], values[self.index[first]])
+        if op == Op.PRODUCT:
+            return values[self.index[first]] * values[self.index[first + 1]]
+        if op == Op.MAX:
+            total = -INFINITY
+            for k in range(first, last):
+                total = max(total, values[self.index[k]])
+            return total
+        if is_binary(op):
+            return binary_value(op, values[self.index[first]], values[self.index[first + 1]])
+        for k in range(first, last if op == Op.NORM else last - 1):
+            total += values[self.index[k]] * values[self.index[k]]
+        if op == Op.NORM:
+            return sqrt(total)
+        # The value of a relation is its violation.
+        if op == Op.INSIDE:
+            return sqrt(total) - values[self.index[last - 1]]
+        return values[self.index[last - 1]] - total
+
+    cdef int forward(self, int first, int last) except -1 nogil:
+        cdef double* values = &self.values[0]
+        cdef int q
+        for q in range(first, last):
+            if self.op[q] == Op.TERM:
+                self.gather(q, values, &self.args[0])
+                (<Term>term_of(self, q)).evaluate(&self.args[0], &values[q])
+            else:
+                values[q] = self.apply(q, values)
+            if values[q] != values[q]:
+                return 0
+        return 1
+
+    cdef void backward(self, int output) noexcept nogil:
+        cdef double* adjoints = &self.adjoints[0]
+        cdef const double* values = &self.values[0]
+        cdef double adjoint, slope
+        cdef double[2] slopes
+        cdef int q, k, op, first, last
+        memset(adjoints, 0, max(output, self.size) * sizeof(double))
+        adjoints[output] = 1
+        for q in range(output, self.size - 1, -1):
+            adjoint = adjoints[q]
+            if adjoint == 0:
+                continue
+            op, first, last = self.op[q], self.start[q], self.start[q + 1]
+            if op == Op.LINEAR:
+                for k in range(first, last):
+                    adjoints[self.index[k]] += adjoint * self.weight[k]
+            elif op >= Op.SQUARE:
+                slope = derivative(op, self.parameter[q], values[self.index[first]])
+                adjoints[self.index[first]] += adjoint * _finite(slope)
+            elif op == Op.PRODUCT:
+                adjoints[self.index[first]] += adjoint * values[self.index[first + 1]]
+                adjoints[self.index[first + 1]] += adjoint * values[self.index[first]]
+            elif is_binary(op):
+                binary_slopes(op, values[self.index[first]], values[self.index[first + 1]], slopes)
+                for k in range(2):
+                    adjoints[self.index[first + k]] += adjoint * _finite(slopes[k])
+            elif op == Op.MAX:
+                for k in range(first, last):
+                    if values[self.index[k]] == values[q]:
+                        adjoints[self.index[k]] += adjoint
+                        break
+            elif op == Op.NORM and values[q] > 0:
+                for k in range(first, last):
+                    adjoints[self.index[k]] += adjoint * (values[self.index[k]] / values[q])
+            elif op == Op.TERM:
+                for k in range(first, last):
+                    adjoints[self.index[k]] += (
+                        adjoint * (<Term>term_of(self, q)).gradient[k - first])

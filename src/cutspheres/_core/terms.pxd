@@ -1,0 +1,2 @@
+include "terms/answers.pxd"
+include "terms/polyline.pxd"

@@ -1,0 +1,8 @@
+"""Functions that the search treats as a whole."""
+
+include "terms/answers.pxi"
+include "terms/oracle.pxi"
+include "terms/ridge.pxi"
+include "terms/composite.pxi"
+include "terms/polyline.pxi"
+include "terms/curve.pxi"

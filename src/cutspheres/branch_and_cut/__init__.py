@@ -1,0 +1,1 @@
+"""The default method. `method` is its main loop."""

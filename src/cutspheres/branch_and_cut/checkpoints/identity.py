@@ -1,0 +1,114 @@
+"""Recognises a problem, and the quantities of its relaxation, from one run to the next."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
+from cutspheres.model.arrays import Floats
+from cutspheres.model.evaluation import flatten_rows, unlimited
+from cutspheres.model.oracles import Oracle
+from cutspheres.model.points import sample_points
+from cutspheres.model.problem import Problem
+from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.terms import Composite, Ridge
+
+# Raise this whenever the same call may come to build a different graph. Files with another number
+# are then recognised by their limits and values alone.
+GRAPH_REVISION = 2
+_PROBES = 12
+# The number under which each operation enters a digest. New operations go at the end.
+_STORED_ORDER = (
+    *(Op.INPUT, Op.LINEAR, Op.INSIDE, Op.OUTSIDE, Op.PRODUCT, Op.MAX, Op.NORM, Op.TERM, Op.SQUARE),
+    *(Op.POWER, Op.EXP, Op.LOG, Op.LOG1P, Op.XLOGX, Op.ABS, Op.SIN, Op.COS, Op.TANH, Op.ATAN),
+    *(Op.EXPIT, Op.SOFTPLUS, Op.ASINH, Op.XLOGY, Op.XTOY),
+)
+_STORED_CODE = np.array([_STORED_ORDER.index(op) for op in sorted(Op)])
+
+
+def probe_points(problem: Problem) -> Floats:
+    return sample_points(problem.lower, problem.upper, _PROBES)
+
+
+def behaviour(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """What the problem is, whatever represents it: limits, values at `points`, and curvatures."""
+    rows = [*problem.constraints, *problem.reductions]
+    # Unlike the search, this must finish: without it nothing could be saved or resumed.
+    evaluator = flatten_rows(problem.graph, [unlimited(problem.objective), *rows]).evaluator(
+        Clock()
+    )
+    oracles = [node.term for node in problem.graph.nodes if isinstance(node.term, Oracle)]
+    return {
+        "variable_limits": np.column_stack([problem.lower, problem.upper]),
+        "constraint_limits": np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2),
+        "probe_values": np.array([evaluator.values(point) for point in points]),
+        "curvatures": np.array([_diagonal(oracle) for oracle in oracles]).reshape(-1, problem.size),
+    }
+
+
+def graph_digest(problem: Problem) -> str:
+    """Tells apart two graphs that agree at every probe. Terms' data may vary with the BLAS."""
+    nodes = [
+        (node.op.name, node.parameter, [arg.key() for arg in node.args if node.term is None])
+        for node in problem.graph.nodes
+    ]
+    roots = [problem.objective, *(row.body for row in (*problem.constraints, *problem.reductions))]
+    return _digest(nodes, [root.key() for root in roots])
+
+
+def quantity_keys(program: Program) -> list[str]:
+    """For each quantity, a name that only the same function of the variables can have, or ""."""
+    keys = [f"x{index}" for index in range(program.size)]
+    for quantity in range(program.size, len(program.op)):
+        op, parameter = Op(program.op[quantity]), float(program.parameter[quantity])
+        entries = slice(program.start[quantity], program.start[quantity + 1])
+        args = [keys[index] for index in program.index[entries]]
+        detail = _term_key(program.terms[int(parameter)]) if op == Op.TERM else parameter.hex()
+        known = detail and all(args) and op not in (Op.INSIDE, Op.OUTSIDE)
+        keys.append(_digest(op.name, detail, args, program.weight[entries]) if known else "")
+    # Quantities that differ only in their doubts would share a name, so they get none.
+    counts = Counter(keys)
+    return [key if counts[key] == 1 else "" for key in keys]
+
+
+def _term_key(term: TermSpec) -> str:
+    if isinstance(term, Ridge):
+        return _digest(term.op.name, term.parameter, term.matrix, term.offsets, term.weights)
+    if isinstance(term, Composite):
+        program = term.program
+        inner = [_term_key(other) for other in program.terms]
+        arrays = (
+            _STORED_CODE[program.op],
+            program.start,
+            program.index,
+            program.weight,
+            program.parameter,
+        )
+        return _digest(inner, *arrays) if all(inner) else ""
+    return ""
+
+
+def _diagonal(oracle: Oracle) -> Floats:
+    size = oracle.directions.shape[1]
+    return oracle.weights[:size] + oracle.weights[size:] @ oracle.directions**2
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(repr(part.shape).encode() + part.astype("<f8").tobytes())
+        else:
+            digest.update(repr(_plain(part)).encode())
+    return digest.hexdigest()[:32]
+
+
+def _plain(value: object) -> object:
+    """`value` with numbers of every type as floats, so that its text is the same everywhere."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return float(value) + 0.0 if isinstance(value, int | float | np.number) else value

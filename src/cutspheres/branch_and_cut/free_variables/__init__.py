@@ -1,0 +1,1 @@
+"""Variables without bounds: deriving the bounds, or saying that one is needed."""

@@ -1,0 +1,1 @@
+"""Local descents, which supply the feasible points."""

@@ -1,0 +1,184 @@
+"""One run of SciPy's SLSQP on a scaled copy of the problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+from numpy.typing import NDArray
+
+from cutspheres._core.tape import Evaluator
+from cutspheres.model.arrays import Floats
+from cutspheres.model.problem import Problem
+from cutspheres.runs.settings import Settings
+
+Indices = NDArray[np.intp]
+
+# Makes the line search back away from a point outside the domain.
+_UNDEFINED = 1e20
+_FAR = 1e13
+# An iteration cannot be interrupted, and costs its rows times the square of the variables.
+_ITERATION_BUDGET = 1e7
+# Older versions warn when rounding takes a step past a bound. Filtering that would change the
+# warnings of every thread, so they get the bounds as constraints, as SLSQP treats them anyway.
+_WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
+_minimize: Any = scipy.optimize.minimize
+
+
+class Point(NamedTuple):
+    x: Floats
+    fun: float
+    violation: float
+
+
+class Sides(NamedTuple):
+    """Each finite side of a constraint, as ``sign * (function - limit) >= 0`` or ``== 0``."""
+
+    function: Indices
+    sign: Floats
+    limit: Floats
+    is_equation: NDArray[np.bool_]
+
+    @staticmethod
+    def of(problem: Problem) -> Sides:
+        rows = [
+            (function, sign, limit, row.lower == row.upper)
+            for function, row in enumerate(problem.constraints, 1)
+            for sign, limit in ((1.0, row.lower), (-1.0, row.upper))
+            if math.isfinite(limit) and (sign > 0 or row.lower < row.upper)
+        ]
+        function, sign, limit, is_equation = np.array(rows, dtype=float).reshape(-1, 4).T
+        return Sides(function.astype(np.intp), sign, limit, is_equation.astype(bool))
+
+
+class _Stalled(Exception):
+    """SLSQP has no use for more evaluations, but would go on asking for them."""
+
+
+def _box_constraint(least: Floats, most: Floats) -> Any:
+    limits, identity = np.concatenate([least, -most]), np.eye(len(least))
+    is_finite = np.isfinite(limits)
+    normals, limits = np.vstack([identity, -identity])[is_finite], limits[is_finite]
+    return {"type": "ineq", "fun": lambda step: normals @ step - limits, "jac": lambda _: normals}
+
+
+class Descent:
+    """SLSQP sees steps from `start` in units of the box, and functions of unit slope there."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        visit: Callable[[Floats], Point],
+        sides: Sides,
+        box: tuple[Floats, Floats],
+        start: Point,
+    ) -> None:
+        self._evaluator, self._visit, self._sides, self._start = evaluator, visit, sides, start
+        self._lower, self._upper = box
+        self._free = np.flatnonzero(self._upper > self._lower)
+        width, size = (self._upper - self._lower)[self._free], np.abs(start.x[self._free])
+        self._unit = np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
+        # An unbounded problem would draw the steps on to overflow.
+        self._reach = np.maximum(np.where(width < math.inf, 2 * width, _FAR - size), 0) / self._unit
+        self.point = start
+        """The last point evaluated."""
+        self._step = np.zeros(len(self._free)).tobytes()
+        self._values: Floats | None = evaluator.values(start.x)
+        self._jacobian: Floats | None = None
+        self._evaluations = self._iterations = self._rows = 0
+
+    @property
+    def work(self) -> float:
+        """Effort in the units of `Search.work`. The constants are fitted to timings."""
+        size = len(self._free)
+        iteration = (self._rows + 2 * size) * size * (50 + size / 2)
+        return 5e5 + 7e4 * self._evaluations + iteration * self._iterations
+
+    def run(self, settings: Settings) -> bool:
+        """Descend. Returns whether the scaling let SLSQP resolve the tolerance where it ended."""
+        origin, zero = self._start.x[self._free], np.zeros(len(self._free))
+        try:
+            jacobian = self._slopes(zero)
+            slopes = np.abs(jacobian).max(axis=1)
+            weight = 1 / np.where(slopes > 1e-100, slopes, 1.0)
+            weight[0] = min(weight[0], 1e3 / max(abs(self._start.fun), 1e-100))
+            groups = self._choose_rows(jacobian, weight)
+            accuracy = max(min(1e-10, 0.1 * settings.feastol * weight[1:].min(initial=1)), 1e-14)
+            constraints = [self._constraint(k, rows, weight) for k, rows in groups if len(rows)]
+            least = (self._lower[self._free] - origin) / self._unit
+            most = (self._upper[self._free] - origin) / self._unit
+            if _WARNS_AT_BOUNDS:
+                constraints.append(_box_constraint(least, most))
+            result = _minimize(
+                lambda step: _UNDEFINED if self._move(step) is None else weight[0] * self.point.fun,
+                zero,
+                jac=lambda step: weight[0] * self._slopes(step)[0],
+                method="SLSQP",
+                bounds=None if _WARNS_AT_BOUNDS else scipy.optimize.Bounds(least, most),
+                constraints=constraints,
+                options={"ftol": accuracy, "maxiter": 60 + 2 * len(zero)},
+            )
+            self._move(result.x)
+        except _Stalled:
+            return True
+        return bool(accuracy / weight[0] <= 0.01 * settings.tolerance(self.point.fun))
+
+    def _move(self, step: Floats) -> Floats | None:
+        """The functions' values after `step`, or None outside the domain."""
+        if (key := step.tobytes()) != self._step:
+            self._evaluations += 1
+            # A smooth descent takes about one evaluation an iteration; a kink takes ten.
+            if (
+                self._evaluations > 40 + 3 * self._iterations
+                or not (np.abs(step) < self._reach).all()
+            ):
+                raise _Stalled
+            x = self._start.x.copy()
+            x[self._free] += self._unit * step
+            self.point = self._visit(np.minimum(np.maximum(x, self._lower), self._upper))
+            self._step, self._jacobian = key, None
+            is_defined = math.isfinite(self.point.violation)
+            self._values = self._evaluator.values(self.point.x) if is_defined else None
+        return self._values
+
+    def _slopes(self, step: Floats) -> Floats:
+        self._move(step)
+        if self._jacobian is None:
+            self._iterations += 1
+            with np.errstate(over="ignore"):
+                jacobian = self._evaluator.jacobian(self.point.x)[:, self._free] * self._unit
+            if not np.abs(jacobian).max() < 1e280:
+                raise _Stalled
+            self._jacobian = jacobian
+        return self._jacobian
+
+    def _constraint(self, kind: str, rows: Indices, weight: Floats) -> Any:
+        function, limit = self._sides.function[rows], self._sides.limit[rows]
+        factor = self._sides.sign[rows] * weight[function]
+        column = factor[:, np.newaxis]
+
+        def slack(step: Floats) -> Floats:
+            values = self._move(step)
+            return np.zeros(len(rows)) if values is None else factor * (values[function] - limit)
+
+        return {"type": kind, "fun": slack, "jac": lambda s: column * self._slopes(s)[function]}
+
+    def _choose_rows(self, jacobian: Floats, weight: Floats) -> list[tuple[str, Indices]]:
+        """Independent equations, which SLSQP needs, and as many near inequalities as fit."""
+        function, sign, limit, is_equation = self._sides
+        equations, inequalities = np.flatnonzero(is_equation), np.flatnonzero(~is_equation)
+        if len(equations) > 1:
+            normals = jacobian[function[equations]] * weight[function[equations], np.newaxis]
+            triangle, order = scipy.linalg.qr(normals.T, mode="r", pivoting=True)
+            equations = equations[order[: np.count_nonzero(abs(np.diag(triangle)) > 1e-9)]]
+        size = len(self._free)
+        affordable = int(max(min(_ITERATION_BUDGET / size**2, 20 * size + 200), 2 * size))
+        if len(inequalities) > affordable and self._values is not None:
+            slack = (sign * (self._values[function] - limit) * weight[function])[inequalities]
+            inequalities = inequalities[np.argsort(slack, kind="stable")[:affordable]]
+        self._rows = len(equations) + len(inequalities)
+        return [("eq", equations), ("ineq", inequalities)]

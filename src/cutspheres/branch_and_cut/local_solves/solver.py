@@ -1,0 +1,89 @@
+"""Local solves. SLSQP only proposes points: the evaluator decides what is feasible."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cutspheres._core.tape import Evaluator
+from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
+from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.runs.state import Run
+
+_DESCENTS = 3
+_CORRECTIONS = 6
+# A violation below this share of a constraint's terms is one that Newton's method can remove.
+_NEAR = 1e-6
+
+
+class LocalSolver:
+    def __init__(self, run: Run, evaluator: Evaluator, lower: Floats, upper: Floats) -> None:
+        self._settings, self._clock, self._evaluator = run.settings, run.clock, evaluator
+        self._lower, self._upper = self._box = lower, upper
+        self._sides = Sides.of(run.problem)
+        self.best: Point | None = None
+        """The best feasible point that the latest solve has passed."""
+        self.least_violation = math.inf
+        self.work = 0.0
+        """Effort so far, in the units of `Search.work`."""
+
+    def solve(self, start: Floats) -> Point | None:
+        """A feasible point, found by descent from `start`."""
+        self.best = None
+        self.work += 1e5
+        point = self._visit(np.clip(start, self._lower, self._upper))
+        if not math.isfinite(point.violation):
+            # Logarithms and quotients are often undefined on the boundary alone.
+            room = 1e-3 * np.minimum(self._upper - self._lower, 1 + np.abs(point.x))
+            point = self._visit(np.clip(point.x, self._lower + room, self._upper - room))
+        for _ in range(_DESCENTS if (self._upper > self._lower).any() else 0):
+            if not (math.isfinite(point.violation) and np.abs(point.x).max() < 1e100):
+                break
+            descent = Descent(self._evaluator, self._visit, self._sides, self._box, point)
+            is_resolved = descent.run(self._settings)
+            self.work += descent.work
+            before, point = point, self._settled(descent.point)
+            tolerance = self._settings.tolerance(point.fun)
+            if point.violation <= self._settings.feastol:
+                if is_resolved or before.fun - point.fun < 0.1 * tolerance:
+                    # An iterate that is better only by using up the tolerance is not preferred.
+                    assert self.best is not None
+                    return point if point.fun <= self.best.fun + 0.05 * tolerance else self.best
+            elif point.violation > 0.01 * before.violation + 100 * self._settings.feastol:
+                break
+        return self.best
+
+    def _visit(self, x: Floats) -> Point:
+        self._clock.check()
+        point = Point(x, *self._evaluator.assess(x))
+        self.least_violation = min(self.least_violation, point.violation)
+        if point.violation <= self._settings.feastol and (
+            self.best is None or point.fun < self.best.fun
+        ):
+            self.best = point
+        return point
+
+    def _settled(self, point: Point) -> Point:
+        """Step onto the constraints, where their terms are so large that SLSQP stops short."""
+        function, sign, limit, is_equation = self._sides
+        for attempt in range(_CORRECTIONS):
+            if not self._settings.feastol < point.violation < math.inf:
+                break
+            x, normals = point.x, sign[:, None] * self._evaluator.jacobian(point.x)[function]
+            room = sign * (self._evaluator.values(x)[function] - limit)
+            with np.errstate(all="ignore"):
+                sizes = np.abs(normals) @ np.abs(x) + np.abs(limit)
+                # Aim inside an inequality by its rounding error, and further after each miss.
+                short = 4.0**attempt * EPSILON * sizes * ~is_equation - room
+                rows = is_equation | (short > 0)
+                shares = short[rows] / (sizes[rows] + self._settings.feastol)
+                slopes = normals[rows] * np.abs(x) / (sizes[rows, None] + self._settings.feastol)
+            if not (np.isfinite(slopes).all() and np.abs(shares).max(initial=0.0) < _NEAR):
+                break
+            push = shares @ slopes
+            slopes[:, np.where(push > 0, x >= self._upper, x <= self._lower)] = 0.0
+            step = np.abs(x) * np.linalg.lstsq(slopes, shares, rcond=1e-10)[0]
+            self.work += 1e5 + slopes.size * len(x)
+            point = self._visit(np.clip(x + step, *self._box))
+        return point

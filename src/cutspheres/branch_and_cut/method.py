@@ -1,0 +1,122 @@
+"""Branch-and-cut: cuts inside one tree of regions, with incumbents from a local solver."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from concurrent.futures import Executor
+
+import numpy as np
+
+from cutspheres._core.tape import Clock, TimeUp
+from cutspheres.branch_and_cut.checkpoints.checkpoint import Checkpoint, Saved
+from cutspheres.branch_and_cut.free_variables.watch import FreeVariables
+from cutspheres.branch_and_cut.rewriting.outline import Outline, outline
+from cutspheres.branch_and_cut.workers.cluster import Cluster
+from cutspheres.branch_and_cut.workers.regions import Regions
+from cutspheres.branch_and_cut.workers.team import Team
+from cutspheres.branch_and_cut.workers.worker import Setback
+from cutspheres.errors import CurvatureError
+from cutspheres.model.problem import Problem
+from cutspheres.result import Status
+from cutspheres.runs.state import Run
+
+# Bytes of open regions, past which the search goes depth first. Regions that are saved are kept
+# few enough to write out within the allowance of a time limit.
+_MEMORY = 256 * 2**20
+_SAVED_MEMORY = 24 * 2**20
+_NO_LIMIT = 2**60
+
+
+def solve(run: Run) -> Status:
+    path = run.settings.checkpoint
+    checkpoint = None if path is None else Checkpoint(path, run)
+    problem: Problem | None = dataclasses.replace(run.problem, constraints=run.constraints)
+    while problem is not None:
+        problem = _solve_or_narrow(run, problem, checkpoint)
+    if run.lower_bound == math.inf:
+        return Status.INFEASIBLE
+    run.record()
+    return Status.OPTIMAL if run.converged else Status.NUMERICAL
+
+
+def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) -> Problem | None:
+    """Search to the end, or until a bound is found for a variable that lacked one."""
+    # A saved result is worth reading even when no time is left.
+    plan = outline(problem, run.settings.feastol, run.clock if checkpoint is None else Clock())
+    saved = None if checkpoint is None else checkpoint.attach(plan)
+    with contextlib.closing(_team(run, plan)) as team:
+        _start(run, team, saved)
+        try:
+            narrower = _search(run, team, FreeVariables(run, problem, plan, team), checkpoint)
+        except (CurvatureError, MemoryError):
+            raise  # the open regions may no longer cover the problem
+        except BaseException:
+            _take_stock(run, team, checkpoint)
+            raise
+        _take_stock(run, team, checkpoint)
+    return narrower
+
+
+def _team(run: Run, plan: Outline) -> Team:
+    workers = run.settings.workers
+    memory = _MEMORY if run.settings.checkpoint is None else _SAVED_MEMORY
+    if isinstance(workers, Executor):
+        return Cluster(run, plan, workers, memory)
+    return Team(run, plan, workers, memory)
+
+
+def _start(run: Run, team: Team, saved: Saved | None) -> None:
+    if saved is not None:
+        run.is_resumed = True
+        if saved.x is not None:
+            team.lead.recall(saved.x)
+    if team.lead.root is None:
+        return
+    lower, upper = team.lead.root
+    regions = Regions(lower[np.newaxis], upper[np.newaxis], np.array([-math.inf]))
+    if saved is not None:
+        proven = saved.regions.bounds.min(initial=min(saved.cutoff, saved.abandoned))
+        run.prove(proven)
+        if saved.cutoff >= run.cutoff or run.would_converge(saved.cutoff):
+            team.lead.setback = Setback(min(saved.cutoff, saved.abandoned))
+            regions = saved.regions.within(lower, upper)
+        else:
+            # The tolerances are tighter now, so the closed regions must be searched again.
+            regions.bounds[0] = proven
+    team.add(regions)
+
+
+def _search(
+    run: Run, team: Team, free: FreeVariables, checkpoint: Checkpoint | None
+) -> Problem | None:
+    maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
+    recorded_fun, recorded_nit = math.inf, 0
+    while not _is_over(run, team):
+        run.check_limits()
+        team.advance(maxiter - run.nit)
+        _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
+        if (narrower := free.review()) is not None:
+            return narrower
+        if _is_over(run, team):
+            break
+        if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:
+            recorded_fun, recorded_nit = run.fun, run.nit
+            run.record()
+        else:
+            run.announce()
+    with contextlib.suppress(TimeUp):
+        team.lead.polish()
+    return None
+
+
+def _is_over(run: Run, team: Team) -> bool:
+    return max(team.open_bound, run.problem.floor) >= run.cutoff
+
+
+def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
+    team.report()
+    run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
+    if checkpoint is not None:
+        checkpoint.save(team.export(), team.setback.bound)

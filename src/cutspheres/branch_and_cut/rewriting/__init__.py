@@ -1,0 +1,1 @@
+"""From a problem to the program whose linear relaxations the search solves."""

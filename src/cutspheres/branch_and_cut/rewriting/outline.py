@@ -1,0 +1,123 @@
+"""Assembles the program of a relaxation, with the range and the role of each quantity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutspheres._core.algebra import solve_for
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.search import Side
+from cutspheres._core.tape import Clock
+from cutspheres.branch_and_cut.rewriting.centring import recentred
+from cutspheres.branch_and_cut.rewriting.curves import CurveFinder
+from cutspheres.branch_and_cut.rewriting.distances import as_relations
+from cutspheres.branch_and_cut.rewriting.domain_rows import domains
+from cutspheres.branch_and_cut.rewriting.folding import fold
+from cutspheres.branch_and_cut.rewriting.implied_rows import implied_rows
+from cutspheres.branch_and_cut.rewriting.squares import Squarer
+from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.model.flattening import Flattener
+from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.oracles import Oracle
+from cutspheres.model.problem import Constraint, Problem
+from cutspheres.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A program, and ranges of its quantities, that some optimum of the problem satisfies."""
+
+    program: Program
+    lower: Floats
+    upper: Floats
+    sides: NDArray[np.uint8]
+    objective: int
+
+
+class Draft(NamedTuple):
+    """The problem after one step of rewriting. No step raises the objective or loses a point."""
+
+    step: str
+    graph: Graph
+    objective: Affine
+    rows: list[Constraint]
+
+
+def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
+    for draft in drafts(problem, feastol):  # noqa: B007
+        clock.check()
+    return _assembled(problem, draft)
+
+
+def drafts(problem: Problem, feastol: float) -> Iterator[Draft]:
+    graph, box = problem.graph.copy(), (problem.lower, problem.upper)
+    rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
+    rows += domains(graph, *box)
+    yield Draft("rows for the domains", graph, problem.objective, rows)
+    objective = recentred(graph, problem.objective, *box)
+    yield Draft("centring", graph, objective, rows)
+    squarer = Squarer(graph, *box)
+    objective = squarer.rewrite(Constraint(objective)).body
+    rows = [squarer.rewrite(row) for row in rows]
+    yield Draft("quadratics as squares", graph, objective, rows)
+    objective, *bodies = CurveFinder(graph, *box).rewrite([objective, *(row.body for row in rows)])
+    rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
+    yield Draft("curves", graph, objective, rows)
+    rows = as_relations(graph, objective, rows)
+    yield Draft("distances", graph, objective, rows)
+    objective, rows = fold(graph, objective, rows)
+    yield Draft("folding", graph, objective, rows)
+    rows = rows + implied_rows(graph, objective, rows, problem.constraints)
+    yield Draft("equations times factors", graph, objective, rows)
+
+
+def _assembled(problem: Problem, draft: Draft) -> Outline:
+    _, graph, objective, rows = draft
+    flattener = Flattener(graph)
+    goal = flattener.quantity(objective)
+    limits = [_limits(flattener, row) for row in rows]
+    program = flattener.program()
+    lower, upper = np.full(len(program.op), -np.inf), np.full(len(program.op), np.inf)
+    lower[: graph.size], upper[: graph.size] = problem.lower, problem.upper
+    sides = np.zeros(len(program.op), dtype=np.uint8)
+    sides[goal] = Side.LOW
+    for quantity, low, high in limits:
+        if quantity != goal and _is_oracle(program, quantity):
+            # Only cuts from below ever meet this column, so it may as well sit at its limit.
+            lower[quantity] = high
+        lower[quantity], upper[quantity] = max(lower[quantity], low), min(upper[quantity], high)
+        sides[quantity] |= Side.LOW * (high < math.inf) | Side.HIGH * (low > -math.inf)
+    return Outline(program, lower, upper, sides, goal)
+
+
+def _is_oracle(program: Program, quantity: int) -> bool:
+    is_term = bool(program.op[quantity] == Op.TERM)
+    return is_term and isinstance(program.terms[int(program.parameter[quantity])], Oracle)
+
+
+def _loosened(row: Constraint, feastol: float) -> Constraint:
+    """Allow for rounded data: 0.1 + 0.2 = 0.3 should hold."""
+    # Constants that have cancelled show their size only in the doubt.
+    constant = abs(row.body.constant) + abs(row.body.doubt) / EPSILON
+    sizes = [abs(side) + constant for side in (row.lower, row.upper) if math.isfinite(side)]
+    slack = min(feastol / 100, 1e-12 * max(sizes, default=0.0))
+    return row._replace(lower=row.lower - slack, upper=row.upper + slack)
+
+
+def _limits(flattener: Flattener, row: Constraint) -> tuple[int, float, float]:
+    """The quantity that a row limits, and its range. Multiples of one node limit that node."""
+    body = row.body
+    if not body.weights:
+        return flattener.quantity(body), row.lower, row.upper
+    first = min(body.weights)
+    scale, form = body.coefficient(first), Affine({first: 1.0})
+    if len(body.weights) > 1 or not (scale.is_positive or (-scale).is_positive):
+        scale = Affine(constant=math.copysign(1.0, scale.constant))
+        form = body.part(body.weights) * scale
+    return flattener.quantity(form), *solve_for(scale, body.offset, row.lower, row.upper)

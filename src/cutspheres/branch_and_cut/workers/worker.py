@@ -1,0 +1,155 @@
+"""One thread's compiled search, with the local solves that supply its incumbents."""
+
+from __future__ import annotations
+
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from cutspheres._core.search import Box, Search
+from cutspheres._core.tape import Clock, Tape, Term, TimeUp
+from cutspheres.branch_and_cut.local_solves.descent import Point
+from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
+from cutspheres.branch_and_cut.local_solves.starts import Starts
+from cutspheres.branch_and_cut.rewriting.outline import Outline
+from cutspheres.branch_and_cut.workers.regions import Regions
+from cutspheres.model.arrays import Floats
+from cutspheres.model.program import TermSpec
+from cutspheres.runs.state import Run
+
+
+class Setback(NamedTuple):
+    """The least bound of a region that was given up, and the missing bound to blame, if any."""
+
+    bound: float = math.inf
+    missing: tuple[int, str] | None = None
+
+    def worse(self, other: Setback) -> Setback:
+        return other if other.bound < self.bound else self
+
+
+class Experience(NamedTuple):
+    """What a worker has learnt that steers a search. No bound depends on it."""
+
+    branching: Floats
+    local_solves: tuple[int, int]
+    work_to_next_local_solve: float
+
+
+class Worker:
+    """Workers of one run share its incumbent, under `lock`, and nothing else."""
+
+    def __init__(
+        self,
+        run: Run,
+        outline: Outline,
+        rng: np.random.Generator,
+        memory: int,
+        lock: threading.Lock,
+    ) -> None:
+        problem = run.problem
+        self._run, self._lock = run, lock
+        # The evaluator and the relaxation share terms, so each oracle call also gives a cut.
+        compiled: dict[TermSpec, Term] = {}
+        self.evaluator = run.functions.evaluator(run.clock, compiled)
+        box = Box(Tape(outline.program, run.clock, compiled), outline.lower, outline.upper)
+        self.root = box.settle()
+        """The ranges that propagation alone gives, or None if it proves infeasibility."""
+        self.search = Search(
+            box,
+            outline.objective,
+            outline.sides,
+            self.evaluator,
+            run.settings.feastol,
+            memory,
+            run.unit,
+        )
+        self.setback = Setback()
+        self.best: Point | None = None
+        """The last incumbent that this worker found."""
+        lower, upper = problem.lower, problem.upper
+        if self.root is not None and not problem.reductions:
+            lower, upper = (ends[: problem.size] for ends in self.root)
+        self._local = LocalSolver(run, self.evaluator, lower, upper)
+        self._starts = Starts(problem, rng, lower, upper)
+        self._polished = math.inf
+        """The value of the last incumbent that a local solve started from or ended at."""
+
+    @property
+    def experience(self) -> Experience:
+        wait = self.search.next_local_solve - self.search.work
+        return Experience(self.search.experience, self._starts.record, wait)
+
+    @experience.setter
+    def experience(self, experience: Experience) -> None:
+        self.search.experience, self._starts.record, wait = experience
+        self.search.next_local_solve = self.search.work + wait
+
+    def advance(self, work: float, nodes: int, seconds: float = math.inf) -> None:
+        """Search until the incumbent improves or one of the limits is met."""
+        self._sync()
+        if self.search.next_local_solve == 0 and self._run.x is not None:
+            # A large root takes long, and a hint should not wait for it.
+            self.improve(self._run.x)
+            return
+        self.search.run(self, work, nodes, seconds)
+
+    def export(self) -> Regions:
+        self.search.park()
+        return Regions(*self.search.frontier.export(self._run.cutoff))
+
+    def recall(self, x: Floats) -> None:
+        """Take a stored incumbent if it is still feasible, even with no time left."""
+        problem = self._run.problem
+        x = np.clip(x, problem.lower, problem.upper)
+        self.found(x, *self._run.functions.evaluator(Clock()).assess(x))
+
+    def found(self, x: Floats, fun: float, violation: float) -> None:
+        with self._lock:
+            if self._run.accept(x, fun, violation):
+                self.best = Point(x, fun, violation)
+        self._sync()
+
+    def abandon(self, bound: float, variable: int, is_upper: bool) -> None:
+        missing = None if variable < 0 else (variable, "upper" if is_upper else "lower")
+        self.setback = self.setback.worse(Setback(bound, missing))
+
+    def improve(self, relaxed: Floats) -> None:
+        """Run a local solve, perhaps from a relaxation's solution, and plan the next."""
+        before, cutoff = self.search.work + self._local.work, self._run.cutoff
+        point = self.polish() if self._is_rough else self._descend(self._starts.next(relaxed))
+        tolerance = self._run.settings.tolerance(0.0 if point is None else point.fun)
+        self._starts.note(point, tolerance, point is not None and point.fun < cutoff)
+        cost = self.search.work + self._local.work - before
+        self.search.next_local_solve = self.search.work + cost * self._starts.patience
+
+    def polish(self) -> Point | None:
+        """Take the incumbent to its local optimum, unless it is known to be there."""
+        if self._run.x is None or not self._is_rough:
+            return None
+        self._polished = self._run.fun
+        return self._descend(self._run.x)
+
+    @property
+    def _is_rough(self) -> bool:
+        return self._run.fun < self._polished
+
+    def _descend(self, start: Floats) -> Point | None:
+        try:
+            point = self._local.solve(start)
+        except (TimeUp, KeyboardInterrupt):
+            if self._local.best is not None:
+                self.found(*self._local.best)
+            raise
+        self._run.least_violation = min(self._run.least_violation, self._local.least_violation)
+        if point is not None:
+            self._polished = min(self._polished, point.fun)
+            self.found(*point)
+        return point
+
+    def _sync(self) -> None:
+        with self._lock:
+            if self._run.x is not None:
+                self.search.set_incumbent(self._run.x, self._run.fun, self._run.cutoff)

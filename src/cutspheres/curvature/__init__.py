@@ -1,0 +1,1 @@
+"""Proven curvature of the values of a graph."""

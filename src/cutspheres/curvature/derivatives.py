@@ -1,0 +1,106 @@
+"""Ranges of the first two derivatives of the operations of one argument."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import expit
+
+from cutspheres._core.arithmetic import Op
+from cutspheres.model.arrays import Floats
+
+Range = tuple[Floats, Floats]
+# A function, and the points between which it is monotone.
+_Shape = tuple[Callable[[Floats], Floats], Sequence[float]]
+
+_WIDENING = 1e-12
+_LOGISTIC_TURN = math.log(2 + math.sqrt(3))
+
+
+def _bell(t: Floats) -> Floats:
+    bell: Floats = expit(t) * expit(-t)
+    return bell
+
+
+def _atan_bend(t: Floats) -> Floats:
+    t = np.clip(t, -1e50, 1e50)
+    return -2 * t / (1 + t * t) ** 2
+
+
+def _asinh_bend(t: Floats) -> Floats:
+    t = np.clip(t, -1e50, 1e50)
+    bend: Floats = -t / np.hypot(1, t) ** 3
+    return bend
+
+
+_SHAPES: dict[Op, tuple[_Shape, _Shape]] = {
+    Op.SQUARE: ((lambda t: 2 * t, ()), (lambda t: np.full_like(t, 2.0), ())),
+    Op.EXP: ((np.exp, ()), (np.exp, ())),
+    Op.LOG: ((lambda t: 1 / t, ()), (lambda t: -1 / t**2, ())),
+    Op.LOG1P: ((lambda t: 1 / (1 + t), ()), (lambda t: -1 / (1 + t) ** 2, ())),
+    Op.XLOGX: ((lambda t: np.log(t) + 1, ()), (lambda t: 1 / t, ())),
+    Op.ABS: ((np.sign, ()), (lambda t: np.where(t == 0, math.inf, 0.0), (0.0,))),
+    Op.TANH: (
+        (lambda t: 4 * _bell(2 * t), (0.0,)),
+        (lambda t: -8 * _bell(2 * t) * np.tanh(t), (-_LOGISTIC_TURN / 2, _LOGISTIC_TURN / 2)),
+    ),
+    Op.ATAN: ((lambda t: 1 / (1 + t * t), (0.0,)), (_atan_bend, (-(3**-0.5), 3**-0.5))),
+    Op.EXPIT: (
+        (_bell, (0.0,)),
+        (lambda t: -_bell(t) * np.tanh(t / 2), (-_LOGISTIC_TURN, _LOGISTIC_TURN)),
+    ),
+    Op.SOFTPLUS: ((expit, ()), (_bell, (0.0,))),
+    Op.ASINH: ((lambda t: 1 / np.hypot(1, t), (0.0,)), (_asinh_bend, (-(2**-0.5), 2**-0.5))),
+}
+
+
+def has_slopes(op: Op, parameter: float, lower: Floats, upper: Floats) -> bool:
+    """Whether the operation is defined, with a finite slope, all over these intervals."""
+    if op == Op.POWER and parameter.is_integer():
+        return parameter > 0 or bool(((lower > 0) | (upper < 0)).all())
+    if op == Op.POWER and parameter > 1:
+        return bool((lower >= 0).all())
+    if op in (Op.POWER, Op.LOG, Op.XLOGX):
+        return bool((lower > 0).all())
+    return op != Op.LOG1P or bool((lower > -1).all())
+
+
+def derivative_ranges(
+    op: Op, parameter: float, lower: Floats, upper: Floats
+) -> tuple[Range, Range]:
+    """Both derivatives, on intervals where `has_slopes`. A kink has an infinite second one."""
+    with np.errstate(all="ignore"):
+        if op in (Op.SIN, Op.COS):
+            quarter = 1 if op == Op.SIN else 2
+            return _wave(quarter, lower, upper), _wave(quarter + 1, lower, upper)
+        first, second = _power(parameter) if op == Op.POWER else _SHAPES[op]
+        return _range(first, lower, upper), _range(second, lower, upper)
+
+
+def _power(p: float) -> tuple[_Shape, _Shape]:
+    return (lambda t: p * t ** (p - 1), (0.0,)), (lambda t: p * (p - 1) * t ** (p - 2), (0.0,))
+
+
+def _range(shape: _Shape, lower: Floats, upper: Floats) -> Range:
+    function, turns = shape
+    values = function(np.array([lower, upper, *(np.clip(t, lower, upper) for t in turns)]))
+    least, most = values.min(axis=0), values.max(axis=0)
+    return least * (1 - _WIDENING * np.sign(least)), most * (1 + _WIDENING * np.sign(most))
+
+
+def _wave(quarter: int, lower: Floats, upper: Floats) -> Range:
+    """The range of ``sin(t + quarter * pi / 2)``."""
+    slack = 1e-14 * (4 + np.maximum(np.abs(lower), np.abs(upper)))
+    lower, upper = lower + quarter * math.pi / 2 - slack, upper + quarter * math.pi / 2 + slack
+
+    def misses(phase: float) -> np.typing.NDArray[np.bool_]:
+        turn: Floats = phase + 2 * math.pi * np.ceil((lower - phase) / (2 * math.pi))
+        return np.asarray(turn > upper, dtype=np.bool_)
+
+    ends = np.sin([lower, upper])
+    return (
+        np.where(misses(-math.pi / 2), ends.min(axis=0) - _WIDENING, -1.0),
+        np.where(misses(math.pi / 2), ends.max(axis=0) + _WIDENING, 1.0),
+    )

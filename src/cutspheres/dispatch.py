@@ -1,0 +1,84 @@
+"""Runs a method on a checked problem, and turns each way of stopping into a result."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from cutspheres._core.tape import Clock, TimeUp
+from cutspheres.branch_and_cut import method as branch_and_cut
+from cutspheres.errors import MissingBoundError
+from cutspheres.model.problem import Problem
+from cutspheres.result import Result, Status, blank_result
+from cutspheres.runs.oracle_checks import probe_oracles
+from cutspheres.runs.settings import Settings
+from cutspheres.runs.state import Run, Stop
+from cutspheres.runs.verdicts import reach_verdict
+from cutspheres.spheres import exact, inexact, restart
+
+_METHODS = {
+    "branch-and-cut": branch_and_cut.solve,
+    "exact": exact.solve,
+    "restart": restart.solve,
+    "inexact": inexact.solve,
+}
+# Seconds past the time limit for which the input is still checked, so that errors in it show.
+_GRACE = 0.1
+
+
+def state_and_solve(
+    state: Callable[[Clock], Problem], settings: Settings, started: float
+) -> Result:
+    """Solve the problem that `state` builds, which may itself run out of time."""
+    # A saved result is worth reading even when no time is left.
+    limit = settings.time_limit if settings.checkpoint is None else None
+    deadline = started + _GRACE + (math.inf if limit is None else limit)
+    with interrupt_with_result(started):
+        try:
+            problem = state(Clock(deadline - time.perf_counter()))
+        except TimeUp:
+            return blank_result(Status.TIME_LIMIT, time.perf_counter() - started)
+        return solve(problem, settings, started)
+
+
+@contextlib.contextmanager
+def interrupt_with_result(started: float, **extras: object) -> Iterator[None]:
+    """Give a result also to a Ctrl-C that comes during set-up, with these further fields."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if not hasattr(interrupt, "result"):
+            result = blank_result(Status.INTERRUPTED, time.perf_counter() - started)
+            result.update(extras)
+            interrupt.result = result  # type: ignore[attr-defined]
+        raise
+
+
+def solve(problem: Problem, settings: Settings, started: float | None = None) -> Result:
+    """Solve `problem`. The time limit counts from `started`, a `time.perf_counter` reading."""
+    if settings.x0 is not None and settings.x0.shape != (problem.size,):
+        raise ValueError(f"x0 has shape {settings.x0.shape}, expected ({problem.size},)")
+    run = Run(problem, settings, time.perf_counter() if started is None else started)
+    with contextlib.ExitStack() as stack:
+        if settings.progress:
+            from cutspheres.runs.progress import display
+
+            run.observers.append(stack.enter_context(display(settings)))
+        try:
+            if settings.x0 is not None:
+                run.offer(settings.x0)
+                run.show()
+            probe_oracles(run)
+            return run.result(reach_verdict(run, _METHODS[settings.method]))
+        except TimeUp:
+            return run.result(Status.TIME_LIMIT)
+        except Stop as stop:
+            return run.result(stop.status, stop.message)
+        except MissingBoundError as error:
+            error.result = run.result(Status.NUMERICAL, f"The {error}.")
+            raise
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
+            raise

@@ -1,1 +1,0 @@
-"""From NumPy code to a graph, and from a graph to what the methods need."""

@@ -1,0 +1,113 @@
+"""Reads an ``.nl`` file into a problem."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from cutspheres.interfaces.nl.header import Header, read_header
+from cutspheres.interfaces.nl.operators import Operators
+from cutspheres.interfaces.nl.records import BinaryRecords, Records, TextRecords
+from cutspheres.interfaces.nl.segments import Segments, read_segments
+from cutspheres.interfaces.nl.translate import Translator
+from cutspheres.model.arrays import Floats
+from cutspheres.model.graph import Graph
+from cutspheres.model.problem import Constraint, Problem
+
+MAX_BYTES = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    problem: Problem
+    """Always a minimisation: of the negated objective, if `maximize` is set."""
+    maximize: bool
+    x0: Floats | None
+    """The file's starting point, if it has one."""
+
+
+def read_nl(path: str | os.PathLike[str]) -> Model:
+    """Read a model, with the names in the ``.col`` and ``.row`` files beside it.
+
+    Raises `ValueError` if the file is damaged, or if the solver cannot take the model as it is.
+    """
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            header = read_header(file)
+            header.check_supported()
+            segments = read_segments(header, _records(header, file))
+        problem = _problem(header, segments, path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return Model(problem, segments.maximize, _start(segments, problem))
+
+
+def _records(header: Header, file: BinaryIO) -> Records:
+    start = file.tell() if file.seekable() else 0
+    data = file.read(MAX_BYTES + 1)
+    if start + len(data) > MAX_BYTES:
+        raise ValueError(f"the file is past the limit of {MAX_BYTES // 10**6} MB")
+    if header.byte_order is None:
+        return TextRecords(data)
+    return BinaryRecords(data, header.byte_order, start)
+
+
+def _problem(header: Header, segments: Segments, path: Path) -> Problem:
+    names = _names(path.with_suffix(".col"), header.variables)
+    rows = _names(path.with_suffix(".row"), header.constraints + header.objectives)
+    graph = Graph(header.variables)
+    lower, upper = np.array(segments.bounds).T.copy()
+    translator = Translator(Operators(graph, lower, upper))
+    translator.define(segments.definitions, [segments.objective, *segments.constraints])
+    objective = translator.translate(segments.objective)
+    constraints = [
+        Constraint(
+            translator.translate(formula),
+            *segments.ranges[index],
+            name=f"constraint {rows[index] if rows else index}",
+        )
+        for index, formula in enumerate(segments.constraints)
+    ]
+    problem = Problem(
+        graph,
+        lower,
+        upper,
+        -objective if segments.maximize else objective,
+        [row for row in constraints if row.lower > -math.inf or row.upper < math.inf],
+        # The file's own names, since "x[3]" could pass for another variable of the user's.
+        names=names or [f"v{index}" for index in range(graph.size)],
+    )
+    for index, bounds in enumerate(segments.bounds):
+        _check_order(f"variable {problem.variable_name(index)}", *bounds)
+    for row in constraints:
+        _check_order(row.name, row.lower, row.upper)
+    return problem
+
+
+def _check_order(name: str, lower: float, upper: float) -> None:
+    if lower > upper:
+        raise ValueError(f"the bounds of {name} are crossed: {lower} is above {upper}")
+
+
+def _names(path: Path, number: int) -> list[str] | None:
+    """One name a line. A file of another length was written for another model."""
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            names = file.read(MAX_BYTES).splitlines()
+    except OSError:
+        return None
+    return names if len(names) == number else None
+
+
+def _start(segments: Segments, problem: Problem) -> Floats | None:
+    if not segments.start:
+        return None
+    start = np.zeros(problem.size)
+    start[list(segments.start)] = list(segments.start.values())
+    return np.clip(start, problem.lower, problem.upper)

@@ -1,0 +1,50 @@
+"""Functions that the core treats as a whole, so that each takes one column of a relaxation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock, Tape, Term
+from cutspheres._core.terms import CompositeTerm, CurveTerm, RidgeTerm
+from cutspheres.model.arrays import Floats
+from cutspheres.model.graph import Node
+from cutspheres.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """``sum(weights * op(matrix @ args + offsets))`` for an operation of one argument.
+
+    The search branches on the arguments, so they should be the principal directions of the data.
+    Any row's exact argument lies within ``slack + drift @ abs(args)`` of the stored one, and any
+    exact weight within the share `weight_doubt` of its own.
+    """
+
+    op: Op
+    parameter: float
+    matrix: Floats
+    offsets: Floats
+    weights: Floats
+    slack: float = 0.0
+    drift: Floats | float = 0.0
+    weight_doubt: float = 0.0
+
+    @property
+    def is_partial(self) -> bool:
+        return Node(self.op, parameter=self.parameter).is_partial
+
+    def compile(self, clock: Clock) -> RidgeTerm:
+        return RidgeTerm(self, clock)
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    """The last quantity of `program`, whose inputs are the arguments."""
+
+    program: Program
+    is_partial: bool = True
+
+    def compile(self, clock: Clock) -> Term:
+        term = CompositeTerm(Tape(self.program, clock))
+        return CurveTerm(term) if self.program.size == 1 else term

@@ -1,0 +1,1 @@
+"""From users' arguments and code to a problem."""

@@ -1,0 +1,46 @@
+"""From plain NumPy functions to values of a graph."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from cutspheres.errors import TraceError
+from cutspheres.model.arrays import Floats, Ints
+from cutspheres.model.graph import Affine, Graph
+from cutspheres.modelling.agreement import Agreement, trial_points
+from cutspheres.modelling.lowering.writer import lower_program
+from cutspheres.modelling.tracing.calling import Plain, record_call
+from cutspheres.modelling.tracing.recording import Recording
+
+
+class Tracer:
+    """Traces the plain functions of one problem together, so that they share what is equal."""
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._lower, self._upper = lower, upper
+        self._record = Recording(len(lower))
+        self._functions: list[Plain] = []
+        self._outputs: list[Ints] = []
+
+    def trace(self, plain: Plain) -> int:
+        """Record the function, and return how many values it has."""
+        points = trial_points(self._lower, self._upper)
+        self._outputs.append(record_call(self._record, plain, lambda: next(points)))
+        self._functions.append(plain)
+        return len(self._outputs[-1])
+
+    def write(self, graph: Graph) -> tuple[Sequence[list[Affine]], Agreement]:
+        """Each function's values in `graph`, checked against the function itself."""
+        recorded = self._record.program()
+        try:
+            values = lower_program(graph, recorded, self._outputs, self._lower, self._upper)
+        except OverflowError:
+            names = ", ".join(plain.label for plain in self._functions[:5])
+            raise TraceError(
+                f"a coefficient in the trace of {names} overflows: rescale the problem"
+            ) from None
+        flat = list(itertools.chain.from_iterable(values))
+        agreement = Agreement(self._functions, recorded, self._outputs, graph, flat)
+        agreement.check(self._lower, self._upper)
+        return values, agreement

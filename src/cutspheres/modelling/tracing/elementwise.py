@@ -1,0 +1,194 @@
+"""NumPy's and SciPy's universal functions, in terms of the graph's operations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from cutspheres._core.arithmetic import Op, reciprocal_error
+from cutspheres.model.arrays import EPSILON
+from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+
+Rule = Callable[..., Any]
+"""Takes the recording and operands, of which one at least is traced, and returns an operand."""
+
+
+def affine(record: Recording, a: Operand, weight: Operand, constant: Operand = 0.0) -> Operand:
+    return record.apply(Op.LINEAR, (a,), (weight,), constant)
+
+
+def add(record: Recording, a: Operand, b: Operand, sign: float = 1.0) -> Operand:
+    if not is_traced(a):
+        return affine(record, b, sign, a)
+    if not is_traced(b):
+        return affine(record, a, 1.0, sign * b)
+    return record.apply(Op.LINEAR, (a, b), (1.0, sign))
+
+
+def subtract(record: Recording, a: Operand, b: Operand) -> Operand:
+    return add(record, a, b, -1.0)
+
+
+def negative(record: Recording, a: Operand) -> Operand:
+    return affine(record, a, -1.0) if is_traced(a) else -a
+
+
+def multiply(record: Recording, a: Operand, b: Operand) -> Operand:
+    if not is_traced(a):
+        return affine(record, b, a)
+    if not is_traced(b):
+        return affine(record, a, b)
+    return record.apply(Op.PRODUCT, (a, b))
+
+
+def divide(record: Recording, a: Operand, b: Operand) -> Operand:
+    if is_traced(b):
+        return multiply(record, a, power(record, b, -1.0))
+    if not (b if isinstance(b, float) else b.all()):
+        raise record.refuse("a division by the constant zero")
+    return record.rounded(affine(record, a, 1 / b), reciprocal_error(b))
+
+
+def _rescale(record: Recording, a: Operand, factor: float) -> Operand:
+    """A multiple by one of the constants below. Unless it is a power of two, it was rounded."""
+    result = affine(record, a, factor)
+    return result if abs(math.frexp(factor)[0]) == 0.5 else record.rounded(result, 2 * EPSILON)
+
+
+def power(record: Recording, base: Operand, exponent: Operand) -> Operand:
+    if not is_traced(exponent):
+        return record.apply(Op.POWER, (base,), None, exponent)
+    if not is_traced(base) and np.min(base, initial=1.0) <= 0:
+        raise record.refuse("a variable power of a constant that is not positive")
+    return record.apply(Op.XTOY, (record.traced(base), exponent))
+
+
+def maximum(record: Recording, a: Operand, b: Operand) -> Operand:
+    return record.apply(Op.MAX, (record.traced(a), record.traced(b)))
+
+
+def minimum(record: Recording, a: Operand, b: Operand) -> Operand:
+    return negative(record, maximum(record, negative(record, a), negative(record, b)))
+
+
+def hypot(record: Recording, a: Operand, b: Operand) -> Operand:
+    return record.apply(Op.NORM, (record.traced(a), record.traced(b)))
+
+
+def logaddexp(record: Recording, a: Operand, b: Operand) -> Operand:
+    if not is_traced(b):
+        a, b = b, a
+    return add(record, a, record.apply(Op.SOFTPLUS, (subtract(record, b, a),)))
+
+
+def exp(record: Recording, a: Operand) -> Operand:
+    return record.apply(Op.EXP, (a,))
+
+
+def log(record: Recording, a: Operand) -> Operand:
+    return record.apply(Op.LOG, (record.traced(a),))
+
+
+def _primitive(op: Op, inner: float = 1.0, outer: float = 1.0, shift: float = 0.0) -> Rule:
+    """The rule for ``outer * op(inner * a) + shift``."""
+
+    def rule(record: Recording, a: Operand) -> Operand:
+        value = record.apply(op, (a if inner == 1 else _rescale(record, a, inner),))
+        value = value if outer == 1 else _rescale(record, value, outer)
+        return add(record, value, shift) if shift else value
+
+    return rule
+
+
+def _combination(combine: Rule, first: Rule, second: Rule) -> Rule:
+    """The rule for ``combine(first(a), second(a))``."""
+    return lambda record, a: combine(record, first(record, a), second(record, a))
+
+
+def _with_constant(rule: Rule, constant: float) -> Rule:
+    return lambda record, a: rule(record, a, constant)
+
+
+def _arcsin(record: Recording, a: Operand) -> Operand:
+    cosine = power(record, affine(record, power(record, a, 2.0), -1.0, 1.0), 0.5)
+    half_tangent = divide(record, a, add(record, cosine, 1.0))
+    return affine(record, record.apply(Op.ATAN, (half_tangent,)), 2.0)
+
+
+def _arccos(record: Recording, a: Operand) -> Operand:
+    right_angle = _rescale(record, record.traced(1.0), math.pi / 2)
+    return subtract(record, right_angle, _arcsin(record, a))
+
+
+def _arccosh(record: Recording, a: Operand) -> Operand:
+    roots = add(record, *(power(record, add(record, a, shift), 0.5) for shift in (-1.0, 1.0)))
+    return subtract(record, affine(record, log(record, roots), 2.0), log(record, 2.0))
+
+
+def _xlogy(record: Recording, a: Operand, b: Operand) -> Operand:
+    if not is_traced(a):
+        # SciPy defines 0 log b as 0 for every b.
+        return multiply(record, a, log(record, np.where(a == 0, record.traced(1.0), b)))
+    if not is_traced(b) and np.min(b, initial=1.0) <= 0:
+        raise record.refuse("xlogy of a constant that is not positive")
+    return record.apply(Op.XLOGY, (a, record.traced(b)))
+
+
+_LOG2, _LOG10 = math.log(2), math.log(10)
+
+UFUNCS: dict[Any, Rule] = {
+    np.add: add,
+    np.subtract: subtract,
+    np.multiply: multiply,
+    np.divide: divide,
+    np.power: power,
+    np.float_power: power,
+    np.maximum: maximum,
+    np.minimum: minimum,
+    np.hypot: hypot,
+    np.logaddexp: logaddexp,
+    np.negative: negative,
+    np.positive: _with_constant(multiply, 1.0),
+    np.conjugate: _with_constant(multiply, 1.0),
+    np.deg2rad: _with_constant(_rescale, math.pi / 180),
+    np.radians: _with_constant(_rescale, math.pi / 180),
+    np.rad2deg: _with_constant(_rescale, 180 / math.pi),
+    np.degrees: _with_constant(_rescale, 180 / math.pi),
+    np.square: _with_constant(power, 2.0),
+    np.sqrt: _with_constant(power, 0.5),
+    np.reciprocal: _with_constant(power, -1.0),
+    np.absolute: _primitive(Op.ABS),
+    np.fabs: _primitive(Op.ABS),
+    np.exp: exp,
+    np.exp2: _primitive(Op.EXP, inner=_LOG2),
+    np.expm1: _primitive(Op.EXP, shift=-1.0),
+    np.log: log,
+    np.log2: _primitive(Op.LOG, outer=1 / _LOG2),
+    np.log10: _primitive(Op.LOG, outer=1 / _LOG10),
+    np.log1p: _primitive(Op.LOG1P),
+    np.sin: _primitive(Op.SIN),
+    np.cos: _primitive(Op.COS),
+    np.tan: _combination(divide, _primitive(Op.SIN), _primitive(Op.COS)),
+    np.arcsin: _arcsin,
+    np.arccos: _arccos,
+    np.arctan: _primitive(Op.ATAN),
+    np.sinh: _combination(subtract, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
+    np.cosh: _combination(add, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
+    np.tanh: _primitive(Op.TANH),
+    np.arcsinh: _primitive(Op.ASINH),
+    np.arccosh: _arccosh,
+    np.arctanh: _combination(
+        subtract, _primitive(Op.LOG1P, 1.0, 0.5), _primitive(Op.LOG1P, -1.0, 0.5)
+    ),
+    special.expit: _primitive(Op.EXPIT),
+    special.log_expit: _primitive(Op.SOFTPLUS, -1.0, -1.0),
+    special.logit: _combination(subtract, log, _primitive(Op.LOG1P, inner=-1.0)),
+    special.log1p: _primitive(Op.LOG1P),
+    special.expm1: _primitive(Op.EXP, shift=-1.0),
+    special.entr: _primitive(Op.XLOGX, outer=-1.0),
+    special.xlogy: _xlogy,
+}

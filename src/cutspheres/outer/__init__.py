@@ -1,1 +1,0 @@
-"""The outer approximation that the paper's three methods share."""

@@ -1,1 +1,0 @@
-"""From a problem to the program whose linear relaxations branch-and-cut solves."""

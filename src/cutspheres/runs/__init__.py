@@ -1,0 +1,1 @@
+"""What every method shares: the settings, the state of a solve, and its verdict."""

@@ -1,1 +1,0 @@
-"""The parts of branch-and-cut that stay in Python: workers, local solves and scheduling."""

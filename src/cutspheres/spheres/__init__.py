@@ -1,0 +1,1 @@
+"""The paper's three methods, and the outer approximation that they share."""

@@ -1,0 +1,271 @@
+"""What cannot be traced is refused, and a trace never stands for a different function."""
+
+import collections
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import sparse, special
+from support.tracing_helpers import traced
+
+import cutspheres as cs
+from cutspheres.modelling.problems import minimization
+from cutspheres.modelling.tracing import recording
+
+BOX = [(-1, 1)] * 2
+NUMBERS = np.zeros(2)
+
+
+def _adds_to_numbers(x):
+    total = NUMBERS.copy()
+    total += x
+    return total.sum()
+
+
+@pytest.mark.parametrize(
+    ("function", "operation"),
+    [
+        (lambda x: x[0] if x[0] > 0 else 0, r"comparison \(>\)"),
+        (lambda x: x[0] if x[1] else 0, "truth value"),
+        (lambda x: max(x[0], x[1]), "built-in max"),
+        (lambda x: sorted(x)[0], "comparison"),
+        (lambda x: np.where(np.zeros(2, int) < x, x, 0).sum(), r"comparison \(<\)"),
+        (lambda x: np.where(x, 1, 0).sum(), "numpy.where"),
+        (lambda x: x[0] == x[1], r"comparison \(==\)"),
+        (lambda x: -9 if x[0] in {1.0} else x[0], "key of a dict"),
+        (lambda x: {(1.0, 1.0): -9}.get(tuple(x), x[0]), "key of a dict"),
+        (lambda x: math.sin(x[0]), "math.sin"),
+        (lambda x: float(x @ x), r"float\(\)"),
+        (lambda x: int(x[0]), r"int\(\)"),
+        (lambda x: round(x[0]), "round"),
+        (lambda x: x[0] % 1, "%"),
+        (lambda x: x[0] // 1, "//"),
+        (lambda x: np.floor(x).sum(), "floor"),
+        (lambda x: np.sign(x).sum(), "sign"),
+        (lambda x: special.gamma(x[0]), "gamma"),
+        (lambda x: np.sort(x)[0], "numpy.sort"),
+        (lambda x: np.linalg.det(np.outer(x, x)), "numpy.linalg.det"),
+        (lambda x: np.linalg.norm(np.outer(x, x), 2), "matrix norm"),
+        (lambda x: np.linalg.norm(x, 0), "order 0"),
+        (lambda x: x.argmax(), "argmax"),
+        (lambda x: x.astype(np.float32).sum(), "float32"),
+        (lambda x: np.sum(x, dtype=int), "int"),
+        (lambda x: np.sum(x, where=[True, False]), "where"),
+        (lambda x: np.exp(x, where=[True, False]).sum(), "where"),
+        (lambda x: abs(x[0] * 1j), "complex"),
+        (lambda x: (sparse.csr_array([[1j, 0]]) @ x).sum(), "complex"),
+        (lambda x: x[0] + np.inf, "infinite"),
+        (lambda x: x @ [1, np.nan], "NaN"),
+        (lambda x: np.nan, "NaN"),
+        (lambda x: x[0] / 0, "zero"),
+        (lambda x: (-2) ** x[0], "not positive"),
+        (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "masked"),
+        (lambda x: len(x.tobytes()), "tobytes"),
+        (_adds_to_numbers, "in place"),
+    ],
+)
+def test_the_refusal_names_the_operation_the_function_and_the_ways_out(function, operation):
+    with pytest.raises(cs.TraceError, match=operation) as caught:
+        cs.minimize(lambda x: x[0], BOX, [lambda x: x[1], function], time_limit=5)
+    assert "constraints[1]" in str(caught.value)
+    assert "Function(oracle, curvature)" in str(caught.value)
+
+
+def test_the_refusal_names_the_line():
+    def cost(x):
+        return math.exp(x[0])
+
+    line = cost.__code__.co_firstlineno + 1
+    with pytest.raises(cs.TraceError, match=rf"objective \(cost\).* {line} of test_trace_errors"):
+        minimization(cost, BOX)
+
+
+def test_a_swallowed_refusal_still_counts():
+    def guarded(x):
+        try:
+            return x[0] if x[0] < 1e9 else 0
+        except Exception:
+            return x[0]
+
+    with pytest.raises(cs.TraceError, match="comparison"):
+        minimization(guarded, BOX)
+
+
+def test_a_fault_of_the_function_itself_comes_out_as_it_is():
+    with pytest.raises(IndexError) as caught:
+        minimization(lambda x: x[2], BOX)
+    assert "objective" in caught.value.__notes__[0]
+
+
+def test_functions_that_differ_from_their_trace():
+    counter, rng = itertools.count(), np.random.default_rng(0)
+    for function in (
+        lambda x: x[0] + next(counter),
+        lambda x: x[0] + 1e-6 * rng.random(),
+        lambda x: 1e-15 * (x[0] if isinstance(x, np.ndarray) else x[1]),
+        lambda x: np.log(x[0] - 0.5) * isinstance(x, np.ndarray),
+    ):
+        with pytest.raises(cs.TraceError, match=r"constraints\[0\].*differs"):
+            traced(function, 2)
+    with pytest.raises(cs.TraceError, match="2 values on numbers and 1 in the trace"):
+        traced(lambda x: x if isinstance(x, np.ndarray) else x[0], 2)
+
+
+def test_a_function_that_is_defined_where_its_trace_is_not():
+    with pytest.raises(cs.TraceError, match="division by zero on the way"):
+        minimization(lambda x: np.exp(-1 / x[0] ** 2), [(0, 0)])
+
+
+def test_a_value_from_an_earlier_trace():
+    kept = collections.deque()
+
+    def remembers(x):
+        kept.append(x[0])
+        return kept[0] * x[1]
+
+    with pytest.raises(cs.TraceError, match="on numbers"):
+        minimization(remembers, BOX)
+    with pytest.raises(cs.TraceError, match="earlier call"):
+        minimization(remembers, BOX)
+
+
+def test_the_returned_point_is_checked_against_the_function():
+    def has_a_hidden_well(x):
+        in_well = isinstance(x, np.ndarray) and abs(x[0]) < 1e-3
+        return x[0] ** 2 - in_well
+
+    with pytest.raises(cs.TraceError, match="differs"):
+        cs.minimize(has_a_hidden_well, [(-1, 1)], time_limit=5)
+
+
+@pytest.mark.parametrize(
+    ("function", "low", "high"),
+    [
+        (lambda x: (x[0] + 1e12) - 1e12, -1, 1),
+        (lambda x: (3 * (x[0] - 1e8)) ** 2, 1e8, 1e8 + 1),
+        (lambda x: np.expm1(x) + np.sinh(x), -1e-12, 1e-12),
+        (lambda x: np.log(1 + np.exp(x)) + np.exp(x) / (1 + np.exp(x)), -1e4, 1e4),
+        (lambda x: np.log(1 - special.expit(x)), 30, 36),
+        (lambda x: np.sin(1e9 * (0.1 * x[0] + 0.7 * x[1])), -1, 1),
+        (lambda x: np.sum(np.tanh(x[0] * np.arange(100))), -1e-13, 1e-13),
+        (lambda x: np.arcsinh(x), -1e9, -1e8),
+        (lambda x: np.exp(x) - np.exp(x[::-1]), -1e300, 1e300),
+    ],
+)
+def test_rounding_and_overflow_are_no_mismatch(function, low, high):
+    assert traced(function, 2, low, high).constraints
+
+
+def test_calls_are_few_and_within_the_bounds():
+    points = []
+
+    def logged(x):
+        if isinstance(x, np.ndarray):
+            points.append(x)
+        return np.log(x[0] - 0.5) + x.sum()
+
+    minimization(logged, [(0, 1), (5, 5), (1e3, None), (None, -7)])
+    assert 1 <= len(points) <= 4
+    assert (np.array(points) >= [0, 5, 1e3, -np.inf]).all()
+    assert (np.array(points) <= [1, 5, np.inf, -7]).all()
+
+
+def test_a_value_and_its_gradient_get_a_hint():
+    with pytest.raises(cs.TraceError, match=r"\(value, gradient\).*Function"):
+        minimization(lambda x: (abs(x).sum(), np.sign(x)), BOX)
+
+
+@pytest.mark.parametrize("result", [None, "1", {"a": 1}, [1, [2, 3, 4]]])
+def test_a_result_that_is_no_number(result):
+    with pytest.raises(cs.TraceError, match="objective must return"):
+        minimization(lambda x: result, BOX)
+
+
+def test_coefficients_that_overflow():
+    with pytest.raises(cs.TraceError, match="overflows"):
+        minimization(lambda x: x[0] * 1e200 * 1e200, BOX)
+
+
+def test_size_limits(monkeypatch):
+    column = np.ones((100_000, 1))
+    with pytest.raises(cs.TraceError, match="10,000,000 intermediate values"):
+        minimization(lambda x: np.sum(x[0] * column * column.T), BOX)
+    with pytest.raises(cs.TraceError, match="50,000,000 operands"):
+        minimization(lambda x: np.broadcast_to(x[0], 10**9).sum(), BOX)
+    with pytest.raises(ValueError, match="100,000 constraints"):
+        traced(lambda x: x[0] * column, 2)
+    monkeypatch.setattr(recording, "MAX_VALUES", 1000)
+    with pytest.raises(cs.TraceError, match="1,000 intermediate values"):
+        minimization(lambda x: sum(x[0] for _ in range(2000)), BOX)
+
+
+class _Model:
+    scale = 1.0
+
+    def __call__(self, x):
+        return self.scale * x[0]
+
+
+def _helper(x):
+    return x[0]
+
+
+_helper.is_steep = True
+MODEL = _Model()
+CHOICES = {"reduce": np.max, "make": np.zeros, "helper": _helper}
+
+
+def _with_a_pit(x, is_there):
+    """The pit is too narrow for the sample points to notice that it is missing."""
+    x = np.asarray(x, float)
+    return x @ x + (np.minimum(0, 9990 - 10_000 * x[0]) if is_there else 0)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: _with_a_pit(x, isinstance(MODEL, _Model)),
+        lambda x: _with_a_pit(x, CHOICES["reduce"] == np.max),
+        lambda x: _with_a_pit(x, CHOICES["make"] in {np.zeros, np.ones}),
+        lambda x: _with_a_pit(x, CHOICES["helper"] == _helper),
+        lambda x: _with_a_pit(x, getattr(_helper, "is_steep", False)),
+        lambda x: _with_a_pit(x, CHOICES["helper"] is not None),
+    ],
+)
+def test_stand_ins_take_the_branches_of_their_originals(function):
+    assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-9, abs=1e-3)
+
+
+def test_code_that_could_tell_a_stand_in_apart_gets_none():
+    with pytest.raises(cs.TraceError, match="conversion"):
+        cs.minimize(lambda x: _with_a_pit(x, CHOICES["reduce"] is np.max), BOX, maxiter=1000)
+
+
+def test_the_copy_sets_attributes_on_the_real_object():
+    def function(x):
+        x = np.asarray(x, float)
+        MODEL.scale = 2.0
+        doubled = MODEL(x)
+        MODEL.scale = 1.0
+        return doubled + MODEL(x)
+
+    assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-3)
+
+
+def test_no_symbolic_value_stays_in_the_users_objects():
+    class Buffered:
+        buffer = None
+
+        def __call__(self, x):
+            visited.append(x)
+            x = np.asarray(x, float)
+            if self.buffer is None:
+                self.buffer = np.zeros(2)
+            self.buffer[:] = x - cache.setdefault("shift", np.ones(2)) / 2
+            return self.buffer @ self.buffer
+
+    visited, cache, function = [], {}, Buffered()
+    assert cs.minimize(function, BOX, maxiter=1000).x == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert {type(value) for value in (*visited, cache["shift"], function.buffer)} == {np.ndarray}
+    assert function([1.5, 0.5]) == 1

@@ -1,0 +1,1 @@
+"""Data, problems and checks that several tests share."""
