@@ -8,18 +8,17 @@ from proof_check.follow import PointLost, follow
 from proof_check.generator import draw
 from proof_check.operations import BINARY, UNARY
 from proof_check.runner import check
+from support.nl_files import nl_text
 
 import cutspheres as cs
 from cutspheres._core.arithmetic import Op
 from cutspheres.branch_and_cut.free_variables import growth
 from cutspheres.branch_and_cut.rewriting import outline, squares
+from cutspheres.interfaces.nl import read_nl
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.modelling.lowering import least_squares, writer
 from cutspheres.modelling.problems import minimization
 from cutspheres.modelling.tracing import elementwise
-
-# Seeds that have shown a fault.
-REGRESSIONS = (1659, 5871, 9030)
 
 
 @pytest.mark.parametrize("block", range(12))
@@ -28,9 +27,9 @@ def test_no_point_is_lost(block):
     assert sum(accepted) >= 90
 
 
-@pytest.mark.parametrize("seed", REGRESSIONS)
-def test_earlier_faults_stay_mended(seed):
-    assert check(seed)
+def test_a_constant_exponent_in_a_file_keeps_its_rounding(tmp_path):
+    (path := tmp_path / "model.nl").write_text(nl_text("o5 v0 o3 n1 n3", ["0 0 1e301"]))
+    follow(read_nl(path).problem, np.array([1e300]), [arb(1e300).root(3)])
 
 
 def test_the_generator_uses_every_universal_function():

@@ -119,6 +119,55 @@ def test_weights_that_cancel_keep_their_rounding():
     assert result.lower_bound <= -64
 
 
+HAIR = 2.0**-60
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "optimum"),
+    [
+        (
+            lambda x: (
+                (
+                    np.log(3 * np.exp(x) - HAIR * np.exp(x))
+                    - np.log(3 * np.exp(x) + HAIR * np.exp(x))
+                )
+                / HAIR
+            ),
+            [(0, 1)],
+            -0.66,
+        ),
+        (
+            lambda x: (
+                (np.sin(x[0] + HAIR * x[0] + x[1]) - np.sin(x[0] + x[1] + HAIR * x[1])) / HAIR
+            ),
+            [(0, 1)] * 2,
+            -0.54,
+        ),
+        (
+            lambda x: 1e6 * (np.einsum("i,i,i", [0.1], [0.3], x) - 0.1 * 0.3 * x[0]),
+            [(-1e13, 1e13)],
+            -1,
+        ),
+    ],
+)
+def test_values_that_differ_only_in_their_rounding_do_not_cancel(objective, bounds, optimum):
+    assert cs.minimize(objective, bounds, maxiter=20).lower_bound <= optimum
+
+
+def test_functions_of_neighbouring_constants_do_not_cancel(tmp_path):
+    (path := tmp_path / "model.nl").write_text(
+        nl_text("o2 o2 v0 n1e18 o1 o37 n20 o37 n24", ["0 0 1"])
+    )
+    assert solve_file(path, {"maxiter": 20}).result.lower_bound <= -8.49
+
+
+def test_the_root_of_a_norm_is_rounded():
+    result = cs.minimize(
+        lambda x: x[0], [(1e55, 2e55), (0, 1)], lambda x: np.linalg.norm(x, 5) - 1e55, maxiter=20
+    )
+    assert result.lower_bound <= 1e55
+
+
 @pytest.mark.parametrize("bounds", [(-50, 50), (None, None)])
 @pytest.mark.parametrize("repeated", [False, True])
 def test_least_squares_are_proven_with_the_factorisation_counted(bounds, repeated):
@@ -147,6 +196,15 @@ def bowl(u, v):
         (lambda x: -x[1], [(0, 1e13)] * 2, lambda x: 0.3 * x[0] + 0.7 * x[1] - 1.1e12, -1.1e13 / 7),
         (np.sum, [(0, 1e8)] * 2, NonlinearConstraint(np.prod, 4e10, np.inf), 4e5),
         (lambda x: np.arcsinh(x[0]), [(-1e12, 1)], (), np.arcsinh(-1e12)),
+        (lambda x: x[0] ** x[0], [(-0.5, 2)], (), np.exp(-1 / np.e)),
+        (lambda x: x[0] ** (2 * x[0]), [(None, None)], lambda x: -x[0], np.exp(-2 / np.e)),
+        (np.var, [(None, None)] * 3, {"type": "eq", "fun": lambda x: x[0] - x[1] - 1}, 1 / 6),
+        (
+            lambda x: special.logsumexp(x[:2], b=x[2:]) + x[:2] @ x[:2],
+            [(None, None)] * 2 + [(0.5, 1)] * 2,
+            (),
+            -1 / 8,
+        ),
         (lambda x: -special.xlogy(1 - x[0], 1 - x[1]) + (x[1] - 0.3) ** 2, [(0, 1)] * 2, (), 0),
     ],
 )

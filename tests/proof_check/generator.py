@@ -136,7 +136,7 @@ class _Generator:
 
     def _expression(self, depth):
         makers = [self._unary] * 5 + [self._binary] * 5 + [self._reduction] * 2
-        makers += [self._cancelling, self._scaled_product, self._polynomial]
+        makers += [self._cancelling, self._near_twins, self._scaled_product, self._polynomial]
         makers += [self._samples] * (depth > 1)
         for _ in range(_TRIES if depth else 0):
             try:
@@ -245,6 +245,19 @@ class _Generator:
             outer = UNARY[name := self._pick(["sin", "square", "tanh"])]
             first, second = self._apply(name, outer, first), self._apply(name, outer, second)
         return self._apply("subtract", BINARY["subtract"], first, second)
+
+    def _near_twins(self, depth):
+        """One function at two arguments that round to the same doubles, and the difference."""
+        inner, name = self._expression(depth), self._pick(list(UNARY))
+        twins = []
+        for _ in range(2):
+            hair = self._affine(
+                self._pick([inner, self._unit_variable()]), self._number() / 2**60, 0.0
+            )
+            constant = self._affine(inner, 0.0, self._number() / 2**60)
+            arg = self._apply("add", BINARY["add"], inner, self._pick([hair, constant]))
+            twins.append(self._apply(name, UNARY[name], arg))
+        return self._affine(self._apply("subtract", BINARY["subtract"], *twins), 2.0**60, 0.0)
 
     def _scaled_product(self, depth):
         """Factors whose scales multiply to far more or less than their values do."""

@@ -4,6 +4,7 @@ Spellings of one operation have the same exact value wherever the first is defin
 arguments as traced values or as floats.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -122,6 +123,9 @@ UNARY = {
         "o2 o1 o2 n0.3 {0} n0.1 o0 o3 {0} n7 n1e3",
         (0.0, 1 / 3, 7e3),
     ),
+    "self power, tripled": Operation(
+        lambda t: exact.xtoy(t, 3 * t), [lambda t: t ** (3 * t)], "o5 {0} o2 n3 {0}", (*ENDS, 2)
+    ),
     "self power": Operation(lambda t: exact.xtoy(t, t), [lambda t: t**t], "o5 {0} {0}", (*ENDS, 2)),
 }
 
@@ -165,8 +169,8 @@ def _mean(v):
     return sum(v) / len(v)
 
 
-def _variance(v):
-    return sum((t - _mean(v)) * (t - _mean(v)) for t in v) / (len(v) - 1)
+def _variance(v, ddof=1):
+    return sum((t - _mean(v)) * (t - _mean(v)) for t in v) / (arb(len(v)) - ddof)
 
 
 def _dot(weights, v):
@@ -175,6 +179,17 @@ def _dot(weights, v):
 
 def _log_sum(weights, v):
     return log(_dot(weights, [t.exp() for t in v]))
+
+
+def _cube_root(t):
+    return t if t.is_zero() else t.root(3)
+
+
+def _trapezoid(w, v):
+    steps = [arb(right) - left for left, right in itertools.pairwise(w.tolist())]
+    return (
+        sum(step * (a + b) for step, (a, b) in zip(steps, itertools.pairwise(v), strict=True)) / 2
+    )
 
 
 def _form(w):
@@ -220,7 +235,7 @@ REDUCTIONS = {
         lambda w, v: largest(v) + largest([-t for t in v]),
         [lambda w, v: np.ptp(v), lambda w, v: v.max() - v.min()],
     ),
-    "variance": Operation(lambda w, v: _variance(v), [lambda w, v: np.var(v, ddof=1)]),
+    "variance": Operation(lambda w, v: _variance(v, 0.1), [lambda w, v: np.var(v, ddof=0.1)]),
     "deviation": Operation(lambda w, v: power(_variance(v), 0.5), [lambda w, v: v.std(ddof=1)]),
     "norm": Operation(
         lambda w, v: norm(v), [lambda w, v: np.linalg.norm(v), lambda w, v: np.sqrt(v @ v)]
@@ -230,7 +245,7 @@ REDUCTIONS = {
         [lambda w, v: (v**2).sum(), lambda w, v: (np.linalg.norm(v) / 3) ** 2 * 9],
     ),
     "3-norm": Operation(
-        lambda w, v: power(sum(power(abs(t), 3) for t in v), 1 / 3),
+        lambda w, v: _cube_root(sum(power(abs(t), 3) for t in v)),
         [lambda w, v: np.linalg.norm(v, 3)],
     ),
     "quadratic": Operation(
@@ -244,6 +259,10 @@ REDUCTIONS = {
     "polynomial of x": Operation(
         lambda w, v: _dot(w[::-1], [power(v[0], k) for k in range(len(w))]),
         [lambda w, v: np.polyval(w, v[0])],
+    ),
+    "trapezoid": Operation(
+        _trapezoid,
+        [lambda w, v: (getattr(np, "trapezoid", None) or np.trapz)(v, w)],  # noqa: NPY201
     ),
     "linspace": Operation(
         lambda w, v: (5 * v[0] + 2 * v[1]) / 7, [lambda w, v: np.linspace(v[0], v[1], 8)[2]]

@@ -63,6 +63,8 @@ def decay(p):
         (lambda x: np.sin(WAVES[:8, :3] @ x + 1).sum(), [(-3, 3)] * 3),
         (lambda x: x[0] ** 4 - 3 * x[0] ** 2 + x[0], [(None, None)]),
         (decay, [(0, 10), (0, 5)]),
+        (lambda x: np.sum(x**6) - 2 * np.exp(-300 * np.sum((x - 0.7) ** 2)), [(-100, 100)] * 2),
+        (lambda x: np.minimum(0, np.sum((x - 3) ** 2) - 0.01), [(-50, 50)] * 2),
     ],
 )
 def test_a_tiny_multiple_has_the_same_optimum(objective, bounds):
@@ -103,6 +105,30 @@ def test_a_tiny_objective_that_is_too_hard_still_ends_optimal(monkeypatch, limit
     result = cs.minimize(lambda x: 1e-12 * np.sin(WAVES @ x).sum(), [(-3, 3)] * 16, **limit)
     assert result.status == "optimal"
     assert "atol" in result.message
+
+
+def test_a_refinement_that_was_cut_short_resumes(tmp_path):
+    def call(**settings):
+        return cs.minimize(
+            lambda x: 1e-12 * np.sin(WAVES[:8, :3] @ x).sum(), [(-3, 3)] * 3, **settings
+        )
+
+    assert "atol" in call(maxiter=2, checkpoint=tmp_path / "run").message
+    resumed = call(checkpoint=tmp_path / "run")
+    assert resumed.gap <= 1e-4 * abs(call().fun)
+
+
+def test_a_point_within_feastol_of_an_empty_problem_ends_the_solve(monkeypatch):
+    monkeypatch.setattr(verdicts, "_FULL_SEARCH", verdicts.Allowance(2e7, 30.0))
+    constraints = [lambda x: x[0], lambda x: 1e-7 - x[0]]
+    result = cs.minimize(
+        lambda x: np.sin(WAVES[:9, :6] @ x).sum(),
+        [(-3, 3)] * 6,
+        constraints,
+        method="exact",
+        x0=np.zeros(6),
+    )
+    assert result.status == "optimal"
 
 
 def test_a_refined_run_is_not_repeated(tmp_path):

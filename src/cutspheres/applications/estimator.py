@@ -1,4 +1,4 @@
-"""What the classifier takes from scikit-learn, and plain substitutes where that is not installed."""
+"""What the classifier takes from scikit-learn, and substitutes where that is not installed."""
 
 from __future__ import annotations
 

@@ -48,6 +48,8 @@ def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) 
     saved = None if checkpoint is None else checkpoint.attach(plan)
     with contextlib.closing(_team(run, plan)) as team:
         _start(run, team, saved)
+        if saved is not None and saved.cutoff > run.cutoff and _is_over(run, team):
+            checkpoint = None  # the file has got further than these tolerances ask for
         try:
             narrower = _search(run, team, FreeVariables(run, problem, plan, team), checkpoint)
         except (CurvatureError, MemoryError):
@@ -68,10 +70,8 @@ def _team(run: Run, plan: Outline) -> Team:
 
 
 def _start(run: Run, team: Team, saved: Saved | None) -> None:
-    if saved is not None:
-        run.is_resumed = True
-        if saved.x is not None:
-            team.lead.recall(saved.x)
+    if saved is not None and saved.x is not None:
+        team.lead.recall(saved.x)
     if team.lead.root is None:
         return
     lower, upper = team.lead.root

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -43,14 +45,15 @@ class Matrix(NamedTuple):
         return Matrix(self.value[key], self.doubt[key])
 
     def dot(self, other: Matrix) -> Matrix:
-        return Matrix(*matrix_product(*self, *other))
+        product, doubt = matrix_product(*self, *other)
+        return Matrix(product, marked(doubt, self, other))
 
     def plus(self, other: Matrix, sign: float = 1.0) -> Matrix:
         a, b = self.value, sign * other.value
         total = a + b
         kept = total - a
         error = np.abs((a - (total - kept)) + (b - kept))
-        return Matrix(total, (np.abs(self.doubt) + np.abs(other.doubt) + error) * (1 + 4 * EPSILON))
+        return Matrix(total, marked(np.abs(self.doubt) + np.abs(other.doubt) + error, self, other))
 
     def forms(self, variables: Sequence[int]) -> list[Affine]:
         """The inverse of `of`."""
@@ -61,6 +64,14 @@ class Matrix(NamedTuple):
             in_doubt = {j: doubt for j, _, doubt in entries if doubt}
             forms.append(Affine(weights, values[-1], in_doubt, doubts[-1]))
         return forms
+
+
+def marked(bounds: Floats, *causes: Matrix) -> Floats:
+    """Plain bounds on errors as doubts: slightly larger, and with a digest of their causes."""
+    digest = 0
+    for array in itertools.chain(*causes) if bounds.any() else ():
+        digest = zlib.crc32(np.ascontiguousarray(array).data, digest)
+    return bounds * (1 + (4 + (digest >> 2)) * EPSILON)
 
 
 def numbers(values: Floats, doubts: Floats) -> list[Affine | float]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.model.arrays import Ints
+from cutspheres._core.tape import Clock, Dependencies, Tape, ranges
+from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import PARTIAL
 from cutspheres.model.program import Program
 
@@ -47,6 +48,16 @@ def subprogram(program: Program, quantities: Ints) -> Program:
         program.weight_doubt[entries],
         program.constant_doubt[quantities],
     )
+
+
+def lower_ends(program: Program, outputs: Ints, lower: Floats, upper: Floats) -> Floats:
+    """A lower bound over the box on each quantity that `outputs` depend on, and else -inf."""
+    used = Dependencies(program).of(outputs)
+    part, ends = subprogram(program, used), np.full(len(program.op), -np.inf)
+    inputs = used[: part.size]
+    if (found := ranges(Tape(part, Clock()), lower[inputs], upper[inputs])) is not None:
+        ends[used] = found[0]
+    return ends
 
 
 def with_sum(program: Program, quantities: Indices) -> Program:

@@ -19,7 +19,7 @@ class Tracer:
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self._lower, self._upper = lower, upper
-        self._record = Recording(len(lower))
+        self._record = Recording(lower, upper)
         self._functions: list[Plain] = []
         self._outputs: list[Ints] = []
 

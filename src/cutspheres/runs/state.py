@@ -52,7 +52,6 @@ class Run:
         """The size of the objective below which a gap may be put down to rounding."""
         self.least_violation = math.inf
         """Of any point so far, be it better than the incumbent or not."""
-        self.is_resumed = False
         self.nit = 0
         self.work = 0.0
         """Effort so far, in units of about a nanosecond. Unlike time, it repeats exactly."""

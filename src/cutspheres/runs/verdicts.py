@@ -16,6 +16,7 @@ import numpy as np
 
 from cutspheres._core.tape import TimeUp
 from cutspheres.errors import MissingBoundError
+from cutspheres.model.arrays import Floats
 from cutspheres.model.points import sample_points
 from cutspheres.result import Status
 from cutspheres.runs.state import Run, Stop
@@ -41,16 +42,19 @@ _SAMPLES = 8
 
 
 def reach_verdict(run: Run, method: Method) -> Status:
-    status = _search(run, method)
-    if status == Status.INFEASIBLE and run.problem.constraints and not _is_widened(run):
+    status, may_widen = _search(run, method), bool(run.problem.constraints) and not _is_widened(run)
+    if status == Status.INFEASIBLE and run.x is not None:
+        # Nothing is feasible exactly, but this point is within the tolerance.
+        status, run.least_violation = Status.OPTIMAL, math.inf
+        run.prove(math.inf)
+    elif status == Status.INFEASIBLE and may_widen:
         _widen(run)
-        status = _search(run, method)
-    if status != Status.OPTIMAL or (run.is_resumed and not run.nit):
-        return status
-    if run.least_violation > _NEARLY_EXACT * run.settings.feastol and not _is_widened(run):
-        _confirm_widened(run, method)
-    if not (run.settings.is_atol_given or run.settings.options.get("epsilon")):
-        _refine(run, method)
+        status, may_widen = _search(run, method), False
+    if status == Status.OPTIMAL:
+        if may_widen and run.least_violation > _NEARLY_EXACT * run.settings.feastol:
+            _confirm_widened(run, method)
+        if not (run.settings.is_atol_given or run.settings.options.get("epsilon")):
+            _refine(run, method)
     return status
 
 
@@ -88,7 +92,7 @@ def _refine(run: Run, method: Method) -> None:
     if _gap_is_within(run, 0.0) or abs(run.problem.units.value(run.fun)) > 1e-2:
         return
     try:
-        variation, noise = _scales(run)
+        variation, nearby, noise = _scales(run)
     except TimeUp:
         return
     run.unit, atol = min(max(variation, 1e-280), 1.0), run.settings.atol
@@ -96,9 +100,11 @@ def _refine(run: Run, method: Method) -> None:
         atol = 1e-8 * variation
         if not _gap_is_within(run, atol) and not _search_again(run, method, atol, _FULL_SEARCH):
             return
-    # A value that is not zero deserves a proof of its own first digits.
+    # A value that is not zero deserves a proof of its own first digits. So does one that is zero
+    # where the objective is too flat for atol to tell the point from its surroundings.
     value = abs(run.problem.units.value(run.fun))
-    if max(noise, 1e-280) < value < 100 * atol and not _gap_is_within(run, noise):
+    is_vague = max(noise, 1e-280) < value or nearby < atol
+    if is_vague and value < 100 * atol and not _gap_is_within(run, noise):
         _search_again(run, method, min(noise, atol), _SHORT_SEARCH)
 
 
@@ -107,21 +113,31 @@ def _gap_is_within(run: Run, atol: float) -> bool:
     return fun - bound <= max(atol, run.settings.rtol * abs(fun))
 
 
-def _scales(run: Run) -> tuple[float, float]:
-    """How much the objective typically varies, and below what size its value is as good as 0."""
+def _scales(run: Run) -> tuple[float, float, float]:
+    """The variation of the objective over the box and near the incumbent, and its noise."""
     assert run.x is not None
     problem, show = run.problem, run.problem.units.value
     slopes = np.abs(run.evaluator.jacobian(run.x)[0])
     points = sample_points(problem.lower, problem.upper, _SAMPLES)
-    changes = [abs(show(run.evaluator.assess(x)[0]) - show(run.fun)) for x in points]
-    changes = sorted(change for change in changes if 0 < change < math.inf)
-    variation = changes[len(changes) // 4] if changes else abs(show(run.fun))
+    variation, nearby = _variation(run, points), _variation(run, 0.99 * run.x + 0.01 * points)
     # A point is only known to about this step, and at a kink or a constraint the value follows it.
     sizes = np.minimum(problem.upper - problem.lower, 1 + np.abs(run.x))
     step = sizes * (run.settings.feastol if problem.constraints else 1e-10)
     with np.errstate(all="ignore"):
         shift = float(np.nan_to_num(slopes @ step, posinf=0.0))
-    return variation, max(1e-15 * min(variation, 1.0), show(run.fun + shift) - show(run.fun))
+    return (
+        variation,
+        nearby,
+        max(1e-15 * min(variation, 1.0), show(run.fun + shift) - show(run.fun)),
+    )
+
+
+def _variation(run: Run, points: Floats) -> float:
+    """A low but typical distance of the objective at these points from the incumbent's."""
+    show, box = run.problem.units.value, (run.problem.lower, run.problem.upper)
+    changes = [abs(show(run.evaluator.assess(x)[0]) - show(run.fun)) for x in np.clip(points, *box)]
+    changes = sorted(change for change in changes if 0 < change < math.inf)
+    return changes[len(changes) // 4] if changes else abs(show(run.fun))
 
 
 def _search_again(run: Run, method: Method, atol: float, allowance: Allowance) -> bool:

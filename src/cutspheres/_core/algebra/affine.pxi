@@ -5,7 +5,8 @@ from libc.math cimport INFINITY
 
 from cutspheres._core.arithmetic cimport (
     Interval, Number, add, around, exact, factor_within, function_of, is_moderate, is_positive,
-    is_usable, is_zero, joined, larger, negate, number, over, plus, scaled_doubt, span, times,
+    is_usable, is_zero, joined, larger, marked, negate, number, over, plus, scaled_doubt, span,
+    times,
 )
 
 
@@ -122,7 +123,7 @@ cdef class Affine:
         """With exact weights, for nodes of size up to ``reach[node]``: the constant is in doubt."""
         cdef double doubt = self.doubt
         for node, size in self.doubts.items():
-            doubt = joined(doubt, scaled_doubt(size, reach[node]))
+            doubt = joined(doubt, marked(scaled_doubt(size, reach[node]), node))
         weights = {node: weight for node, weight in self.weights.items() if weight}
         return Affine(weights, self.constant, None, doubt)
 

@@ -40,8 +40,16 @@ cdef Interval _positive_power(Interval base, Interval exponent) noexcept nogil:
     return nothing() if is_empty(logarithm) else image(Op.EXP, 0, logarithm)
 
 
+cdef Interval _negative_power(Interval size, Interval exponent) noexcept nogil:
+    """(-size) ** exponent, for the sizes above zero."""
+    cdef Interval whole = _whole(exponent), result = _positive_power(size, whole)
+    if whole.lower < whole.upper:
+        return hull(result, negate(result))
+    return result if is_even(whole.lower) else negate(result)
+
+
 cdef Interval binary_image(int op, Interval a, Interval b) noexcept nogil:
-    cdef Interval result, size, whole = _whole(b)
+    cdef Interval result
     if op == Op.XLOGY:
         return hull(_times_log(a, b), span(0, 0) if _has_zero(a) else nothing())
     result = _positive_power(a, b)
@@ -49,10 +57,16 @@ cdef Interval binary_image(int op, Interval a, Interval b) noexcept nogil:
         result = hull(result, span(0, 0))
     if _has_zero(a) and _has_zero(b):
         result = hull(result, span(1, 1))
-    size = _positive_power(negate(a), whole)
-    if whole.lower < whole.upper:
-        return hull(result, hull(size, negate(size)))
-    return hull(result, size if is_even(whole.lower) else negate(size))
+    return hull(result, _negative_power(negate(a), b))
+
+
+cdef Interval self_power_image(Interval a, Interval rate) noexcept nogil:
+    cdef Interval result = nothing(), size = meet(span(0, INFINITY), negate(a))
+    if a.upper >= 0:
+        result = image(Op.EXP, 0, multiply(rate, image(Op.XLOGX, 0, a)))
+    if a.lower < 0:
+        result = hull(result, _negative_power(size, multiply(rate, negate(size))))
+    return result
 
 
 cdef void _narrow_times_log(Interval* a, Interval* b, Interval result) noexcept nogil:

@@ -62,16 +62,25 @@ cdef inline uint64_t _bits(double value) noexcept nogil:
     return bits
 
 
+cdef inline double marked(double doubt, double cause) noexcept nogil:
+    """A slightly larger doubt, whose last 30 bits digest `cause`."""
+    cdef uint64_t digest = (_bits(cause) ^ (_bits(doubt) << 1)) * 0x9E3779B97F4A7C15ULL
+    digest = (digest ^ (digest >> 32)) * 0x9E3779B97F4A7C15ULL
+    return doubt * (1 + (2 + <int>(digest >> 34)) * DBL_EPSILON)
+
+
 cdef inline double joined(double first, double second) noexcept nogil:
-    """A doubt as large as both. Its last 30 bits digest the smaller, however small that is."""
-    cdef uint64_t digest
+    """A doubt as large as both, which bears the mark of the smaller, however small that is."""
     if first == 0 or second == 0:
         return first + second
     if fabs(first) < fabs(second):
         first, second = second, first
-    digest = (_bits(second if first > 0 else -second) ^ 0x9E3779B9u) * 0x9E3779B97F4A7C15ULL
-    digest = (digest ^ (digest >> 32)) * 0x9E3779B97F4A7C15ULL
-    return (first + copysign(second, first)) * (1 + (2 + <int>(digest >> 34)) * DBL_EPSILON)
+    return marked(first + copysign(second, first), second if first > 0 else -second)
+
+
+cdef inline double _underflow_error(double a, double b) noexcept nogil:
+    """The error of a product or a quotient so small that its rounding error is itself rounded."""
+    return marked(marked(copysign(DBL_MIN, a * b), max(fabs(a), fabs(b))), min(fabs(a), fabs(b)))
 
 
 cdef inline double enlarged(double doubt) noexcept nogil:
@@ -106,7 +115,7 @@ cdef inline Number times(Number a, Number b) noexcept nogil:
     if fabs(a.value) != 1 and fabs(b.value) != 1 and a.value != 0 and b.value != 0:
         error = fma(a.value, b.value, -product)
         if fabs(product) < 1e-290:
-            error = enlarged(error)  # so small an error is itself rounded
+            error = joined(error, _underflow_error(a.value, b.value))
     if a.doubt == 0 and b.doubt == 0:
         return number(product, error + 0.0)
     return number(product, joined(
@@ -123,6 +132,10 @@ cdef inline Number over(Number a, Number b) noexcept nogil:
     if is_same(a, b) or is_same(a, negated(b)):
         return exact(quotient)
     if 0 < fabs(a.value) < 1e-290:
-        excess = enlarged(excess)
+        excess = joined(excess, _underflow_error(a.value, fabs(b.value)))
     excess = joined(joined(excess, a.doubt), scaled_doubt(b.doubt, -quotient))
-    return number(quotient, enlarged(excess / copysign(least, b.value)) if excess != 0 else 0)
+    if excess != 0:
+        excess = enlarged(excess / copysign(least, b.value))
+    if a.value != 0 and fabs(quotient) < 1e-290:
+        excess = joined(excess, _underflow_error(a.value, b.value))
+    return number(quotient, excess + 0.0)

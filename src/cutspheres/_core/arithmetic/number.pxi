@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport frexp, sqrt
+from libc.math cimport sqrt
 
 # Past this many multiplications, BLAS and a general bound take the place of the exact errors.
 cdef double MOST_EXACT_PRODUCTS = 3e6
@@ -25,13 +25,12 @@ cdef Number _small_power(Number base, int exponent) noexcept nogil:
 
 
 cdef Number function_of(int op, double parameter, Number a) noexcept nogil:
-    cdef double result = value(op, parameter, a.value), mark
+    cdef double result = value(op, parameter, a.value), doubt
     cdef Interval bounds
     cdef Number power
-    cdef int exponent
     if not is_finite(result) or (a.doubt == 0 and _is_exact(op, parameter, a.value)):
         return exact(result)
-    if op == Op.ABS:
+    if op == Op.ABS and fabs(a.value) >= fabs(a.doubt):
         return negated(a) if a.value < 0 else a
     if op == Op.SQUARE:
         return times(a, a)
@@ -40,9 +39,9 @@ cdef Number function_of(int op, double parameter, Number a) noexcept nogil:
         if is_usable(power) and fabs(power.value) > 1e-290:
             return power
     bounds = image(op, parameter, around(a.value, a.doubt))
-    # Neighbouring arguments may give the same value, so the argument marks the doubt.
-    mark = 1 + (fabs(frexp(a.value, &exponent)) * 2.0**40) % 1 / 1024
-    return number(result, up(max(bounds.upper - result, result - bounds.lower)) * mark)
+    # Neighbouring arguments may give the same value, so they mark the doubt.
+    doubt = up(max(bounds.upper - result, result - bounds.lower)) + DBL_MIN
+    return number(result, marked(marked(marked(marked(doubt, a.value), a.doubt), op), parameter))
 
 
 cdef Number larger(Number a, Number b) noexcept nogil:
@@ -50,7 +49,7 @@ cdef Number larger(Number a, Number b) noexcept nogil:
         a, b = b, a
     if is_same(a, b) or is_positive(minus(a, b)):
         return a
-    return number(a.value, joined(a.doubt, b.doubt))
+    return number(a.value, marked(joined(a.doubt, b.doubt), b.value))
 
 
 def reciprocal_error(divisor):

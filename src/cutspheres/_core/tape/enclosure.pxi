@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from cutspheres._core.arithmetic cimport (
     Op, above, around, below, binary_image, down, everything, image, is_binary, is_empty, meet,
-    multiply, span, square, up,
+    multiply, nothing, self_power_image, span, square, up,
 )
 
 
@@ -48,6 +48,17 @@ cdef Interval sum_of_squares(Tape tape, int first, int last, const double* lower
     return span(below(total.lower, error), above(total.upper, error))
 
 
+cdef Interval _multiple(Tape tape, int q, int base) noexcept nogil:
+    """The factor by which q is a multiple of `base`; empty if it is none."""
+    cdef int k = tape.start[q]
+    if q == base:
+        return span(1, 1)
+    if (tape.op[q] == Op.LINEAR and tape.start[q + 1] == k + 1 and tape.index[k] == base
+            and tape.parameter[q] == 0 and tape.constant_doubt[q] == 0):
+        return around(tape.weight[k], tape.weight_doubt[k])
+    return nothing()
+
+
 cdef Interval enclose(Tape tape, int q, const double* lower, const double* upper) noexcept nogil:
     cdef int k, arg, other, op = tape.op[q], first = tape.start[q], last = tape.start[q + 1]
     cdef Interval result
@@ -61,6 +72,9 @@ cdef Interval enclose(Tape tape, int q, const double* lower, const double* upper
         return multiply(span(lower[arg], upper[arg]), span(lower[other], upper[other]))
     if is_binary(op):
         other = tape.index[first + 1]
+        result = _multiple(tape, other, arg)
+        if op == Op.XTOY and not is_empty(result):
+            return self_power_image(span(lower[arg], upper[arg]), result)
         return binary_image(op, span(lower[arg], upper[arg]), span(lower[other], upper[other]))
     if op == Op.MAX:
         result = span(-INFINITY, -INFINITY)

@@ -68,6 +68,7 @@ class Checkpoint:
             "graph_revision": identity.GRAPH_REVISION,
             "graph_digest": self._digest,
             "slack": run.slack,
+            "least_violation": min(run.least_violation, run.settings.feastol),
             "quantities": [self._keys[index] for index in named],
         }
         arrays = {
@@ -96,7 +97,7 @@ class Checkpoint:
             keys = [str(key) for key in fields["quantities"]]
             is_older = fields["graph_revision"] != identity.GRAPH_REVISION
             same_graph = is_older or fields["graph_digest"] == self._digest
-            slack = float(fields.get("slack", 0.0))
+            slack, violation = (float(fields.get(key, 0.0)) for key in ("slack", "least_violation"))
             limits, points, x = (
                 arrays[k] for k in ("variable_limits", "probe_points", "incumbent")
             )
@@ -126,6 +127,8 @@ class Checkpoint:
             precision = 1e-9 if is_computed and is_older else 1e-12
             if name not in arrays or not _agree(arrays[name], expected, is_computed, precision):
                 raise self._foreign(name.replace("_", " "))
+        if x.size:
+            run.least_violation = min(run.least_violation, violation)
         if slack < run.slack:
             # The stored search left out points that count now.
             stored, floors = Regions(*(part[:0] for part in stored)), [-np.inf, np.inf]

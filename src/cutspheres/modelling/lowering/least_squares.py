@@ -10,7 +10,7 @@ import scipy.linalg
 
 from cutspheres.model.arrays import EPSILON, TINY, Floats
 from cutspheres.model.graph import Affine
-from cutspheres.model.matrices import Matrix
+from cutspheres.model.matrices import Matrix, marked
 from cutspheres.model.subprograms import Mask
 from cutspheres.modelling.lowering.ridges import Samples
 
@@ -63,7 +63,7 @@ def _compress(data: Matrix, samples: Samples, reach: Floats, forms: list[Affine]
         shift, doubt = shift + 2 * float(errors[:free] @ solution @ reach[free:]), doubt + spread
     if not (doubt < 0.01 and math.isfinite(shift)):
         return None
-    blur = Affine(doubt=1.1 * shift + TINY)
+    blur = Affine(doubt=float(marked(np.array(1.1 * shift + TINY), data)))
     legs = [Affine.combine(zip(row, forms, strict=True)) + blur for row in triangle.tolist()]
     return Legs(legs, 1.1 * (doubt + samples.weight_doubt))
 

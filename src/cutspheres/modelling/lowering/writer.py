@@ -9,7 +9,7 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Clock, Dependencies, Tape, ranges
+from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph, Node
 from cutspheres.model.matrices import numbers
@@ -17,6 +17,7 @@ from cutspheres.model.program import Program
 from cutspheres.model.subprograms import (
     Mask,
     entries_of,
+    lower_ends,
     partial_quantities,
     subprogram,
     with_sum,
@@ -74,14 +75,7 @@ def _floors(recorded: Program, outputs: Ints, lower: Floats, upper: Floats) -> F
     """A lower bound on each quantity, if an operation can be written more simply by knowing it."""
     if not ((recorded.op == Op.XLOGY.value) | (recorded.op == Op.XTOY.value)).any():
         return None
-    used = Dependencies(recorded).of(outputs)
-    part = subprogram(recorded, used)
-    inputs = used[: part.size]
-    if (found := ranges(Tape(part, Clock()), lower[inputs], upper[inputs])) is None:
-        return None
-    floors = np.full(len(recorded.op), -np.inf)
-    floors[used] = found[0]
-    return floors
+    return lower_ends(recorded, outputs, lower, upper)
 
 
 class _Writer:

@@ -15,7 +15,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres.model.arrays import Floats
 from cutspheres.model.program import Program
+from cutspheres.model.subprograms import lower_ends
 
 MAX_VALUES = 10_000_000
 MAX_OPERANDS = 50_000_000
@@ -35,8 +37,10 @@ def is_traced(operand: Operand) -> bool:
 class Recording:
     """The quantities so far. The first `size` are the variables."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self.size = size = len(lower)
+        self._box = lower, upper
+        self._positive: set[int] = set()
         self.refusal: Untraceable | None = None
         """The first refusal, kept in case the user's code swallows it."""
         self.patience = MAX_VALUES
@@ -150,6 +154,13 @@ class Recording:
             _extend(self._rounded, sums, sums.shape)
             _extend(self._errors, error, sums.shape)
         return sums
+
+    def is_positive(self, quantities: Operand) -> bool:
+        """Whether these are surely above zero all over the box."""
+        if unknown := list(set(np.ravel(quantities).tolist()) - self._positive):
+            ends = lower_ends(self.program(), np.array(unknown, np.int32), *self._box)
+            self._positive.update(np.flatnonzero(ends > 0).tolist())
+        return self._positive.issuperset(unknown)
 
     def program(self) -> Program:
         start, weight = np.array(self._start), np.array(self._weight)

@@ -13,6 +13,8 @@ from cutspheres.modelling.tracing import elementwise
 from cutspheres.modelling.tracing.elementwise import Rule, affine, negative, power
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 
+_FEW_ENTRIES = 64
+
 
 def _along(reduce: Callable[[Operand], Operand], a: Operand, axis: Any, keepdims: bool) -> Operand:
     """Apply `reduce`, which removes the last axis, to the given axes."""
@@ -112,6 +114,9 @@ def weighted_log_sum_exp(
         terms, weights = a.ravel()[places], b.ravel()[places]
         if not is_traced(b):
             return _signed_log_sum_exp(record, terms, weights)
+        if record.is_positive(weights):
+            logarithms = elementwise.log(record, weights)
+            return log_sum_exp(record, elementwise.add(record, terms, logarithms), -1)
         shift = largest(record, terms, -1, keepdims=True)
         shares = elementwise.exp(record, elementwise.subtract(record, terms, shift))
         inner = total(record, elementwise.multiply(record, weights, shares), -1, keepdims=True)
@@ -145,8 +150,18 @@ def variance(
     record: Recording, a: Operand, axis: Any = None, *, ddof: float = 0, keepdims: bool = False
 ) -> Operand:
     def reduce(rows: Operand) -> Operand:
-        centred = elementwise.subtract(record, rows, mean(record, rows, -1, keepdims=True))
-        return _share(record, power(record, centred, 2.0), rows.shape[-1] - ddof)
+        count = float(rows.shape[-1])
+        if count <= _FEW_ENTRIES:
+            # With whole weights, a common shift of free variables cancels exactly.
+            sums = total(record, rows, -1, keepdims=True)
+            centred = elementwise.subtract(record, affine(record, rows, count), sums)
+            squares = _share(record, power(record, centred, 2.0), count * count)
+        else:
+            centred = elementwise.subtract(record, rows, mean(record, rows, -1, keepdims=True))
+            squares = total(record, power(record, centred, 2.0), -1)
+        return elementwise.divide(
+            record, squares, affine(record, record.traced(count), 1.0, -float(ddof))
+        )
 
     return _along(reduce, a, axis, keepdims)
 
@@ -169,7 +184,10 @@ def vector_norm(
         sizes = record.apply(Op.ABS, (rows,))
         if math.isinf(ord):
             return (largest if ord > 0 else least)(record, sizes, -1)
-        return power(record, total(record, power(record, sizes, float(ord)), -1), 1 / float(ord))
+        root = power(record, total(record, power(record, sizes, float(ord)), -1), 1 / float(ord))
+        # The exponent is rounded, and the logarithm of a double is below 750 in size.
+        error = 750 * reciprocal_error(float(ord))
+        return record.rounded(affine(record, root, 1.0), error) if error else root
 
     return _along(reduce, x, axis, keepdims)
 
@@ -227,7 +245,7 @@ def trapezoid(
     rows = np.moveaxis(record.traced(y), axis, -1)
     if x is not None:
         x = np.moveaxis(x, axis, -1) if x.ndim > 1 else x
-        dx = difference(record, x) if is_traced(x) else np.diff(x)
+        dx = difference(record, record.traced(x))
     heights = elementwise.add(record, rows[..., 1:], rows[..., :-1])
     return affine(record, total(record, elementwise.multiply(record, heights, dx), -1), 0.5)
 
