@@ -82,6 +82,11 @@ def minimize(
             ``fun - lower_bound``.
         maxcv : float
             The largest violation of a constraint at `x`.
+        multipliers : list of ndarray, or None
+            One array for each constraint, such that the gradient of the objective plus each
+            multiplier times that of its function vanishes at `x`, but for the bounds. So one is
+            positive at an upper limit and negative at a lower one. None if there are no such
+            numbers, as at most kinks.
         status : Status
             ``"optimal"``, ``"infeasible"``, ``"time_limit"``, ``"iteration_limit"``,
             ``"cut_limit"``, ``"interrupted"`` or ``"numerical"``.

@@ -61,6 +61,7 @@ class Result(OptimizeResult):
     lower_bound: float
     gap: float
     maxcv: float
+    multipliers: list[Floats] | None
     status: Status
     success: bool
     message: str
@@ -78,7 +79,9 @@ def blank_result(status: Status, seconds: float) -> Result:
     """The result of a solve that stopped before its problem was set up."""
     unknown = {"fun": math.inf, "lower_bound": -math.inf, "gap": math.inf, "maxcv": math.inf}
     ending = {"status": status, "success": False, "message": MESSAGES[status]}
-    return Result(x=None, **unknown, **ending, nit=0, nfev=0, seconds=seconds, history=[])
+    return Result(
+        x=None, multipliers=None, **unknown, **ending, nit=0, nfev=0, seconds=seconds, history=[]
+    )
 
 
 def _brief(value: object) -> str:

@@ -110,7 +110,7 @@ def test_bad_parameters(parameters, message):
 
 
 def test_a_wide_sparse_matrix_is_refused_before_it_is_made_dense():
-    with pytest.raises(ValueError, match="the limit is 500"):
+    with pytest.raises(ValueError, match="the limit is 2,000"):
         cs.NeymanPearsonClassifier().fit(sparse.eye(100_000, format="csr"), [0, 1] * 50_000)
 
 

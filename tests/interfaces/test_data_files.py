@@ -137,7 +137,7 @@ def test_code_pages_are_read_with_a_warning(saved, encoding, labels):
         (LIBSVM + "1 2:\n", "line 5, column 2: '2:' is not of the form"),
         (LIBSVM + "1 2:1 2:1\n", "line 5, column 3: feature 2 is given twice"),
         (LIBSVM + "1 1:1 2:x\n", "line 5, column 3: 'x' is not a number"),
-        (LIBSVM + "1 4000000000:1\n", "line 5, column 2: .* limit of 250 features"),
+        (LIBSVM + "1 4000000000:1\n", "line 5, column 2: .* limit of 1,000 features"),
         (LIBSVM + "end\n", "line 5, column 1: 'end' is not a label"),
         ("1:2 2:3\n" + LIBSVM, "line 1, column 1: '1:2' is not a label"),
     ],

@@ -173,7 +173,7 @@ def test_project():
         ({"bounds": [(0, 1), (1, 0)]}, ValueError, r"bounds\[1\]"),
         ({"bounds": [(0, np.nan)]}, ValueError, "bounds holds NaN"),
         ({"bounds": [("0", "1")]}, ValueError, "bounds must hold real numbers"),
-        ({"bounds": [(0, 1)] * 501}, ValueError, "limit is 500"),
+        ({"bounds": [(0, 1)] * 2001}, ValueError, "limit is 2,000"),
         ({"x0": [0, 0, 0]}, ValueError, "x0"),
         ({"x0": [[0, 0]]}, ValueError, "x0"),
         ({"constraints": [_disc, 3]}, TypeError, r"constraints\[1\]"),

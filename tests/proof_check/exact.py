@@ -19,6 +19,12 @@ ctx.prec = 2300
 UNKNOWN = arb(0, arb("inf"))
 
 
+class PointLost(AssertionError):
+    def __init__(self, step, detail):
+        super().__init__(f"the point is lost in {step}: {detail}")
+        self.step = step
+
+
 class Undefined(Exception):
     """The point is surely outside the domain."""
 

@@ -18,19 +18,14 @@ from cutspheres.model.oracles import Oracle
 from cutspheres.model.subprograms import subprogram
 from cutspheres.modelling.lowering.writer import simplified
 
-from .exact import GraphValues, Undefined, at_least, at_most, ball, program_values
+from .exact import GraphValues, PointLost, Undefined, at_least, at_most, ball, program_values
+from .follow_lagrangian import follow_lagrangian
 
 # Limits are loosened by a share of feastol, which would hide small faults.
 _FEASTOL = 5e-324
 
 
-class PointLost(AssertionError):
-    def __init__(self, step, detail):
-        super().__init__(f"the point is lost in {step}: {detail}")
-        self.step = step
-
-
-def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9):
+def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9, lagrangian=True):
     """Raise `PointLost` at the first step that cuts `point` off, or bounds it too high.
 
     `values` are balls round the exact objective and constraints there. Without them, the first
@@ -60,6 +55,8 @@ def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9)
             raise PointLost("bounds from growth", f"it is not between {lower} and {upper}")
     cutoff = math.nextafter(level + (margin * abs(level) if level else 0.0), math.inf)
     _follow_search(problem, plan, point, values[0], cutoff, nodes, is_alone)
+    if lagrangian:
+        follow_lagrangian(problem, point, values[0], cutoff, _FEASTOL)
 
 
 @contextlib.contextmanager

@@ -159,6 +159,21 @@ BINARY = {
     "power": Operation(exact.xtoy, [np.power], "o5 {0} {1}", (*ENDS, 2.0)),
     "xlogy": Operation(exact.xlogy, [special.xlogy]),
     "xlogy, swapped": Operation(lambda a, b: exact.xlogy(b, a), [lambda a, b: special.xlogy(b, a)]),
+    "relative entropy": Operation(
+        lambda a, b: exact.xlogx(a) - exact.xlogy(a, b) + 0 * power(b, 0.5), [special.rel_entr]
+    ),
+    "Kullback-Leibler": Operation(
+        lambda a, b: exact.xlogx(a) - exact.xlogy(a, b) - a + b + 0 * power(b, 0.5),
+        [special.kl_div],
+    ),
+    "divergence, as a product": Operation(
+        lambda a, b: a * exact.log(a * power(b, -1)), [lambda a, b: a * np.log(a / b)]
+    ),
+    "divergence, of logarithms": Operation(
+        lambda a, b: a * (exact.log(a) - exact.log(b)), [lambda a, b: a * (np.log(a) - np.log(b))]
+    ),
+    "square over": Operation(lambda a, b: power(a, 2) * power(b, -1), [lambda a, b: a**2 / b]),
+    "geometric mean": Operation(lambda a, b: power(a * b, 0.5), [lambda a, b: np.sqrt(a * b)]),
     "divergence": Operation(
         lambda a, b: exact.xlogy(a, a * power(b, -1)), [lambda a, b: special.xlogy(a, a / b)]
     ),

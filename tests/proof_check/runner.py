@@ -16,6 +16,8 @@ from .generator import draw
 
 # A coefficient is beyond the range of doubles, or NumPy goes through an infinity on the way.
 _REFUSALS = ("overflows", "for a double", "trace differs", "trace is undefined")
+# Following the Lagrangian takes half as long as all else. Five is prime to the four twins.
+_LAGRANGIAN_EVERY = 5
 _METHODS = ("branch-and-cut", "branch-and-cut", "exact", "inexact")
 
 
@@ -27,7 +29,8 @@ def check(seed):
         if (problem := _stated(case)) is None:
             return False
         margin = rng.choice([0.0, 1e-12, 1e-4, 1.0, np.inf])
-        follow(problem, case.point, case.values, is_alone=rng.random() < 0.8, margin=margin)
+        choices = {"is_alone": rng.random() < 0.8, "lagrangian": seed % _LAGRANGIAN_EVERY == 0}
+        follow(problem, case.point, case.values, margin=margin, **choices)
         if rng.random() < 0.04:
             _solve(case, _METHODS[rng.integers(len(_METHODS))])
     return True

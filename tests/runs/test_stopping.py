@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import cutspheres as cs
+from cutspheres.branch_and_cut.lagrangian.prover import Prover
 from cutspheres.branch_and_cut.workers.worker import Worker
 
 EVERY_WAY = [{}, {"workers": 2}, *({"method": name} for name in ("exact", "restart", "inexact"))]
@@ -137,8 +138,8 @@ def test_the_search_keeps_to_its_memory(monkeypatch):
 
 
 def test_too_many_variables_are_refused():
-    with pytest.raises(ValueError, match="501 variables; the limit is 500"):
-        cs.minimize(np.sum, [(0, 1)] * 501)
+    with pytest.raises(ValueError, match="2,001 variables; the limit is 2,000"):
+        cs.minimize(np.sum, [(0, 1)] * 2001)
 
 
 @pytest.mark.parametrize(
@@ -215,6 +216,7 @@ def test_the_deadline_ends_a_long_linear_program(monkeypatch):
             works.append(worker.search.work)
 
     monkeypatch.setattr(Worker, "advance", advance_within_allowance)
+    monkeypatch.setattr(Prover, "take_turn", lambda *args, **keywords: None)
     for allowance in (1e-3, np.inf):  # noqa: B007
         bounds.append(cs.minimize(lambda x: cost @ x, [(-1, 1)] * 100, rows, maxiter=1).lower_bound)
     assert works[0] < works[1] / 4

@@ -116,7 +116,7 @@ def check_width(classes: int, width: int) -> None:
     if classes * width > MAX_VARIABLES:
         raise ValueError(
             f"{classes:,} classes with {width:,} weights each make {classes * width:,} variables; "
-            f"the limit is {MAX_VARIABLES}"
+            f"the limit is {MAX_VARIABLES:,}"
         )
 
 

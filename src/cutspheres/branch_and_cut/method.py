@@ -12,12 +12,13 @@ import numpy as np
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut.checkpoints.checkpoint import Checkpoint, Saved
 from cutspheres.branch_and_cut.free_variables.watch import FreeVariables
+from cutspheres.branch_and_cut.lagrangian.prover import Prover
 from cutspheres.branch_and_cut.rewriting.outline import Outline, outline
 from cutspheres.branch_and_cut.workers.cluster import Cluster
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.team import Team
 from cutspheres.branch_and_cut.workers.worker import Setback
-from cutspheres.errors import CurvatureError
+from cutspheres.errors import CurvatureError, MissingBoundError
 from cutspheres.model.problem import Problem
 from cutspheres.result import Status
 from cutspheres.runs.state import Run
@@ -43,6 +44,11 @@ def solve(run: Run) -> Status:
 
 def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) -> Problem | None:
     """Search to the end, or until a bound is found for a variable that lacked one."""
+    prover = Prover(run, problem)
+    if checkpoint is None:
+        prover.take_turn(0.0, run.lower_bound, polish=lambda: None)
+        if prover.bound >= run.cutoff:
+            return None
     # A saved result is worth reading even when no time is left.
     plan = outline(problem, run.settings.feastol, run.clock if checkpoint is None else Clock())
     saved = None if checkpoint is None else checkpoint.attach(plan)
@@ -51,7 +57,8 @@ def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) 
         if saved is not None and saved.cutoff > run.cutoff and _is_over(run, team):
             checkpoint = None  # the file has got further than these tolerances ask for
         try:
-            narrower = _search(run, team, FreeVariables(run, problem, plan, team), checkpoint)
+            free = FreeVariables(run, problem, plan, team)
+            narrower = _search(run, team, prover, free, checkpoint)
         except (CurvatureError, MemoryError):
             raise  # the open regions may no longer cover the problem
         except BaseException:
@@ -89,16 +96,23 @@ def _start(run: Run, team: Team, saved: Saved | None) -> None:
 
 
 def _search(
-    run: Run, team: Team, free: FreeVariables, checkpoint: Checkpoint | None
+    run: Run, team: Team, prover: Prover, free: FreeVariables, checkpoint: Checkpoint | None
 ) -> Problem | None:
     maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
     recorded_fun, recorded_nit = math.inf, 0
     while not _is_over(run, team):
+        prover.take_turn(team.work, min(team.open_bound, team.setback.bound), team.lead.polish)
+        if prover.bound >= run.cutoff:
+            break
         run.check_limits()
         team.advance(maxiter - run.nit)
         _take_stock(run, team, checkpoint if checkpoint and checkpoint.is_due else None)
-        if (narrower := free.review()) is not None:
-            return narrower
+        try:
+            if (narrower := free.review()) is not None:
+                return narrower
+        except MissingBoundError:
+            if not prover.try_last():
+                raise
         if _is_over(run, team):
             break
         if run.fun < recorded_fun or run.nit >= 1.05 * recorded_nit:
@@ -108,15 +122,19 @@ def _search(
             run.announce()
     with contextlib.suppress(TimeUp):
         team.lead.polish()
+        if not run.would_converge(min(team.setback.bound, run.cutoff)):
+            prover.try_last()
     return None
 
 
 def _is_over(run: Run, team: Team) -> bool:
-    return max(team.open_bound, run.problem.floor) >= run.cutoff
+    return max(team.open_bound, run.lower_bound) >= run.cutoff
 
 
 def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
     team.report()
     run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
     if checkpoint is not None:
-        checkpoint.save(team.export(), team.setback.bound)
+        regions, proven = team.export(), min(run.lower_bound, run.cutoff)
+        regions = regions._replace(bounds=np.maximum(regions.bounds, proven))
+        checkpoint.save(regions, max(team.setback.bound, proven))

@@ -46,10 +46,13 @@ def run(words: Sequence[str]) -> int:
         # An earlier answer must not pass for this one's.
         answer.unlink(missing_ok=True)
         header = read_header(file)
-    x = None
+    x = duals = None
     try:
         report = solve_file(model, _settings(assignments))
         x, message = report.result.x, _summary(report)
+        if report.result.multipliers is not None:
+            # AMPL's dual value is the rate at which the optimum follows the constraint's limit.
+            duals = 0.0 + (1 if report.maximize else -1) * report.result.multipliers[0]
         code = solve_code(report.result["status"], has_point=x is not None)
     except INPUT_ERRORS as error:
         message, code = f"error: {describe(error)}", REFUSED
@@ -58,7 +61,7 @@ def run(words: Sequence[str]) -> int:
     except MemoryError:
         message, code = "error: out of memory", OUT_OF_MEMORY
     message = printable(f"{version()}: {message}")
-    write_sol(answer, header, message, code, x)
+    write_sol(answer, header, message, code, x, duals)
     print(message)
     return 0
 

@@ -66,7 +66,7 @@ class Graph:
         return [self.variable(index) for index in range(self.size)]
 
     def is_linear(self, value: Affine) -> bool:
-        return all(node < self.size for node in value.weights)
+        return max(value.weights, default=0) < self.size
 
     def unary(self, op: Op, arg: Affine, parameter: float = 0.0) -> Affine:
         """Apply an operation of one argument. For powers, use `power`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Affine, Graph
 
-MAX_VARIABLES = 500
+MAX_VARIABLES = 2_000
 MAX_CONSTRAINTS = 20_000
 
 
@@ -65,6 +65,8 @@ class Problem:
     audit: Callable[[Floats, float, float], tuple[float, float]] | None = None
     """From a point, with its objective and largest violation by the graph, to those by the user's
     own code or terms."""
+    given: Sequence[Sequence[int]] | None = None
+    """For each constraint as the user gave it, the places of its rows; -1 for one with no limit."""
     names: Sequence[str] | None = None
     units: Units = Units()  # noqa: RUF009
 
@@ -77,6 +79,21 @@ class Problem:
 
     def variable_name(self, index: int) -> str:
         return self.names[index] if self.names else f"x[{index}]"
+
+
+def limited_rows(
+    groups: Iterable[Iterable[Constraint]],
+) -> tuple[list[Constraint], list[list[int]]]:
+    """The rows that have a limit, and `Problem.given` for them."""
+    rows: list[Constraint] = []
+    given: list[list[int]] = []
+    for group in groups:
+        given.append([])
+        for row in group:
+            has_limit = row.lower > -math.inf or row.upper < math.inf
+            given[-1].append(len(rows) if has_limit else -1)
+            rows += [row] * has_limit
+    return rows, given
 
 
 def check_size(variables: int, constraints: int = 0) -> None:

@@ -14,7 +14,7 @@ from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.oracles import Function, declare
-from cutspheres.model.problem import Constraint, Problem, check_size
+from cutspheres.model.problem import Constraint, Problem, check_size, limited_rows
 from cutspheres.modelling.agreement import Agreement
 from cutspheres.modelling.bounds import parse_bounds, parse_limits
 from cutspheres.modelling.constraints import GivenConstraint, check_function, parse_constraints
@@ -65,9 +65,8 @@ class _Body:
     def constraints(self) -> Iterator[Constraint]:
         lower, upper = (side.tolist() for side in self.limits or ())
         for row, (value, low, high) in enumerate(zip(self.values, lower, upper, strict=True)):
-            if (low, high) != (-math.inf, math.inf):
-                name = self.name if self.count == 1 else f"{self.name}[{row}]"
-                yield Constraint(value, low, high, name)
+            name = self.name if self.count == 1 else f"{self.name}[{row}]"
+            yield Constraint(value, low, high, name)
 
 
 class _Builder:
@@ -100,9 +99,11 @@ class _Builder:
                 body.values = written
             untraced = set(bodies).difference(self._traced)
             audit = _Audit(agreement, self._traced, has_other_constraints=bool(untraced))
-        rows = [row for body in bodies for row in body.constraints()]
+        rows, places = limited_rows(body.constraints() for body in bodies)
         box = self._lower, self._upper
-        return Problem(self.graph, *box, objective.values[0], rows, center=center, audit=audit)
+        return Problem(
+            self.graph, *box, objective.values[0], rows, center=center, audit=audit, given=places
+        )
 
     def _constrained(self, item: GivenConstraint) -> _Body:
         given, least, most, name = item

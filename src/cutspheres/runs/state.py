@@ -11,16 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres._core.tape import Clock
+from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import Functions
+from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
+from cutspheres.runs.multipliers import fit_multipliers
 from cutspheres.runs.settings import Settings
 
 logger = logging.getLogger("cutspheres")
 
 _SPARE_INCUMBENTS = 8
+# The seconds past the time limit, and the entries of a Jacobian, that multipliers may take.
+_GRACE = 0.02
+_MOST_DERIVATIVES = 1e7
 
 
 class Stop(Exception):
@@ -177,6 +182,7 @@ class Run:
             x=point,
             **values,
             maxcv=violation,
+            multipliers=None if x is None or status == Status.INTERRUPTED else self._multipliers(x),
             status=status,
             success=status == Status.OPTIMAL,
             message=message or MESSAGES[status],
@@ -189,6 +195,25 @@ class Run:
         )
         logger.info("%s: fun %.10g, lower bound %.10g", status, result.fun, result["lower_bound"])
         return result
+
+    def _multipliers(self, x: Floats) -> list[Floats] | None:
+        problem, functions = self.problem, self.functions
+        if problem.given is None or len(x) * len(problem.constraints) > _MOST_DERIVATIVES:
+            return None
+        fitted: Floats | None = np.ones(1)
+        if problem.constraints:
+            # A user's oracle is not called past the time limit.
+            if not any(isinstance(term, Oracle) for term in functions.program.terms):
+                self.clock.restart(max(self.clock.remaining, _GRACE))
+            try:
+                derivatives = self.evaluator.values(x), self.evaluator.jacobian(x)
+            except TimeUp:
+                return None
+            limits, box = (functions.lower, functions.upper), (problem.lower, problem.upper)
+            fitted = fit_multipliers(x, *derivatives, limits, box, self.settings.feastol)
+        if fitted is None:
+            return None
+        return [np.append(fitted[1:], 0.0)[list(rows)] for rows in problem.given]
 
     def _values(self, fun: float) -> dict[str, float]:
         shown = self.problem.units.value(fun)

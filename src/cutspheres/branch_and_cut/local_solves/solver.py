@@ -1,4 +1,4 @@
-"""Local solves. SLSQP only proposes points: the evaluator decides what is feasible."""
+"""Local solves. They only propose points: the evaluator decides what is feasible."""
 
 from __future__ import annotations
 
@@ -7,10 +7,16 @@ import math
 import numpy as np
 
 from cutspheres._core.tape import Evaluator
+from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, is_affordable
+from cutspheres.branch_and_cut.lagrangian.newton import local_optimum
+from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
 from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 
+# Past this many variables, one iteration of SLSQP takes seconds, and cannot be interrupted.
+_MOST_FOR_SLSQP = 500
 _DESCENTS = 3
 _CORRECTIONS = 6
 # A violation below this share of a constraint's terms is one that Newton's method can remove.
@@ -21,7 +27,8 @@ class LocalSolver:
     def __init__(self, run: Run, evaluator: Evaluator, lower: Floats, upper: Floats) -> None:
         self._settings, self._clock, self._evaluator = run.settings, run.clock, evaluator
         self._lower, self._upper = self._box = lower, upper
-        self._sides = Sides.of(run.problem)
+        self._run, self._sides = run, Sides.of(run.problem)
+        self._model: Lagrangian | None = None
         self.best: Point | None = None
         """The best feasible point that the latest solve has passed."""
         self.least_violation = math.inf
@@ -37,6 +44,8 @@ class LocalSolver:
             # Logarithms and quotients are often undefined on the boundary alone.
             room = 1e-3 * np.minimum(self._upper - self._lower, 1 + np.abs(point.x))
             point = self._visit(np.clip(point.x, self._lower + room, self._upper - room))
+        if len(start) > _MOST_FOR_SLSQP:
+            return self._by_newton(point.x)
         for _ in range(_DESCENTS if (self._upper > self._lower).any() else 0):
             if not (math.isfinite(point.violation) and np.abs(point.x).max() < 1e100):
                 break
@@ -52,6 +61,19 @@ class LocalSolver:
                     return point if point.fun <= self.best.fun + 0.05 * tolerance else self.best
             elif point.violation > 0.01 * before.violation + 100 * self._settings.feastol:
                 break
+        return self.best
+
+    def _by_newton(self, start: Floats) -> Point | None:
+        run = self._run
+        if self._model is None:
+            if not is_affordable(run.problem, unfolded_entries(run.functions.program)):
+                return self.best
+            self._model = Lagrangian(run.problem, run.functions, run.settings.feastol, run.clock)
+        model = self._model
+        found, work = local_optimum(model, Slabs.none(model.size), model.lift(start), run)
+        self.work += work
+        if found is not None:
+            self._visit(found.x[: len(start)])
         return self.best
 
     def _visit(self, x: Floats) -> Point:

@@ -20,8 +20,9 @@ from cutspheres.branch_and_cut.rewriting.distances import as_relations
 from cutspheres.branch_and_cut.rewriting.domain_rows import domains
 from cutspheres.branch_and_cut.rewriting.folding import fold
 from cutspheres.branch_and_cut.rewriting.implied_rows import implied_rows
+from cutspheres.branch_and_cut.rewriting.loosening import loosened
 from cutspheres.branch_and_cut.rewriting.squares import Squarer
-from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.oracles import Oracle
@@ -57,7 +58,7 @@ def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
 
 def drafts(problem: Problem, feastol: float) -> Iterator[Draft]:
     graph, box = problem.graph.copy(), (problem.lower, problem.upper)
-    rows = [_loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
+    rows = [loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
     rows += domains(graph, *box)
     yield Draft("rows for the domains", graph, problem.objective, rows)
     objective = recentred(graph, problem.objective, *box)
@@ -99,15 +100,6 @@ def _assembled(problem: Problem, draft: Draft) -> Outline:
 def _is_oracle(program: Program, quantity: int) -> bool:
     is_term = bool(program.op[quantity] == Op.TERM)
     return is_term and isinstance(program.terms[int(program.parameter[quantity])], Oracle)
-
-
-def _loosened(row: Constraint, feastol: float) -> Constraint:
-    """Allow for rounded data: 0.1 + 0.2 = 0.3 should hold."""
-    # Constants that have cancelled show their size only in the doubt.
-    constant = abs(row.body.constant) + abs(row.body.doubt) / EPSILON
-    sizes = [abs(side) + constant for side in (row.lower, row.upper) if math.isfinite(side)]
-    slack = min(feastol / 100, 1e-12 * max(sizes, default=0.0))
-    return row._replace(lower=row.lower - slack, upper=row.upper + slack)
 
 
 def _limits(flattener: Flattener, row: Constraint) -> tuple[int, float, float]:

@@ -35,7 +35,7 @@ class Team:
         self._pool = ThreadPoolExecutor(threads, "cutspheres") if threads > 1 else None
         self._has_spread = False
         self._pooled = self.lead.search.experience
-        self._before = run.nit, run.other_calls, run.work
+        self._reported = 0, 0, 0.0
 
     @property
     def open_bound(self) -> float:
@@ -58,13 +58,12 @@ class Team:
         return sum(worker.search.work for worker in self.workers)
 
     def report(self) -> None:
-        """Add this team's effort to that of the run's earlier searches."""
-        run, (nodes, calls, work) = self._run, self._before
-        run.nit, run.other_calls, run.work = (
-            nodes + self.nodes,
-            calls + self.calls,
-            work + self.work,
-        )
+        """Add this team's latest effort to the run's."""
+        run, (nodes, calls, work) = self._run, self._reported
+        self._reported = self.nodes, self.calls, self.work
+        run.nit += self._reported[0] - nodes
+        run.other_calls += self._reported[1] - calls
+        run.work += self._reported[2] - work
 
     def add(self, regions: Regions) -> None:
         self.lead.search.frontier.add(*regions)

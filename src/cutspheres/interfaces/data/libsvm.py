@@ -85,7 +85,7 @@ def _pairs(row: Row) -> dict[int, str]:
         if not (value and digits.isdecimal()):
             problem = f"{quoted(word)} is not of the form index:value"
         elif len(digits) > 9 or (index := int(digits)) > MAX_FEATURES:
-            problem = f"the index of {quoted(word)} is above the limit of {MAX_FEATURES} features"
+            problem = f"the index of {quoted(word)} is above the limit of {MAX_FEATURES:,} features"
         elif index in pairs:
             problem = f"feature {index} is given twice"
         else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +16,7 @@ from cutspheres.interfaces.nl.segments import Segments, read_segments
 from cutspheres.interfaces.nl.translate import Translator
 from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Graph
-from cutspheres.model.problem import Constraint, Problem
+from cutspheres.model.problem import Constraint, Problem, limited_rows
 
 MAX_BYTES = 10_000_000
 
@@ -74,12 +73,14 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
         )
         for index, formula in enumerate(segments.constraints)
     ]
+    limited, given = limited_rows([constraints])
     problem = Problem(
         graph,
         lower,
         upper,
         -objective if segments.maximize else objective,
-        [row for row in constraints if row.lower > -math.inf or row.upper < math.inf],
+        limited,
+        given=given,
         # The file's own names, since "x[3]" could pass for another variable of the user's.
         names=names or [f"v{index}" for index in range(graph.size)],
     )

@@ -32,16 +32,24 @@ def solve_code(status: Status, has_point: bool) -> int:
     return _SOLVED if status == Status.OPTIMAL else _INFEASIBLE
 
 
-def write_sol(path: Path, header: Header, message: str, code: int, x: Floats | None = None) -> None:
-    """Write the outcome, and the point if there is one. There are no dual values."""
+def write_sol(
+    path: Path,
+    header: Header,
+    message: str,
+    code: int,
+    x: Floats | None = None,
+    duals: Floats | None = None,
+) -> None:
+    """Write the outcome, with the point and the constraints' dual values if there are any."""
     values = [] if x is None else x.tolist()
+    prices = [] if duals is None else duals.tolist()
     # An empty line ends the message.
     lines: list[object] = [" ".join(message.split()), ""]
     # Only the form with options can say that values are left out.
     options = header.options or _USUAL_OPTIONS
     tolerance = [] if header.bound_tolerance is None else [header.bound_tolerance]
     lines += ["Options", len(options) + 2 * len(tolerance), *options]
-    lines += [header.constraints, 0, header.variables, len(values), *tolerance]
-    lines += [*values, f"objno 0 {code}"]
+    lines += [header.constraints, len(prices), header.variables, len(values), *tolerance]
+    lines += [*prices, *values, f"objno 0 {code}"]
     text = "".join(f"{line}\n" for line in lines)
     path.write_text(text, encoding="ascii", errors="backslashreplace")

@@ -13,6 +13,9 @@ from cutspheres.model.matrices import Matrix
 from cutspheres.model.subprograms import Indices, Mask
 from cutspheres.model.terms import Ridge
 
+# Directions with more weights than this are too many to branch on, and slow to write.
+_MOST_WEIGHTS = 4000
+
 
 class Samples(NamedTuple):
     """Weighted affine functions of some variables, one a row. The last column is the constant."""
@@ -84,6 +87,8 @@ def _principal(
         return None
     values, vectors = np.linalg.eigh(moments)
     vectors = vectors[:, values > 1e-13 * values[-1]]
+    if vectors.size > _MOST_WEIGHTS:
+        return None
     vectors[np.abs(vectors) < 1e-15] = 0.0
     directions, coordinates = vectors.T / widths, scaled @ vectors
     rounding = (size + 2) * EPSILON * np.abs(coordinates).max(axis=0) @ np.abs(directions) + TINY

@@ -33,6 +33,8 @@ _NODES_PER_OUTPUT = 100
 _NODES_PER_VARIABLE = 4
 # Products and squares of variables are worth more nodes: together they form one quadratic.
 _QUADRATIC_COST = 0.1
+# A nonlinear function with more weights stays in arrays: as nodes it takes seconds to write.
+_MOST_WEIGHTS = 260_000
 
 _OPS = {op.value: op for op in Op}
 
@@ -107,6 +109,8 @@ class _Writer:
         if counts.sum() <= allowance:
             return True
         nonlinear = program.op[quantities] > Op.LINEAR
+        if outputs == 1 and counts.sum() > _MOST_WEIGHTS and nonlinear.any():
+            return False
         quantities, counts = quantities[nonlinear], counts[nonlinear]
         ends = program.start[quantities], program.start[quantities + 1] - 1
         quadratic = np.isin(program.op[quantities], (Op.SQUARE, Op.PRODUCT))

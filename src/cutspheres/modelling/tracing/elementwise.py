@@ -138,6 +138,19 @@ def _xlogy(record: Recording, a: Operand, b: Operand) -> Operand:
     return record.apply(Op.XLOGY, (a, record.traced(b)))
 
 
+def _rel_entr(record: Recording, a: Operand, b: Operand) -> Operand:
+    entropy = record.apply(Op.XLOGX, (record.traced(a),))
+    value = subtract(record, entropy, _xlogy(record, a, b))
+    if not is_traced(b):
+        return value
+    # Where a is 0, only the root keeps b from being negative.
+    return record.apply(Op.LINEAR, (value, power(record, b, 0.5)), (1.0, 0.0))
+
+
+def _kl_div(record: Recording, a: Operand, b: Operand) -> Operand:
+    return add(record, subtract(record, _rel_entr(record, a, b), a), b)
+
+
 _LOG2, _LOG10 = math.log(2), math.log(10)
 
 UFUNCS: dict[Any, Rule] = {
@@ -191,4 +204,6 @@ UFUNCS: dict[Any, Rule] = {
     special.expm1: _primitive(Op.EXP, shift=-1.0),
     special.entr: _primitive(Op.XLOGX, outer=-1.0),
     special.xlogy: _xlogy,
+    special.rel_entr: _rel_entr,
+    special.kl_div: _kl_div,
 }

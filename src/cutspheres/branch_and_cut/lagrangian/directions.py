@@ -1,0 +1,193 @@
+"""A tree that branches only on the directions in which the Lagrangian stays negative."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cutspheres.branch_and_cut.lagrangian.balls import form_ranges
+from cutspheres.branch_and_cut.lagrangian.certificates import Bound, Certifier
+from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, Ranges
+from cutspheres.branch_and_cut.lagrangian.newton import local_optimum
+from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
+from cutspheres.model.arrays import Floats
+from cutspheres.runs.multipliers import fit_multipliers
+from cutspheres.runs.state import Run
+
+# A direction this close to one that a region is already cut along counts as that one.
+_SAME_DIRECTION = 0.9
+_MOST_RESTARTS = 3
+
+
+class Region(NamedTuple):
+    bound: float
+    number: int
+    slabs: Slabs
+    start: Floats
+    multipliers: Floats
+
+
+class DirectionTree:
+    """Every feasible point below the run's cutoff is at or above `bound`."""
+
+    def __init__(self, run: Run, model: Lagrangian) -> None:
+        self._run, self._model, self._box = run, model, model.box
+        self._numbers = itertools.count()
+        self._open: list[Region] = []
+        self._abandoned, self._floor = math.inf, -math.inf
+        self._ranges: tuple[float, Ranges | None] | None = None
+        self.tried = math.inf
+        """The incumbent's value when the root was last bounded."""
+        self.is_promising = False
+        """Whether only a few directions were negative at the root."""
+        self.nodes = 0
+        self.work = 0.0
+
+    @property
+    def bound(self) -> float:
+        if not self.nodes:
+            return self._floor
+        return max(
+            self._floor, min(self._abandoned, self._open[0].bound if self._open else math.inf)
+        )
+
+    @property
+    def calls(self) -> int:
+        return self._model.evaluator.calls
+
+    @property
+    def can_grow(self) -> bool:
+        return self._abandoned >= self._run.cutoff and self.bound < self._run.cutoff
+
+    def find_point(self, start: Floats) -> tuple[Floats, Floats] | None:
+        """A local optimum of the whole problem, with its multipliers."""
+        return self._descend(Slabs.none(self._model.size), start)
+
+    def try_root(self, found: tuple[Floats, Floats] | None = None) -> None:
+        """Bound the whole problem by one factorisation, at this point or else the incumbent."""
+        worst = self._run.fun + 0.1 * self._tolerance
+        if found is None or self._model.evaluator.values(found[0])[0] > worst:
+            found = self._at_incumbent() or found
+        self.tried = self._run.fun
+        if found is None:
+            return
+        slabs = Slabs.none(self._model.size)
+        for _ in range(_MOST_RESTARTS):
+            if (ranges := self._root_ranges()) is None:
+                self._floor = self._run.cutoff
+                return
+            certifier = Certifier(self._model, ranges, slabs, found[0])
+            bound = certifier.at_multipliers(found[1], np.zeros(0), self._tolerance)
+            if bound.value < self._run.cutoff and not certifier.has_dual:
+                bound = _better(bound, certifier.by_secants(self._tolerance))
+            self.is_promising = bound.value < self._run.cutoff and certifier.has_few_negatives()
+            self.work += certifier.work
+            self._floor = max(self._floor, min(bound.value, self._run.cutoff))
+            if bound.x is None or self._floor >= self._run.cutoff:
+                break
+            # A better point may lie where the minorant is least.
+            cutoff, other = self._run.cutoff, self.find_point(bound.x)
+            if other is None or self._run.fun >= cutoff:
+                break
+            found, self.tried = other, self._run.fun
+        if not self.nodes:
+            self._open = [Region(-math.inf, next(self._numbers), slabs, *found)]
+
+    def advance(self) -> None:
+        """Bound the region of least bound, and split it if that falls short."""
+        if not self._open:
+            self._abandoned = self._abandoned if self.nodes else -math.inf
+            return
+        region = self._open[0]
+        children = self._process(region)
+        # Until now an exception has left the region open.
+        self._open = [*self._open[1:], *children]
+        heapq.heapify(self._open)
+        self.nodes += 1
+
+    @property
+    def _tolerance(self) -> float:
+        return self._run.fun - self._run.cutoff if self._run.x is not None else 0.0
+
+    def _root_ranges(self) -> Ranges | None:
+        cutoff = self._run.cutoff
+        if self._ranges is None or self._ranges[0] > cutoff:
+            self.work += 10 * self._model.sweep_work
+            self._ranges = cutoff, self._model.ranges(cutoff)
+        return self._ranges[1]
+
+    def _at_incumbent(self) -> tuple[Floats, Floats] | None:
+        if (x := self._run.x) is None:
+            return None
+        model, x = self._model, self._model.lift(x)
+        values, jacobian = model.evaluator.values(x), model.evaluator.jacobian(x)
+        limits, box = (model.low, model.high), model.box
+        multipliers = fit_multipliers(x, values, jacobian, limits, box, self._run.settings.feastol)
+        self.work += 3e5 + model.sweep_work + 0.1 * jacobian.size * min(jacobian.shape)
+        return x, np.eye(1, len(values))[0] if multipliers is None else multipliers
+
+    def _descend(self, slabs: Slabs, start: Floats) -> tuple[Floats, Floats] | None:
+        run = self._run
+        found, work = local_optimum(self._model, slabs, start, run)
+        self.work += work
+        if found is None:
+            return None
+        run.offer(found.x[: run.problem.size])
+        return found.x, found.multipliers
+
+    def _process(self, region: Region) -> list[Region]:
+        count, slabs = len(self._model.low), region.slabs
+        x, multipliers, pushes = region.start, region.multipliers, np.zeros(len(slabs.rows))
+        if len(slabs.rows) and (found := self._descend(slabs, x)) is not None:
+            x, multipliers, pushes = found[0], found[1][:count], found[1][count:]
+        cutoff = self._run.cutoff
+        if region.bound >= cutoff or (ranges := self._root_ranges()) is None:
+            return []
+        certifier = Certifier(self._model, ranges, slabs, x)
+        bound = certifier.at_multipliers(multipliers, pushes, self._tolerance)
+        if bound.value < cutoff and certifier.has_dual and cutoff < math.inf:
+            target = cutoff + 0.1 * self._tolerance
+            bound = _better(bound, certifier.by_dual(multipliers, target, self._run.clock))
+        elif bound.value < cutoff:
+            bound = _better(bound, certifier.by_secants(self._tolerance))
+        self.work += certifier.work
+        value = max(bound.value, region.bound)
+        if value >= cutoff:
+            return []
+        if bound.x is None or bound.direction is None:
+            self._abandoned = min(self._abandoned, value)
+            return []
+        start = np.clip(bound.x, *self._box)
+        parts = _split(slabs, bound.direction, start, ranges)
+        if not parts:
+            self._abandoned = min(self._abandoned, value)
+        return [Region(value, next(self._numbers), part, start, multipliers) for part in parts]
+
+
+def _better(first: Bound, second: Bound) -> Bound:
+    return second._replace(value=max(first.value, second.value))
+
+
+def _split(slabs: Slabs, direction: Floats, x: Floats, ranges: Ranges) -> list[Slabs]:
+    """Two sets of slabs that cover these, or none if the direction has no range to split."""
+    size = len(x)
+    lower, upper = ranges.lower[:size], ranges.upper[:size]
+    scaled = np.vstack([slabs.rows, direction]) * (upper - lower)
+    scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-200)
+    likeness = np.abs(scaled[:-1] @ scaled[-1])
+    if likeness.max(initial=0.0) > _SAME_DIRECTION:
+        place = int(likeness.argmax())
+    else:
+        place, row = len(likeness), direction[np.newaxis] / np.abs(direction).max()
+        slabs = slabs.joined(Slabs(row, *form_ranges(row, ranges.balls, lower, upper)))
+    low, high = slabs.lower[place], slabs.upper[place]
+    if not 1e-7 * max(abs(low), abs(high)) < high - low < 1e60:
+        return []
+    cut = np.clip(slabs.rows[place] @ x, low + 0.3 * (high - low), high - 0.3 * (high - low))
+    first, second = slabs.upper.copy(), slabs.lower.copy()
+    first[place] = second[place] = cut
+    return [slabs._replace(upper=first), slabs._replace(lower=second)]

@@ -1,0 +1,153 @@
+"""Decides when the Lagrangian's bounds get a turn beside the search by linear programs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cutspheres.branch_and_cut.lagrangian.directions import DirectionTree
+from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, is_affordable
+from cutspheres.branch_and_cut.lagrangian.prospects import (
+    curved_rows,
+    is_convex_at,
+    may_hide_convexity,
+)
+from cutspheres.model.arrays import Floats
+from cutspheres.model.problem import Problem
+from cutspheres.model.unfolding import unfolded_entries
+from cutspheres.runs.state import Run
+
+# The work that is granted for each unit of the other search's: in any case, and when well ahead.
+_SMALL_SHARE, _LARGE_SHARE = 0.04, 2.0
+# From this many variables even the root's linear programs cost more than a try; and from the
+# second number, if most variables meet most others. From the third, such a problem's first
+# incumbent is worth a try.
+_MANY, _SEVERAL, _FEW = 48, 20, 7
+_FIRST_NODES = 8
+
+
+class Prover:
+    """Its bound and its effort go straight into the run."""
+
+    def __init__(self, run: Run, problem: Problem) -> None:
+        self._run, self._problem = run, problem
+        self._tree: DirectionTree | None = None
+        size, entries = problem.size, unfolded_entries(run.functions.program)
+        self._is_usable = is_affordable(problem, entries)
+        rows = curved_rows(problem)
+        is_dense = (
+            entries >= size**2 + 3 * size and 0 < len(rows) <= len(problem.constraints) <= size
+        )
+        self._goes_first = size >= (_SEVERAL if is_dense else _MANY)
+        self._model: Lagrangian | None = None
+        self._may_be_convex = may_hide_convexity(run.functions.program, rows)
+        self._has_descended = False
+        self._root_work = 2e6 + 200.0 * entries + 0.05 * size**3
+        self._head_start = 3 * self._root_work if is_dense and size >= _FEW and entries < 1e4 else 0
+        self._node_work = 5 * self._root_work + 50.0 * size**3
+        self._gaps: list[tuple[float, float]] = []
+        """The work and the gap after each node."""
+        self._calls = 0
+
+    @property
+    def bound(self) -> float:
+        return -math.inf if self._tree is None else min(self._tree.bound, self._run.cutoff)
+
+    def take_turn(self, work: float, bound: float, polish: Callable[[], object]) -> None:
+        """Work while it is due, given the other search's effort, bound and local solver."""
+        run = self._run
+        if self._is_usable and self._may_be_convex and not self._goes_first:
+            model, self._may_be_convex = self._built(), False
+            self._goes_first = not model.has_oracles and is_convex_at(model, self._start())
+        while self._is_usable and run.lower_bound < run.cutoff:
+            tree, allowance = self._tree, self._head_start + _SMALL_SHARE * work
+            if tree is not None and run.cutoff - tree.bound < 0.3 * (run.cutoff - bound):
+                allowance = _LARGE_SHARE * work
+            allowance -= 0.0 if tree is None else tree.work
+            if tree is None and self._goes_first:
+                self._step(is_root=True, descends=True)
+            elif run.x is None:
+                return
+            elif tree is None or run.fun < tree.tried - 0.1 * (run.fun - run.cutoff):
+                if allowance < self._root_work:
+                    return
+                polish()
+                self._step(is_root=True)
+            elif not self._has_descended:
+                # The incumbent's multipliers may have been too rough.
+                if allowance < 8 * self._root_work:
+                    return
+                self._step(is_root=True, descends=True)
+            elif tree.can_grow and (allowance >= self._node_work or self._is_gaining(bound)):
+                self._step(is_root=False)
+            else:
+                return
+
+    def try_last(self) -> bool:
+        """The other search has given up. Returns whether the root's bound closes the gap."""
+        if self._is_usable and self._run.x is not None and self._run.lower_bound < self._run.cutoff:
+            self._step(is_root=True, descends=True)
+        return self._run.lower_bound >= self._run.cutoff
+
+    def _is_gaining(self, bound: float) -> bool:
+        """Whether the tree is ahead, and new or closing its gap as its work doubles."""
+        assert self._tree is not None
+        if not self._gaps:
+            return self._goes_first and self._tree.is_promising
+        work, gap = self._gaps[-1]
+        if not gap < 0.3 * (self._run.cutoff - bound):
+            return False
+        if len(self._gaps) < _FIRST_NODES:
+            return self._tree.is_promising or gap < 0.5 * self._gaps[0][1]
+        return gap < 0.8 * next(earlier for spent, earlier in self._gaps if spent >= work / 2)
+
+    def _step(self, *, is_root: bool, descends: bool = False) -> None:
+        run = self._run
+        run.check_limits()
+        tree = self._tree = self._tree or DirectionTree(run, self._built())
+        fun, before = run.fun, tree.work
+        try:
+            if not is_root:
+                tree.advance()
+                self._gaps.append((tree.work, run.cutoff - tree.bound))
+                self._node_work = tree.work - before
+            elif descends:
+                self._has_descended = True
+                tree.try_root(tree.find_point(self._start()))
+            else:
+                tree.try_root()
+        finally:
+            run.work += tree.work - before
+            run.other_calls += tree.calls - self._calls
+            self._calls = tree.calls
+            run.prove(self.bound)
+        if not is_root or run.lower_bound >= run.cutoff:
+            run.nit += 1
+        if run.lower_bound < run.cutoff:
+            if run.fun < fun or tree.nodes & (tree.nodes - 1) == 0:
+                run.record()
+            else:
+                run.announce()
+
+    def _built(self) -> Lagrangian:
+        run = self._run
+        if self._model is None:
+            self._model = Lagrangian(self._problem, run.functions, run.settings.feastol, run.clock)
+        return self._model
+
+    def _start(self) -> Floats:
+        """The incumbent, hint or middle, moved a little: symmetric points are often stationary."""
+        run, lower, upper = self._run, self._problem.lower, self._problem.upper
+        start = run.x if run.x is not None else run.settings.x0
+        if start is None:
+            with np.errstate(invalid="ignore"):
+                start = np.where(upper / 2 - lower / 2 < 1e4, lower / 2 + upper / 2, 0.0)
+        start = np.clip(start, lower, upper)
+        reach = np.minimum(upper / 2 - lower / 2, 1 + np.abs(start)) / math.sqrt(len(start))
+        step = 0.05 * reach * np.cos(np.arange(1, len(start) + 1) ** 2)
+        moved = np.where(
+            (lower < start + step) & (start + step < upper), start + step, start - step
+        )
+        return self._built().lift(np.clip(moved, lower, upper))
