@@ -21,10 +21,11 @@ from .suites import SUITES
 _PACKAGES = ("cutspheres", "numpy", "scipy", "pyscipopt", "maingopy")
 _DATA = """\
 The data folder holds:
-  libsvm/iris.scale, libsvm/wine.scale   from the LIBSVM data sets (multi-class)
+  libsvm/NAME                            iris.scale, wine.scale and heart_scale, from LIBSVM
   minlplib/NAME.nl                       continuous instances from MINLPLib
   minlplib/optima.csv                    name, boxed (yes or no), sense (min or max) and optimum,
                                          from MINLPLib's minlplib.solu
+  minlplib-medium/                       the same for larger instances, without boxed
   packing/radii.csv                      family (unit or 1..N), circles and container_radius,
                                          from published tables such as arXiv:1306.0694"""
 

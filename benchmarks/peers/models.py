@@ -32,6 +32,22 @@ class Classification:
         features, labels = load_svmlight_file(str(path))
         return cls(features.toarray(), np.unique(labels, return_inverse=True)[1], max_norm)
 
+    @classmethod
+    def named(cls, data: Path, name: str, max_norm: float, max_loss: float) -> Classification:
+        """A LIBSVM file; scikit-learn's "breast cancer"; or its first N digits, as "N digits"."""
+        from sklearn import datasets
+
+        if name == "breast cancer":
+            features, classes = datasets.load_breast_cancer(return_X_y=True)
+            features = 2 * (features - features.min(axis=0)) / np.ptp(features, axis=0) - 1
+        elif name.endswith(" digits"):
+            features, classes = datasets.load_digits(n_class=int(name.split()[0]), return_X_y=True)
+            features = features / 16
+        else:
+            model = cls.read(data / "libsvm" / name)
+            features, classes = model.features, model.classes
+        return cls(features, classes, max_norm, max_loss)
+
     @property
     def shape(self) -> tuple[int, int]:
         """Of the weights: one row per class."""
@@ -150,3 +166,45 @@ class Waves:
 
     def gradient(self, x: Floats) -> Floats:
         return np.cos(self.matrix @ x + self.phases) @ self.matrix + x / 5
+
+
+@dataclass(frozen=True)
+class BallQuadratic:
+    """A random indefinite quadratic, to be minimised over the unit ball."""
+
+    matrix: Floats
+    vector: Floats
+
+    @classmethod
+    def of_size(cls, size: int) -> BallQuadratic:
+        rng = np.random.default_rng(size)
+        matrix = rng.normal(size=(size, size))
+        return cls((matrix + matrix.T) / 2, rng.normal(size=size))
+
+    def value(self, x: Floats) -> float:
+        return x @ self.matrix @ x + self.vector @ x
+
+    def assess(self, x: list[float]) -> tuple[float, float]:
+        return self.value(np.array(x)), max(np.dot(x, x) - 1, 0.0)
+
+
+@dataclass(frozen=True)
+class PhaseRetrieval:
+    """8n squared measurements of a unit vector, of which an eighth are outliers."""
+
+    matrix: Floats
+    squares: Floats
+
+    @classmethod
+    def of_size(cls, size: int) -> PhaseRetrieval:
+        rng = np.random.default_rng(size)
+        matrix, signal = rng.normal(size=(8 * size, size)), rng.normal(size=size)
+        squares = (matrix @ signal) ** 2 / (signal @ signal)
+        squares[:size] += 3 * rng.random(size)
+        return cls(matrix, squares)
+
+    def value(self, x: Floats) -> float:
+        return np.mean(np.abs((self.matrix @ x) ** 2 - self.squares))
+
+    def assess(self, x: list[float]) -> tuple[float, float]:
+        return self.value(np.array(x)), 0.0

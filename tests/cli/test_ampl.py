@@ -44,6 +44,20 @@ def test_pyomo_gets_the_global_optimum(solver, sense):
     assert (model.x(), model.y()) == pytest.approx((0.0898, -0.7126), abs=0.01)
 
 
+@pytest.mark.parametrize(("sense", "sign"), [(pyo.minimize, 1), (pyo.maximize, -1)])
+def test_pyomo_gets_the_rates_at_which_the_optimum_follows_the_limits(solver, sense, sign):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(-9, 9))
+    model.slack = pyo.Constraint(expr=model.x[0] + model.x[1] <= 8)
+    model.floor = pyo.Constraint(expr=model.x[1] >= 2)
+    model.strip = pyo.Constraint(expr=model.x[0] ** 2 <= 4)
+    model.cost = pyo.Objective(expr=sign * (model.x[0] + 3 * model.x[1]), sense=sense)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solver.solve(model)
+    duals = [sign * model.dual[row] for row in (model.slack, model.floor, model.strip)]
+    assert duals == pytest.approx([0, 3, -0.25], abs=1e-5)
+
+
 def test_pyomo_hears_of_infeasibility(solver):
     model = camel()
     model.too_low = pyo.Constraint(expr=model.height <= -2)

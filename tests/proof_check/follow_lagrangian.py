@@ -64,7 +64,8 @@ def _elsewhere(rng, problem, point, ranges):
 def _multipliers(rng, model, x):
     values, jacobian = model.evaluator.values(x), model.evaluator.jacobian(x)
     if rng.random() < 0.5:
-        fitted = fit_multipliers(x, values, jacobian, (model.low, model.high), model.box, 1e-6)
+        limits = model.low, model.high
+        fitted = fit_multipliers(x, values, jacobian, limits, model.box, 1e-6, 1e-6)
         if fitted is not None:
             return fitted
     with np.errstate(all="ignore"):

@@ -172,6 +172,9 @@ BINARY = {
     "divergence, of logarithms": Operation(
         lambda a, b: a * (exact.log(a) - exact.log(b)), [lambda a, b: a * (np.log(a) - np.log(b))]
     ),
+    "two exponentials": Operation(
+        lambda a, b: a.exp() * b.exp(), [lambda a, b: np.exp(a) * np.exp(b)]
+    ),
     "square over": Operation(lambda a, b: power(a, 2) * power(b, -1), [lambda a, b: a**2 / b]),
     "geometric mean": Operation(lambda a, b: power(a * b, 0.5), [lambda a, b: np.sqrt(a * b)]),
     "divergence": Operation(

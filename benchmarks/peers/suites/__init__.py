@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator
 
 from ..measure import Bench
 from ..tables import Table
-from . import classification, growth, kernels, large, long_runs, minlplib, packing
+from . import classification, curvature, growth, kernels, large, long_runs, minlplib, packing
 
 SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "iris": classification.against_peers,
     "interfaces": classification.by_interface,
     "samples": classification.by_samples,
+    "classifiers": curvature.classifiers,
+    "classifier-peers": curvature.classifiers_against_peers,
+    "ball": curvature.over_a_ball,
+    "phase": curvature.phase_retrieval,
     "packing": packing.against_peers,
     "hard": packing.hard_proofs,
     "threads": packing.by_threads,
@@ -19,6 +23,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "growth": growth.by_variables,
     "kernels": kernels.against_portable,
     "minlplib": minlplib.against_scip,
+    "medium": minlplib.medium_against_scip,
     "dask": long_runs.by_dask_workers,
     "stopping": long_runs.overruns,
     "checks": long_runs.cost_of_checks,

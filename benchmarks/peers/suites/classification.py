@@ -27,7 +27,7 @@ def against_peers(bench: Bench) -> Iterator[Table]:
     )
     for max_norm in OPTIMA:
         work, model = iris(bench, max_norm)
-        ours, cell, sound = _ours(bench, "ours.classify", max_norm)
+        ours, cell, sound = _ours(bench, "classifier.classify", max_norm)
         allowed = 100 * ours.seconds if sound else LIMIT
         peers = [bench.run(f"{peer}.classify", work, allowed, model) for peer in ("scip", "maingo")]
         if not sound or any(peer.proven and peer.seconds < allowed for peer in peers):
@@ -44,16 +44,16 @@ def by_interface(bench: Bench) -> Iterator[Table]:
         "Iris, lambda 0.3, stated in other ways",
         ["Statement", "Time", "Objective", "Calls", "Ratio", "Target", "Verdict"],
     )
-    built_in, cell, _ = _ours(bench, "ours.classify")
+    built_in, cell, _ = _ours(bench, "classifier.classify")
     table.add("built-in model", cell, figure(built_in.objective), "", "", "", "")
 
-    traced, cell, sound = _ours(bench, "ours.classify_traced")
+    traced, cell, sound = _ours(bench, "classifier.classify_traced")
     ratio = traced.charged / built_in.charged
     met = verdict(sound and ratio <= 5 if built_in.proven else None)
     target = "proven within 5 times the built-in model's time"
     table.add("plain NumPy", cell, figure(traced.objective), "", rounded(ratio), target, met)
 
-    oracles, cell, sound = _ours(bench, "ours.classify_by_oracles")
+    oracles, cell, sound = _ours(bench, "classifier.classify_by_oracles")
     rival = bench.run("evolution.classify", work, LIMIT, model)
     ratio = rival.seconds / oracles.seconds
     enough = sound and not rival.failed and ratio >= 5
@@ -79,7 +79,7 @@ def by_samples(bench: Bench) -> Iterator[Table]:
     before = None
     for samples in (1_000, 10_000, 100_000):
         work, model = resampled_iris(bench, samples)
-        ours = bench.run("ours.classify", work, 600, model)
+        ours = bench.run("classifier.classify", work, 600, model)
         wrong = fault(ours, model.assess)
         steps = ["", "", ""]
         if before is not None:

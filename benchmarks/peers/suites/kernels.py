@@ -20,9 +20,9 @@ def against_portable(bench: Bench) -> Iterator[Table]:
     )
     circles = Circles("1..N", 8)
     for job, work, model in (
-        ("ours.classify", *iris(bench)),
-        ("ours.classify", *iris(bench, 1.0)),
-        ("ours.classify", *resampled_iris(bench, 10_000)),
+        ("classifier.classify", *iris(bench)),
+        ("classifier.classify", *iris(bench, 1.0)),
+        ("classifier.classify", *resampled_iris(bench, 10_000)),
         ("ours.pack", str(circles), circles.radii),
     ):
         chosen = bench.run(job, work, LIMIT, model)

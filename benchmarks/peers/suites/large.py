@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..checks import fault
 from ..measure import Bench
-from ..models import Circles, Classification
+from ..models import Circles
 from ..tables import Table, figure, verdict
 from .packing import pack
 
@@ -17,7 +16,7 @@ def past_proofs(bench: Bench) -> Iterator[Table]:
     table = Table(
         f"Past what can be proven, in {min(_LIMIT, bench.cap):g} s",
         ["Work", "Objective", "Bound", "Published", "Excess", "Check", "Target"],
-        "Target: a packing within 1% of the published one, a feasible classifier, honest bounds.",
+        "Target: a packing within 1% of the published one, and honest bounds.",
     )
     for circles in (Circles("unit", 20), Circles("1..N", 12)):
         ours, wrong = pack(bench, circles, _LIMIT)
@@ -26,12 +25,6 @@ def past_proofs(bench: Bench) -> Iterator[Table]:
         values = map(figure, (ours.objective, ours.bound, published))
         met = verdict(excess <= 0.01 and not wrong)
         table.add(circles, *values, f"{excess:z.2%}", _check(ours.x, wrong), met)
-    model = Classification.read(bench.data / "libsvm" / "wine.scale")
-    ours = bench.run("ours.classify", "wine", _LIMIT, model)
-    wrong = fault(ours, model.assess)
-    values = map(figure, (ours.objective, ours.bound))
-    met = verdict(ours.x is not None and not wrong)
-    table.add("wine", *values, "", "", _check(ours.x, wrong), met)
     yield table
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import statistics
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from ..checks import bound_fault
@@ -13,7 +14,19 @@ from ..tables import Table, figure, timing, verdict
 
 _LIMIT = 10.0
 _SHIFT = 0.01
-_LEAST_BOXED, _LEAST_PROVEN = 52, 100
+
+
+class Collection(NamedTuple):
+    """A folder of instances, and the targets for it."""
+
+    folder: str
+    proven: int
+    proven_boxed: int
+    speedup: float
+
+
+_SMALL = Collection("minlplib", 100, 52, 1.0)
+_MEDIUM = Collection("minlplib-medium", 38, 0, 4.0)
 
 
 class Answer(NamedTuple):
@@ -31,36 +44,47 @@ class Answer(NamedTuple):
 
 
 def against_scip(bench: Bench) -> Iterator[Table]:
-    with (bench.data / "minlplib" / "optima.csv").open() as file:
+    return _compare(bench, _SMALL)
+
+
+def medium_against_scip(bench: Bench) -> Iterator[Table]:
+    return _compare(bench, _MEDIUM)
+
+
+def _compare(bench: Bench, collection: Collection) -> Iterator[Table]:
+    folder = bench.data / collection.folder
+    with (folder / "optima.csv").open() as file:
         instances = list(csv.DictReader(file))
     table = Table(
         "MINLPLib by instance", ["Instance", "Boxed", "Optimum", "cutspheres", "SCIP", "Result"]
     )
     pairs = []
     for instance in instances:
-        pair = [_answer(bench, f"{solver}.solve_nl", instance) for solver in ("ours", "scip")]
+        pair = [
+            _answer(bench, f"{solver}.solve_nl", folder, instance) for solver in ("ours", "scip")
+        ]
         pairs.append(pair)
         cells = [timing(a.outcome) + (f", **{a.fault}**" if a.fault else "") for a in pair]
         optimum = figure(float(instance["optimum"]) + 0.0)
-        table.add(instance["name"], instance["boxed"], optimum, *cells, _result(*pair))
+        table.add(instance["name"], instance.get("boxed", ""), optimum, *cells, _result(*pair))
     yield table
-    yield _summary(*zip(*pairs, strict=True))
+    yield _summary(collection, *zip(*pairs, strict=True))
 
 
 def shifted_geometric_mean(seconds: Sequence[float]) -> float:
     return statistics.geometric_mean(time + _SHIFT for time in seconds) - _SHIFT
 
 
-def _answer(bench: Bench, job: str, instance: dict[str, str]) -> Answer:
+def _answer(bench: Bench, job: str, folder: Path, instance: dict[str, str]) -> Answer:
     from ..jobs.scip import point_fault
 
-    path = bench.data / "minlplib" / f"{instance['name']}.nl"
+    path = folder / f"{instance['name']}.nl"
     outcome = bench.run(job, instance["name"], _LIMIT, path)
     sense = -1.0 if instance["sense"] == "max" else 1.0
     fault = bound_fault(outcome, float(instance["optimum"]), sense)
     if not fault and outcome.x is not None:
         fault = point_fault(path, outcome.x, outcome.objective)
-    return Answer(outcome, fault, instance["boxed"] == "yes")
+    return Answer(outcome, fault, instance.get("boxed") == "yes")
 
 
 def _result(ours: Answer, scip: Answer) -> str:
@@ -69,7 +93,7 @@ def _result(ours: Answer, scip: Answer) -> str:
     return "win" if ours.proven else "both open"
 
 
-def _summary(ours: Sequence[Answer], scip: Sequence[Answer]) -> Table:
+def _summary(collection: Collection, ours: Sequence[Answer], scip: Sequence[Answer]) -> Table:
     table = Table(
         f"MINLPLib: {len(ours)} instances, {ours[0].outcome.limit:g} s each",
         ["Measure", "cutspheres", "SCIP", "Target", "Verdict"],
@@ -83,9 +107,10 @@ def _summary(ours: Sequence[Answer], scip: Sequence[Answer]) -> Table:
 
     boxed, past_all = sum(answer.boxed for answer in ours), len(ours) + 1
     count("wrong answers", lambda answer: bool(answer.fault), "0", range(1))
-    count("proven", lambda a: a.proven, f"{_LEAST_PROVEN}", range(_LEAST_PROVEN, past_all))
-    label = f"proven, of the {boxed} boxed"
-    count(label, lambda a: a.proven and a.boxed, f"{_LEAST_BOXED}", range(_LEAST_BOXED, past_all))
+    count("proven", lambda a: a.proven, f"{collection.proven}", range(collection.proven, past_all))
+    if least := collection.proven_boxed:
+        label = f"proven, of the {boxed} boxed"
+        count(label, lambda a: a.proven and a.boxed, f"{least}", range(least, past_all))
     sides = (ours, scip), (scip, ours)
     table.add(
         "refused, crashed or hung", *(sum(a.outcome.failed for a in s) for s, _ in sides), "", ""
@@ -94,5 +119,6 @@ def _summary(ours: Sequence[Answer], scip: Sequence[Answer]) -> Table:
     table.add("faster on", *faster, "", "")
     means = [shifted_geometric_mean([answer.charged for answer in side]) for side, _ in sides]
     label = f"geometric mean of the time, shifted by {_SHIFT} s"
-    table.add(label, *(f"{mean:.4f} s" for mean in means), "SCIP's", verdict(means[0] <= means[1]))
+    met = verdict(collection.speedup * means[0] <= means[1])
+    table.add(label, *(f"{mean:.4f} s" for mean in means), f"SCIP's / {collection.speedup:g}", met)
     return table

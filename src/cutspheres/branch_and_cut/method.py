@@ -46,7 +46,7 @@ def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) 
     """Search to the end, or until a bound is found for a variable that lacked one."""
     prover = Prover(run, problem)
     if checkpoint is None:
-        prover.take_turn(0.0, run.lower_bound, polish=lambda: None)
+        prover.take_turn()
         if prover.bound >= run.cutoff:
             return None
     # A saved result is worth reading even when no time is left.
@@ -101,7 +101,7 @@ def _search(
     maxiter = _NO_LIMIT if run.settings.maxiter is None else run.settings.maxiter
     recorded_fun, recorded_nit = math.inf, 0
     while not _is_over(run, team):
-        prover.take_turn(team.work, min(team.open_bound, team.setback.bound), team.lead.polish)
+        prover.take_turn(team)
         if prover.bound >= run.cutoff:
             break
         run.check_limits()
@@ -121,7 +121,7 @@ def _search(
         else:
             run.announce()
     with contextlib.suppress(TimeUp):
-        team.lead.polish()
+        team.polish()
         if not run.would_converge(min(team.setback.bound, run.cutoff)):
             prover.try_last()
     return None
@@ -133,7 +133,7 @@ def _is_over(run: Run, team: Team) -> bool:
 
 def _take_stock(run: Run, team: Team, checkpoint: Checkpoint | None) -> None:
     team.report()
-    run.prove(min(team.open_bound, team.setback.bound, run.cutoff))
+    run.prove(min(team.bound, run.cutoff))
     if checkpoint is not None:
         regions, proven = team.export(), min(run.lower_bound, run.cutoff)
         regions = regions._replace(bounds=np.maximum(regions.bounds, proven))

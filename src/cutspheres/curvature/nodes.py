@@ -63,8 +63,9 @@ def _ridge(ridge: Ridge, lower: Floats, upper: Floats) -> Local | None:
             return None
         if (bend >= 0).all():
             return np.zeros((len(lower), len(lower)))
-        error = ROUNDING * np.abs(bend) @ (matrix**2).sum(axis=1)
-        return if_finite((matrix.T * bend) @ matrix - error * np.eye(len(lower)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            error = ROUNDING * np.abs(bend) @ (matrix**2).sum(axis=1)
+            return if_finite((matrix.T * bend) @ matrix - error * np.eye(len(lower)))
 
     return Local(
         (parts[0].sum(axis=0), parts[1].sum(axis=0)), (moments(bends[0]), moments(-bends[1]))

@@ -210,7 +210,8 @@ class Run:
             except TimeUp:
                 return None
             limits, box = (functions.lower, functions.upper), (problem.lower, problem.upper)
-            fitted = fit_multipliers(x, *derivatives, limits, box, self.settings.feastol)
+            tolerances = self.settings.feastol, self.settings.tolerance(self.fun)
+            fitted = fit_multipliers(x, *derivatives, limits, box, *tolerances)
         if fitted is None:
             return None
         return [np.append(fitted[1:], 0.0)[list(rows)] for rows in problem.given]

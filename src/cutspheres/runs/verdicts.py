@@ -121,7 +121,7 @@ def _scales(run: Run) -> tuple[float, float, float]:
     points = sample_points(problem.lower, problem.upper, _SAMPLES)
     variation, nearby = _variation(run, points), _variation(run, 0.99 * run.x + 0.01 * points)
     # A point is only known to about this step, and at a kink or a constraint the value follows it.
-    sizes = np.minimum(problem.upper - problem.lower, 1 + np.abs(run.x))
+    sizes = 2 * np.minimum(problem.upper / 2 - problem.lower / 2, 0.5 + np.abs(run.x) / 2)
     step = sizes * (run.settings.feastol if problem.constraints else 1e-10)
     with np.errstate(all="ignore"):
         shift = float(np.nan_to_num(slopes @ step, posinf=0.0))

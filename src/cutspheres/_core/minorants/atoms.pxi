@@ -52,6 +52,7 @@ cdef class Atoms:
     cdef int[::1] base
     cdef double[:, ::1] slopes
     cdef Interval offset
+    cdef double borrowed
 
     def __init__(self, Neighbourhood near):
         self.near, self.tape = near, near.tape
@@ -67,44 +68,47 @@ cdef class Atoms:
         self.count += 1
 
     cdef bint find(self, int q, double side) noexcept:
-        cdef int i, op = self.tape.op[q]
-        cdef Monomial ratio
+        cdef int op = self.tape.op[q]
         cdef bint found = False
         self.count = 0
         if op == Op.LOG:
             found = side > 0 and self._log_of_exponentials(self._arg(q, 0))
-        elif op == Op.XLOGY:
-            found = self._read(self._arg(q, 1), &ratio) and self._divergence(
-                self._arg(q, 0), &ratio, side)
-        elif op == Op.PRODUCT or op == Op.POWER:
-            for i in range(2 if op == Op.PRODUCT else 0):
-                found = found or (self._read_logarithm(self._arg(q, i), &ratio)
-                                  and self._divergence(self._arg(q, 1 - i), &ratio, side))
-            found = found or self._monomial(q, side)
+        elif op == Op.XLOGY or op == Op.PRODUCT:
+            found = self._times_log(q, side, NULL)
+        if not found and (op == Op.PRODUCT or op == Op.POWER):
+            found = self._monomial(q, side)
         return found and self._is_finite()
 
-    cdef bint split_times_log(self, int q, int* x, int* y) noexcept:
-        """Whether q is x log(y)."""
-        cdef int i
-        if self.tape.op[q] == Op.XLOGY:
-            x[0], y[0] = self._arg(q, 0), self._arg(q, 1)
-            return True
-        for i in range(2 if self.tape.op[q] == Op.PRODUCT else 0):
-            if self.tape.op[self._arg(q, i)] == Op.LOG:
-                x[0], y[0] = self._arg(q, 1 - i), self._arg(self._arg(q, i), 0)
-                return True
+    cdef bint find_with_entropy(self, int q, double side, int* x) noexcept:
+        """The same for side * q + borrowed * x log x, where q is x times a logarithm."""
+        return self._times_log(q, side, x) and self._is_finite()
+
+    cdef bint _times_log(self, int q, double side, int* x) noexcept:
+        cdef Monomial ratio
+        cdef int i, factor, op = self.tape.op[q]
+        for i in range(1 if op == Op.XLOGY else 2 * (op == Op.PRODUCT)):
+            factor = self._arg(q, i)
+            if (self._read(self._arg(q, 1), &ratio) if op == Op.XLOGY
+                    else self._read_logarithm(self._arg(q, 1 - i), &ratio)):
+                if x != NULL:
+                    x[0] = factor
+                    self._borrow(factor, &ratio, side)
+                if self._divergence(factor, &ratio, side):
+                    return True
         return False
 
-    cdef bint relative_entropy(self, int x, int y) noexcept:
-        """The plane for x log x - x log y."""
-        cdef Monomial ratio
-        if x == y or not (self._is_positive(x) and self._is_positive(y)):
-            return False
-        ratio.scale, ratio.count = exactly(1), 2
-        ratio.base[0], ratio.exponent[0] = x, exactly(1)
-        ratio.base[1], ratio.exponent[1] = y, exactly(-1)
-        self._put_times_log(x, &ratio, 1)
-        return self._is_finite()
+    cdef void _borrow(self, int factor, Monomial* ratio, double side) noexcept:
+        """Multiply by the power of the factor that brings the exponents' sum up to zero."""
+        cdef Interval total = exactly(0)
+        cdef int i
+        for i in range(ratio.count):
+            total = plus_exactly(total, times_exactly(ratio.exponent[i], side))
+        self.borrowed = 0
+        if total.lower < 0 and ratio.count < MOST_FACTORS:
+            self.borrowed = -total.lower
+            ratio.base[ratio.count] = factor
+            ratio.exponent[ratio.count] = exactly(side * self.borrowed)
+            ratio.count += 1
 
     cdef bint _is_finite(self) noexcept:
         cdef int i
@@ -231,6 +235,8 @@ cdef class Atoms:
             return True
         if not self._read(q, &monomial) or monomial.count < 2:
             return False
+        if side > 0 and self._exponentials(&monomial):
+            return True
         for i in range(monomial.count):
             total = plus_exactly(total, monomial.exponent[i])
             positive += monomial.exponent[i].upper > 0
@@ -240,6 +246,20 @@ cdef class Atoms:
             return False
         self.offset = multiply(exactly(side), image(Op.EXP, 0, self._logarithm(&monomial)))
         self._put_slopes(&monomial, self.offset)
+        return True
+
+    cdef bint _exponentials(self, const Monomial* monomial) noexcept:
+        """A product of exponentials is the exponential of a sum."""
+        cdef Interval total = image(Op.LOG, 0, monomial.scale)
+        cdef int i
+        for i in range(monomial.count):
+            if self.tape.op[monomial.base[i]] != Op.EXP:
+                return False
+            total = add(total, multiply(monomial.exponent[i],
+                                        exactly(self.near.at[self._arg(monomial.base[i], 0)])))
+        self.offset = image(Op.EXP, 0, total)
+        for i in range(monomial.count):
+            self._put(self._arg(monomial.base[i], 0), multiply(self.offset, monomial.exponent[i]))
         return True
 
     cdef bint _square_over(self, int top, int bottom) noexcept:

@@ -94,7 +94,7 @@ cdef class Sweep:
         if has_sign and self.atoms is not None:
             if self.atoms.find(q, side):
                 return self._atom(q, side, weight if side > 0 else negate(weight))
-            if side < 0 and self._borrow_entropy(q, negate(weight)):
+            if self._borrow_entropy(q, side, weight if side > 0 else negate(weight)):
                 return 0
         if op == Op.SQUARE or op == Op.PRODUCT:
             a, b = tape.index[first], tape.index[tape.start[q + 1] - 1]
@@ -133,18 +133,18 @@ cdef class Sweep:
             self._pass(self.atoms.base[i], multiply(size, self.atoms.slope(i)))
         return 0
 
-    cdef bint _borrow_entropy(self, int q, Interval size) except -1:
+    cdef bint _borrow_entropy(self, int q, double side, Interval size) except -1:
         """-x log y = x log(x / y) - x log x, where the sum has enough of the last to cancel."""
-        cdef int x, y, entropy
-        if not self.atoms.split_times_log(q, &x, &y):
+        cdef Interval loan
+        cdef int x = 0, entropy
+        if not self.atoms.find_with_entropy(q, side, &x):
             return False
-        entropy = self.entropy[x]
-        if not (entropy and self.multiplier[entropy] >= 0.999 * size.lower
-                and self.atoms.relative_entropy(x, y)):
+        entropy, loan = self.entropy[x], multiply(size, exactly(self.atoms.borrowed))
+        if not (entropy and self.multiplier[entropy] >= 0.999 * loan.lower):
             return False
-        self._atom(q, -1, size)
-        self._gain(size, exactly(-self.near.at[entropy]))
-        self._pass(entropy, negate(size))
+        self._atom(q, side, size)
+        self._gain(loan, exactly(-self.near.at[entropy]))
+        self._pass(entropy, negate(loan))
         return True
 
     cdef int _oracle(self, int q, Interval weight) except -1:

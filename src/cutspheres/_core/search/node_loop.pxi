@@ -35,6 +35,7 @@ cdef class Search:
     cdef Bounder bounder
     cdef Brancher brancher
     cdef DeadEnds dead_ends
+    cdef Exclusions exclusions
     cdef Evaluator evaluator
     cdef readonly Frontier frontier
     cdef object guide
@@ -63,6 +64,7 @@ cdef class Search:
         self.bounder, self.brancher = Bounder(self.separator), Brancher(self.separator)
         self.frontier = Frontier(self.tape.length, memory)
         self.dead_ends = DeadEnds(self.bounder, self.brancher, unit)
+        self.exclusions = Exclusions(box)
         self.incumbent_value = INFINITY
         if self.tape.op[objective] == Op.TERM:
             self.relaxation.lp.unit[self.relaxation.row_of[objective]] = unit
@@ -76,6 +78,10 @@ cdef class Search:
             self.incumbent_value, self.bounder.cutoff = value, min(self.bounder.cutoff, cutoff)
             self.relaxation.lp.precision = 1e-5 * (value - cutoff)
             self.has_news = self.incumbent_needs_cuts = True
+
+    def exclude(self, lower, upper):
+        """Take it as proven that this box of the variables has no point below the cutoff."""
+        self.exclusions.add(lower, upper)
 
     @property
     def open_bound(self):
@@ -179,6 +185,8 @@ cdef class Search:
 
     cdef int _tighten(self) except -1 nogil:
         cdef int j
+        if not self.exclusions.trim():
+            return False
         if self.incumbent_needs_cuts:
             for j in range(self.tape.size):
                 if not self.box.lower[j] <= self.incumbent[j] <= self.box.upper[j]:
@@ -273,7 +281,7 @@ cdef class Search:
         cdef int q = split.second.quantity, length = self.tape.length
         cdef Region* other
         cdef double* ranges
-        if not self.box.propagate():
+        if not (self.exclusions.trim() and self.box.propagate()):
             return False
         self.relaxation.purge(1)
         self.origin.depth += 1

@@ -82,7 +82,7 @@ def form_ranges(
         centre[is_free], reach[is_free] = 0.0, np.inf
         squares = np.zeros((len(lower), len(balls)))
         for position, (variables, middle, radii) in enumerate(balls):
-            if np.linalg.norm(reach[variables] / radii) > 1:
+            if ((reach[variables] / radii) ** 2).sum() > 1:
                 centre[variables], reach[variables] = middle, 0.0
                 squares[variables, position] = radii**2
         sizes = abs(rows)

@@ -49,8 +49,9 @@ class Certifier:
         self._box = steps_within(ranges.lower[: model.size], ranges.upper[: model.size], x)
         self._half = np.maximum(self._box[1] / 2 - self._box[0] / 2, 1e-8 * (1e-30 + np.abs(x)))
         self._rows, rows = model.linear_rows(ranges)
-        self._linear = rows.about(x)
-        variation = np.abs(rows.rows) @ np.where(self._half < math.inf, self._half, 1 + np.abs(x))
+        with np.errstate(all="ignore"):
+            self._linear = rows.about(x)
+            variation = np.abs(rows.rows) @ np.where(self._half < 1e30, self._half, 1 + np.abs(x))
         self._variation = np.maximum(variation, 1e-50)
         self._is_equation = rows.upper - rows.lower < 1e-4 * variation
         self._quadratic: Quadratic | None = None

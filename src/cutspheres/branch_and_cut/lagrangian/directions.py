@@ -12,6 +12,7 @@ import numpy as np
 from cutspheres.branch_and_cut.lagrangian.balls import form_ranges
 from cutspheres.branch_and_cut.lagrangian.certificates import Bound, Certifier
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, Ranges
+from cutspheres.branch_and_cut.lagrangian.neighbourhood import closed_box
 from cutspheres.branch_and_cut.lagrangian.newton import local_optimum
 from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.model.arrays import Floats
@@ -40,6 +41,7 @@ class DirectionTree:
         self._open: list[Region] = []
         self._abandoned, self._floor = math.inf, -math.inf
         self._ranges: tuple[float, Ranges | None] | None = None
+        self._centre: tuple[Floats, Floats] | None = None
         self.tried = math.inf
         """The incumbent's value when the root was last bounded."""
         self.is_promising = False
@@ -57,7 +59,7 @@ class DirectionTree:
 
     @property
     def calls(self) -> int:
-        return self._model.evaluator.calls
+        return self._model.calls
 
     @property
     def can_grow(self) -> bool:
@@ -94,8 +96,17 @@ class DirectionTree:
             if other is None or self._run.fun >= cutoff:
                 break
             found, self.tried = other, self._run.fun
+        self._centre = found
         if not self.nodes:
             self._open = [Region(-math.inf, next(self._numbers), slabs, *found)]
+
+    def close_neighbourhood(self) -> tuple[Floats, Floats] | None:
+        """After `try_root`: a box round its point that holds none below the cutoff."""
+        if self._centre is None or (ranges := self._root_ranges()) is None:
+            return None
+        box, work = closed_box(self._run, self._model, ranges, *self._centre)
+        self.work += work
+        return box
 
     def advance(self) -> None:
         """Bound the region of least bound, and split it if that falls short."""
@@ -126,7 +137,8 @@ class DirectionTree:
         model, x = self._model, self._model.lift(x)
         values, jacobian = model.evaluator.values(x), model.evaluator.jacobian(x)
         limits, box = (model.low, model.high), model.box
-        multipliers = fit_multipliers(x, values, jacobian, limits, box, self._run.settings.feastol)
+        tolerances = self._run.settings.feastol, self._tolerance
+        multipliers = fit_multipliers(x, values, jacobian, limits, box, *tolerances)
         self.work += 3e5 + model.sweep_work + 0.1 * jacobian.size * min(jacobian.shape)
         return x, np.eye(1, len(values))[0] if multipliers is None else multipliers
 
@@ -137,6 +149,7 @@ class DirectionTree:
         if found is None:
             return None
         run.offer(found.x[: run.problem.size])
+        run.clock.check()
         return found.x, found.multipliers
 
     def _process(self, region: Region) -> list[Region]:
@@ -176,7 +189,7 @@ def _split(slabs: Slabs, direction: Floats, x: Floats, ranges: Ranges) -> list[S
     """Two sets of slabs that cover these, or none if the direction has no range to split."""
     size = len(x)
     lower, upper = ranges.lower[:size], ranges.upper[:size]
-    scaled = np.vstack([slabs.rows, direction]) * (upper - lower)
+    scaled = np.vstack([slabs.rows, direction]) * np.minimum(upper / 2 - lower / 2, 1e30)
     scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-200)
     likeness = np.abs(scaled[:-1] @ scaled[-1])
     if likeness.max(initial=0.0) > _SAME_DIRECTION:

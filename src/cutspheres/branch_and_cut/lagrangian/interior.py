@@ -7,6 +7,7 @@ its multipliers.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -15,13 +16,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from cutspheres._core.tape import Clock
+from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.model.arrays import Floats
 
 _MOST_STEPS = 150
 _MOST_FAILURES = 3
-# The weight of an equation in the eliminated system.
-_RIGID = 1e9
+_STEPS_PER_SCALING = 25
+# The most weight that a constraint gets in the eliminated system; more would drown the Hessian.
+_RIGID = 1e7
 
 
 class Smooth(Protocol):
@@ -48,25 +50,31 @@ class Stationary(NamedTuple):
 def descend(
     model: Smooth, start: Floats, lower: Floats, upper: Floats, feastol: float, clock: Clock
 ) -> Stationary | None:
-    """A local optimum, or the last point on the way. None if the start is of no use."""
+    """A local optimum, or the last point on the way or in time. None if the start is of no use."""
     with np.errstate(all="ignore"):
-        barrier = _Barrier(model, lower, upper)
+        barrier = _Barrier(model, lower, upper, feastol)
         if not barrier.begin(start):
             return None
-        steps = 0
-        while steps < _MOST_STEPS and not (has_converged := barrier.tighten(feastol)):
-            clock.check()
-            steps += 1
-            if not barrier.advance():
-                break
+        steps, has_converged = 0, False
+        with contextlib.suppress(TimeUp):
+            while steps < _MOST_STEPS and not (has_converged := barrier.tighten()):
+                clock.check()
+                steps += 1
+                if not barrier.advance():
+                    break
+                if steps % _STEPS_PER_SCALING == 0 and barrier.has_outgrown_its_scales:
+                    rescaled = _Barrier(model, lower, upper, feastol)
+                    barrier = rescaled if rescaled.begin(barrier.x) else barrier
         return Stationary(barrier.x, barrier.multipliers, has_converged, steps)
 
 
 class _Barrier:
     """The unknowns `v` are the free variables and then a slack for each constraint, all scaled."""
 
-    def __init__(self, model: Smooth, lower: Floats, upper: Floats) -> None:
-        self._model, self._box = model, (lower, upper)
+    def __init__(self, model: Smooth, lower: Floats, upper: Floats, feastol: float) -> None:
+        self._model, self._box, self._feastol = model, (lower, upper), feastol
+        self._wanted = 1e-4 * feastol
+        """The violation to end at. It gives way if nothing else is left to do."""
         self._free = np.flatnonzero(upper - lower > 1e-11 * np.abs(np.clip(0.0, lower, upper)))
         self._size = len(self._free)
         self._mu, self._shift, self._failures = 0.1, 0.0, 0
@@ -78,6 +86,10 @@ class _Barrier:
     def multipliers(self) -> Floats:
         return np.append(1.0, self._y * self._weight[1:] / self._weight[0])
 
+    @property
+    def has_outgrown_its_scales(self) -> bool:
+        return bool((np.abs(self.x - self._start)[self._free] / self._unit).max() > 100)
+
     def begin(self, start: Floats) -> bool:
         model, free, (lower, upper) = self._model, self._free, self._box
         self.x = np.clip(start, lower, upper)
@@ -85,6 +97,7 @@ class _Barrier:
         self.x[free] = np.clip(
             self.x[free], lower[free] + 0.01 * self._unit, upper[free] - 0.01 * self._unit
         )
+        self._start = self.x
         values, jacobian = model.values(self.x), model.jacobian(self.x)[:, free] * self._unit
         if not (self._size and np.isfinite(values).all() and np.isfinite(jacobian).all()):
             return False
@@ -95,7 +108,8 @@ class _Barrier:
         self._low = np.append(lower[free] / self._unit, (weight * model.low)[1:])
         self._high = np.append(upper[free] / self._unit, (weight * model.high)[1:])
         width = self._high - self._low
-        self._is_equation = np.append(np.zeros(self._size, bool), width[self._size :] < 1e-8)
+        is_thin = width[self._size :] < np.maximum(1e-8, 1.1 * self._feastol * weight[1:])
+        self._is_equation = np.append(np.zeros(self._size, bool), is_thin)
         room = np.minimum(0.01, width / 4)
         self._v = np.append(self.x[free] / self._unit, (weight * values)[1:])
         self._v = np.where(
@@ -117,7 +131,7 @@ class _Barrier:
     def _residual(self) -> Floats:
         return self._values[1:] - self._v[self._size :]
 
-    def tighten(self, feastol: float) -> bool:
+    def tighten(self) -> bool:
         """Lower the barrier as far as the point allows. Returns whether it is optimal."""
         pushes = self._above - self._below
         slope = self._jacobian[0] + self._y @ self._jacobian[1:] + pushes[: self._size]
@@ -134,17 +148,20 @@ class _Barrier:
                 break
             self._mu, self._filter = max(min(0.1 * self._mu, self._mu**1.5), least), []
         violation = np.abs(self._residual / self._weight[1:]).max(initial=0.0)
-        is_centred = products.max(initial=0.0) < 100 * least
-        return bool(error < 1e-8 and is_centred and violation < 0.01 * feastol)
+        if error > 1e-8 or products.max(initial=0.0) > 100 * least:
+            return False
+        is_met, self._wanted = violation < self._wanted, min(10 * self._wanted, self._feastol / 2)
+        return bool(is_met)
 
     def advance(self) -> bool:
         """Take one step. Returns whether there is a use in another."""
         size, (to_low, to_high) = self._size, self._gaps(self._v)
         stiffness = self._below / to_low + self._above / to_high
         slope = self._mu / to_high - self._mu / to_low
-        stiffness[self._is_equation] = _RIGID
         is_equation = self._is_equation[size:]
-        resting = np.where(is_equation, self._y, slope[size:])
+        give = np.where(is_equation, 0.0, 1 / stiffness[size:])
+        stiffness[size:] = 1 / (give + 1 / _RIGID)
+        resting = (give * slope[size:] + self._y / _RIGID) * stiffness[size:]
         hessian = self._hessian()
         if hessian is None or (factor := self._factor(hessian, stiffness)) is None:
             return False
@@ -154,9 +171,8 @@ class _Barrier:
             pull = resting + stiffness[size:] * residual
             right = self._jacobian[0] + slope[:size] + pull @ normals
             dx = -lapack.dpotrs(factor, right, lower=True)[0]
-            moved = normals @ dx
-            ds = np.where(is_equation, 0.0, moved + residual)
-            return np.append(dx, ds), pull + stiffness[size:] * moved
+            y = pull + stiffness[size:] * (normals @ dx)
+            return np.append(dx, give * (y - slope[size:])), y
 
         dv, y = direction(self._residual)
         if not np.isfinite(dv).all():
@@ -215,7 +231,7 @@ class _Barrier:
         else:
             matrix = rows.T @ rows
         matrix += hessian
-        diagonal = matrix.diagonal() * (1 + 1e-14) + stiffness[:size]
+        diagonal = matrix.diagonal() * (1 + 1e-15) + stiffness[:size]
         shift = self._shift / 5 if self._shift > 1e-9 else 0.0
         if shift and not self._failures and self._shift_was_spare:
             shift = 0.0

@@ -11,7 +11,7 @@ from cutspheres._core.algebra import solve_for
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.minorants import hessian, minorant
 from cutspheres._core.search import Box
-from cutspheres._core.tape import Clock, Evaluator, Tape, Term, ranges
+from cutspheres._core.tape import Clock, Evaluator, Tape, ranges
 from cutspheres.branch_and_cut.lagrangian.balls import (
     Ball,
     find_balls,
@@ -26,7 +26,7 @@ from cutspheres.model.arrays import EPSILON, TINY, Floats, Ints
 from cutspheres.model.evaluation import Functions
 from cutspheres.model.graph import Affine
 from cutspheres.model.problem import Problem
-from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.program import Program
 from cutspheres.model.unfolding import extended, unfolded
 
 # Each entry takes 20 bytes, and the Jacobian is dense.
@@ -69,19 +69,17 @@ class Lagrangian:
         for outputs, low, high in (given, (self.outputs, self.low, self.high)):
             np.maximum.at(self._limits[0], outputs, low)
             np.minimum.at(self._limits[1], outputs, high)
-        compiled: dict[TermSpec, Term] = {}
         self.kinks: Functions | None = None
         if np.isin(self.program.op, (Op.ABS, Op.MAX)).any():
-            self._lift_kinks(Tape(self.program, clock, compiled))
-        self._lifter = None if self.kinks is None else self.kinks.evaluator(clock, compiled)
+            self._lift_kinks(Tape(self.program, clock))
+        # A term keeps only its last gradient, so the two evaluators must not share any.
+        self._lifter = None if self.kinks is None else self.kinks.evaluator(clock)
         program = self.program
         self.size = program.size
         self.box = self._limits[0, : self.size].copy(), self._limits[1, : self.size].copy()
         self.box[0][: problem.size], self.box[1][: problem.size] = problem.lower, problem.upper
         """For a local solve."""
-        self.evaluator = Evaluator(
-            Tape(program, clock, compiled), self.outputs, self.low, self.high
-        )
+        self.evaluator = Evaluator(Tape(program, clock), self.outputs, self.low, self.high)
         self.is_linear = np.isin(self.outputs, flat_sums(program)) | (self.outputs < self.size)
         """For each function."""
         self.sweep_work = 1e5 + 15.0 * len(program.index) + 50 * len(program.op) + 8 * self.size**2
@@ -108,6 +106,10 @@ class Lagrangian:
     def lift(self, x: Floats) -> Floats:
         """A point of the problem, with the values of the kinks."""
         return x if self._lifter is None else np.append(x, np.nan_to_num(self._lifter.values(x)))
+
+    @property
+    def calls(self) -> int:
+        return self.evaluator.calls + (0 if self._lifter is None else self._lifter.calls)
 
     @property
     def has_oracles(self) -> bool:
@@ -143,7 +145,7 @@ class Lagrangian:
         pulls[np.isinf(np.where(pulls > 0, ranges.upper, ranges.lower))] = pulls[outputs[0]] = 0.0
         total = pulls.copy()
         total[outputs[0]] = own
-        widths = ranges.upper[: self.size] - ranges.lower[: self.size]
+        widths = ranges.upper[: self.size] / 2 - ranges.lower[: self.size] / 2
         widths = np.where(np.isfinite(widths), np.maximum(widths, 1e-9 * np.abs(x)), 1 + np.abs(x))
         found = minorant(self.evaluator, x, total, ranges.lower, ranges.upper, widths)
         if found is None:

@@ -15,6 +15,8 @@ from cutspheres.model.terms import Composite
 
 # From this many variables, planes close in on a convex optimum more slowly than Newton's method.
 _SLOW_PLANES = 16
+# And from this many, so does branching on the parts of a convex function.
+_SLOW_BRANCHING = 4
 
 
 def curved_rows(problem: Problem) -> list[Constraint]:
@@ -25,7 +27,9 @@ def may_hide_convexity(program: Program, rows: list[Constraint]) -> bool:
     """Whether a problem with these curved rows could be convex, and yet slow for planes."""
     if any(math.isfinite(row.upper - row.lower) for row in rows):
         return False
-    return program.size >= _SLOW_PLANES or _has_compound(program)
+    return program.size >= _SLOW_PLANES or (
+        program.size >= _SLOW_BRANCHING and _has_compound(program)
+    )
 
 
 def _has_compound(program: Program) -> bool:

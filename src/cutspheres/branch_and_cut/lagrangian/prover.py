@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -20,12 +22,25 @@ from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 
 # The work that is granted for each unit of the other search's: in any case, and when well ahead.
-_SMALL_SHARE, _LARGE_SHARE = 0.04, 2.0
+_SMALL_SHARE, _LARGE_SHARE = 0.04, 1.0
+_WELL_AHEAD = 0.3
 # From this many variables even the root's linear programs cost more than a try; and from the
 # second number, if most variables meet most others. From the third, such a problem's first
 # incumbent is worth a try.
 _MANY, _SEVERAL, _FEW = 48, 20, 7
-_FIRST_NODES = 8
+# The nodes that a promising tree may take before its gap must shrink.
+_FIRST_NODES = 4
+
+
+class Rival(Protocol):
+    """The search by linear programs."""
+
+    @property
+    def work(self) -> float: ...
+    @property
+    def bound(self) -> float: ...
+    def polish(self) -> None: ...
+    def exclude(self, lower: Floats, upper: Floats) -> None: ...
 
 
 class Prover:
@@ -44,6 +59,9 @@ class Prover:
         self._model: Lagrangian | None = None
         self._may_be_convex = may_hide_convexity(run.functions.program, rows)
         self._has_descended = False
+        self._enclosed = math.inf
+        """An incumbent below this has had no box put round it."""
+        self._has_few_rows = len(rows) <= 2 + size / 4
         self._root_work = 2e6 + 200.0 * entries + 0.05 * size**3
         self._head_start = 3 * self._root_work if is_dense and size >= _FEW and entries < 1e4 else 0
         self._node_work = 5 * self._root_work + 50.0 * size**3
@@ -55,81 +73,105 @@ class Prover:
     def bound(self) -> float:
         return -math.inf if self._tree is None else min(self._tree.bound, self._run.cutoff)
 
-    def take_turn(self, work: float, bound: float, polish: Callable[[], object]) -> None:
-        """Work while it is due, given the other search's effort, bound and local solver."""
+    @property
+    def _is_promising(self) -> bool:
+        return self._has_few_rows and self._tree is not None and self._tree.is_promising
+
+    def take_turn(self, rival: Rival | None = None) -> None:
+        """Work for as long as that is due, beside the other search or before it starts."""
         run = self._run
         if self._is_usable and self._may_be_convex and not self._goes_first:
             model, self._may_be_convex = self._built(), False
             self._goes_first = not model.has_oracles and is_convex_at(model, self._start())
-        while self._is_usable and run.lower_bound < run.cutoff:
-            tree, allowance = self._tree, self._head_start + _SMALL_SHARE * work
-            if tree is not None and run.cutoff - tree.bound < 0.3 * (run.cutoff - bound):
+        if self._is_usable and self._goes_first and self._tree is None:
+            self._step(self._descend)
+        while self._is_usable and run.x is not None and run.lower_bound < run.cutoff:
+            if (task := self._next_task(rival)) is None:
+                return
+            self._step(task)
+
+    def _next_task(self, rival: Rival | None) -> Callable[[DirectionTree], None] | None:
+        run, tree = self._run, self._tree
+        work, bound = (0.0, run.problem.floor) if rival is None else (rival.work, rival.bound)
+        allowance = self._head_start + _SMALL_SHARE * work
+        if tree is not None:
+            lead = 1.0 if self._is_promising else _WELL_AHEAD
+            if run.cutoff - tree.bound < lead * (run.cutoff - bound):
                 allowance = _LARGE_SHARE * work
-            allowance -= 0.0 if tree is None else tree.work
-            if tree is None and self._goes_first:
-                self._step(is_root=True, descends=True)
-            elif run.x is None:
-                return
-            elif tree is None or run.fun < tree.tried - 0.1 * (run.fun - run.cutoff):
-                if allowance < self._root_work:
-                    return
-                polish()
-                self._step(is_root=True)
-            elif not self._has_descended:
-                # The incumbent's multipliers may have been too rough.
-                if allowance < 8 * self._root_work:
-                    return
-                self._step(is_root=True, descends=True)
-            elif tree.can_grow and (allowance >= self._node_work or self._is_gaining(bound)):
-                self._step(is_root=False)
-            else:
-                return
+            allowance -= tree.work
+        if tree is None or run.fun < tree.tried - 0.1 * (run.fun - run.cutoff):
+            if rival is None or allowance < self._root_work:
+                return None
+            rival.polish()
+            return self._try_root
+        if tree.can_grow and self._is_gaining(bound):
+            return self._branch
+        if rival is not None and tree.tried < self._enclosed:
+            due = allowance - self._head_start >= self._root_work
+            return functools.partial(self._enclose, rival) if due else None
+        if not self._has_descended:
+            # The incumbent's multipliers may have been too rough.
+            return self._descend if allowance >= 8 * self._root_work else None
+        return self._branch if tree.can_grow and allowance >= self._node_work else None
+
+    def _try_root(self, tree: DirectionTree) -> None:
+        tree.try_root()
+
+    def _descend(self, tree: DirectionTree) -> None:
+        self._has_descended = True
+        start = self._start()
+        # A solve that is cut short should still have a point, if one is this easy to find.
+        self._run.offer(start[: self._problem.size])
+        tree.try_root(tree.find_point(start))
+
+    def _enclose(self, rival: Rival, tree: DirectionTree) -> None:
+        self._enclosed = tree.tried - 0.1 * (self._run.fun - self._run.cutoff)
+        if (box := tree.close_neighbourhood()) is not None:
+            rival.exclude(*box)
+
+    def _branch(self, tree: DirectionTree) -> None:
+        before = tree.work
+        tree.advance()
+        self._run.nit += 1
+        self._gaps.append((tree.work, self._run.cutoff - tree.bound))
+        self._node_work = tree.work - before
 
     def try_last(self) -> bool:
         """The other search has given up. Returns whether the root's bound closes the gap."""
         if self._is_usable and self._run.x is not None and self._run.lower_bound < self._run.cutoff:
-            self._step(is_root=True, descends=True)
+            self._step(self._descend)
         return self._run.lower_bound >= self._run.cutoff
 
     def _is_gaining(self, bound: float) -> bool:
-        """Whether the tree is ahead, and new or closing its gap as its work doubles."""
-        assert self._tree is not None
+        """Whether the tree is ahead, and new or closing its gap as its work grows."""
+        is_promising = self._is_promising
         if not self._gaps:
-            return self._goes_first and self._tree.is_promising
+            return self._goes_first and is_promising
         work, gap = self._gaps[-1]
-        if not gap < 0.3 * (self._run.cutoff - bound):
+        if not gap < (1.0 if is_promising else _WELL_AHEAD) * (self._run.cutoff - bound):
             return False
         if len(self._gaps) < _FIRST_NODES:
-            return self._tree.is_promising or gap < 0.5 * self._gaps[0][1]
-        return gap < 0.8 * next(earlier for spent, earlier in self._gaps if spent >= work / 2)
+            return is_promising or gap < 0.5 * self._gaps[0][1]
+        return gap < 0.8 * next(earlier for spent, earlier in self._gaps if spent >= work / 4)
 
-    def _step(self, *, is_root: bool, descends: bool = False) -> None:
+    def _step(self, task: Callable[[DirectionTree], None]) -> None:
         run = self._run
         run.check_limits()
         tree = self._tree = self._tree or DirectionTree(run, self._built())
-        fun, before = run.fun, tree.work
+        fun, nit, work = run.fun, run.nit, tree.work
         try:
-            if not is_root:
-                tree.advance()
-                self._gaps.append((tree.work, run.cutoff - tree.bound))
-                self._node_work = tree.work - before
-            elif descends:
-                self._has_descended = True
-                tree.try_root(tree.find_point(self._start()))
-            else:
-                tree.try_root()
+            task(tree)
         finally:
-            run.work += tree.work - before
+            run.work += tree.work - work
             run.other_calls += tree.calls - self._calls
             self._calls = tree.calls
             run.prove(self.bound)
-        if not is_root or run.lower_bound >= run.cutoff:
-            run.nit += 1
-        if run.lower_bound < run.cutoff:
-            if run.fun < fun or tree.nodes & (tree.nodes - 1) == 0:
-                run.record()
-            else:
-                run.announce()
+        if run.lower_bound >= run.cutoff:
+            run.nit = nit + 1
+        elif run.fun < fun or (run.nit > nit and tree.nodes.bit_count() == 1):
+            run.record()
+        else:
+            run.announce()
 
     def _built(self) -> Lagrangian:
         run = self._run

@@ -51,7 +51,8 @@ class Slabs(NamedTuple):
 
 def steps_within(lower: Floats, upper: Floats, x: Floats) -> tuple[Floats, Floats]:
     """The box of the steps from x."""
-    return np.nextafter(lower - x, -math.inf), np.nextafter(upper - x, math.inf)
+    with np.errstate(over="ignore"):
+        return np.nextafter(lower - x, -math.inf), np.nextafter(upper - x, math.inf)
 
 
 def stiffened(

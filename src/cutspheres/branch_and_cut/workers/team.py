@@ -13,6 +13,7 @@ from cutspheres._core.tape import TimeUp
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.worker import Setback, Worker
+from cutspheres.model.arrays import Floats
 from cutspheres.runs.state import Run
 
 # One thread reports by work, not by time, so that its history repeats.
@@ -42,6 +43,11 @@ class Team:
         return min(worker.search.open_bound for worker in self.workers)
 
     @property
+    def bound(self) -> float:
+        """Over the open regions and those that were given up."""
+        return min(self.open_bound, self.setback.bound)
+
+    @property
     def setback(self) -> Setback:
         return functools.reduce(Setback.worse, (worker.setback for worker in self.workers))
 
@@ -67,6 +73,14 @@ class Team:
 
     def add(self, regions: Regions) -> None:
         self.lead.search.frontier.add(*regions)
+
+    def polish(self) -> None:
+        self.lead.polish()
+
+    def exclude(self, lower: Floats, upper: Floats) -> None:
+        """Leave out a box of the variables that has no point below the present cutoff."""
+        for worker in self.workers:
+            worker.search.exclude(lower, upper)
 
     def export(self) -> Regions:
         return Regions.join([worker.export() for worker in self.workers])

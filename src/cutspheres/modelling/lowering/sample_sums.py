@@ -34,7 +34,7 @@ class SampleSums:
 
     def groups(self, op: Op, parameter: float, samples: Samples) -> Iterator[Indices]:
         """Sets of rows that use the same variables, and are many enough to treat as a whole."""
-        bounded = np.isfinite((self.upper - self.lower)[samples.variables]).all()
+        bounded = (self.upper / 2 - self.lower / 2)[samples.variables].max(initial=0.0) < 8e307
         delicate = Node(op, parameter=parameter).is_partial or not (bounded or op == Op.SQUARE)
         few = _FEW_DELICATE_SAMPLES if delicate else FEW_SAMPLES
 

@@ -87,7 +87,7 @@ class ConvexRelaxation:
         b, a, c = self._b[self._held], self._a[self._held], self._c[self._held]
         error = (len(multipliers) + b.shape[1] + 8) * EPSILON
         constant = float(multipliers @ c - error * multipliers @ np.abs(c))
-        slope = float(np.linalg.norm(np.abs(multipliers @ b) + error * multipliers @ np.abs(b)))
+        slope = math.hypot(*(np.abs(multipliers @ b) + error * multipliers @ np.abs(b)))
         bend = float(multipliers @ a)
         if constant <= 0:
             return 0.0
