@@ -32,6 +32,10 @@ def test_seeds_whose_numbers_overflow_on_the_way(seed):
     assert check(seed)
 
 
+def test_a_doubt_that_is_far_from_linear_gives_the_papers_methods_no_false_cut():
+    assert check(27766)
+
+
 def test_a_constant_exponent_in_a_file_keeps_its_rounding(tmp_path):
     (path := tmp_path / "model.nl").write_text(nl_text("o5 v0 o3 n1 n3", ["0 0 1e301"]))
     follow(read_nl(path).problem, np.array([1e300]), [arb(1e300).root(3)])

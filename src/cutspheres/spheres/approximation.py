@@ -204,5 +204,5 @@ class Approximation:
             drop = np.abs(b) @ reach + a * (reach @ reach) + TINY
             floor = float((c - drop - 1e-12 * (np.abs(c) + drop))[w > 0].max(initial=-math.inf))
         if not math.isfinite(floor):
-            raise Stop(Status.NUMERICAL, "The objective overflows on the box.")
+            raise Stop(Status.NUMERICAL, "The objective overflows on the box, or loses its digits.")
         return floor

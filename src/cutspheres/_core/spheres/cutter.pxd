@@ -11,6 +11,8 @@ cdef class Cutter:
     cdef int size, first
     cdef double feastol
     cdef bint in_doubt
+    # The range of each quantity at the point, if coefficients are in doubt.
+    cdef double[::1] least, most
     cdef const double[::1] origin, lower, upper, curvature, magnitude
     cdef const unsigned char[::1] is_objective, is_linear
     cdef double[::1] column, point, inside
@@ -29,6 +31,8 @@ cdef class Cutter:
     cdef double _violation(self, int piece, double height, double slack) noexcept nogil
     cdef double _write(self, int piece, const double* x, double violation) noexcept nogil
     cdef double _doubt(self, int piece) noexcept nogil
+    cdef double _blur(self, int piece) noexcept nogil
+    cdef int _enclose(self) except -1 nogil
     cdef void _raise_top(self) noexcept nogil
     cdef int _note_ball(self) except -1 with gil
     cdef int _cut(self, const double* x, double height, double slack) except -1 nogil

@@ -6,7 +6,12 @@ cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, sqrt
 
-from cutspheres._core.arithmetic cimport clip, is_finite, simd
+from cutspheres._core.arithmetic cimport Interval, Op, clip, hull, is_finite, simd, span
+from cutspheres._core.tape cimport enclose
+
+# If doubts blur a value by this share of its terms, and by far more than their first order says,
+# they may also turn the slope.
+cdef double BLURRED = 1e-6
 
 
 @cython.final
@@ -27,6 +32,7 @@ cdef class Cutter:
         self.is_linear = np.array([piece.is_linear for piece in pieces], dtype=np.uint8)
         self.column = np.zeros(self.size + RANK + 1)
         self.point, self.inside = np.zeros((2, self.size))
+        self.least, self.most = np.zeros((2, evaluator.tape.length))
         self.level, self.top = INFINITY, -INFINITY
         self.in_doubt = np.any(evaluator.tape.weight_doubt) or np.any(evaluator.tape.constant_doubt)
 
@@ -36,13 +42,17 @@ cdef class Cutter:
         cdef const double* p = &self.point[0]
         cdef int j, n = self.size
         cdef double value = self.evaluator.value(self.first + piece), a = self.curvature[piece] / 2
-        cdef double slope, scale, drift, loss = fabs(value) + self.magnitude[piece]
+        cdef double slope, scale, drift, blur, loss = fabs(value) + self.magnitude[piece]
         cdef double square = simd.dot(n, p, p)
         self.evaluator.subgradient(self.first + piece, cut)
         slope = sqrt(simd.dot(n, cut, cut))
         for j in range(n):
             loss += fabs(cut[j]) * (fabs(p[j]) + fabs(x[j]))
-        loss = (n + 8) * DBL_EPSILON * (loss + 4 * a * square) + self._doubt(piece) + DBL_MIN
+        drift = self._doubt(piece)
+        blur = self._blur(piece)
+        if blur > BLURRED * loss and blur > 100 * drift:
+            return INFINITY
+        loss = (n + 8) * DBL_EPSILON * (loss + 4 * a * square) + max(drift, blur) + DBL_MIN
         if a > 0:
             # Rounding moves b by at most `drift`, and drift |x - p| <= drift (s + |x - p|^2 / s).
             drift, scale = 4 * DBL_EPSILON * (slope + 2 * a * sqrt(square)), 1 + sqrt(square)
@@ -80,6 +90,23 @@ cdef class Cutter:
             total += fabs(self.evaluator.tape.adjoints[q]) * part
         return 2 * total
 
+    cdef double _blur(self, int piece) noexcept nogil:
+        """How far the exact value at the point may lie below the computed one."""
+        cdef int q = self.evaluator.outputs[self.first + piece]
+        return max(self.evaluator.tape.values[q] - self.least[q], 0.0) if self.in_doubt else 0
+
+    cdef int _enclose(self) except -1 nogil:
+        """Fill in the ranges at the point. A term counts as exact at its computed arguments."""
+        cdef const double* values = &self.evaluator.tape.values[0]
+        cdef Interval found
+        cdef int q
+        for q in range(self.evaluator.tape.length if self.in_doubt else 0):
+            found = span(values[q], values[q])
+            if q >= self.size and self.evaluator.tape.op[q] != Op.TERM:
+                found = hull(found, enclose(self.evaluator.tape, q, &self.least[0], &self.most[0]))
+            self.least[q], self.most[q] = found.lower, found.upper
+        return 1
+
     cdef void _raise_top(self) noexcept nogil:
         cdef double constant = self.column[self.size + CONSTANT], spread = 0
         cdef int j
@@ -107,7 +134,7 @@ cdef class Cutter:
         cdef int j
         for j in range(self.size):
             self.point[j] = x[j] - self.origin[j]
-        return self.evaluator.move_to(x)
+        return self.evaluator.move_to(x) and self._enclose()
 
     cdef int cut_into(self, CutStore cuts, const double* point, double height,
                       double slack) except -1 nogil:

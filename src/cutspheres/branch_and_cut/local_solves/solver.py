@@ -35,6 +35,11 @@ class LocalSolver:
         self.work = 0.0
         """Effort so far, in the units of `Search.work`."""
 
+    @property
+    def other_calls(self) -> int:
+        """Function calls that did not go through the evaluator."""
+        return 0 if self._model is None else self._model.calls
+
     def solve(self, start: Floats) -> Point | None:
         """A feasible point, found by descent from `start`."""
         self.best = None

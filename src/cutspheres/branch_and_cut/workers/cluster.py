@@ -96,7 +96,7 @@ class Slice:
             worker.setback,
             worker.experience,
             search.nodes,
-            worker.evaluator.calls,
+            worker.calls,
             search.work,
             run.least_violation,
             run.seconds,

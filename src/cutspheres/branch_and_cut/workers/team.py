@@ -57,7 +57,7 @@ class Team:
 
     @property
     def calls(self) -> int:
-        return sum(worker.evaluator.calls for worker in self.workers)
+        return sum(worker.calls for worker in self.workers)
 
     @property
     def work(self) -> float:

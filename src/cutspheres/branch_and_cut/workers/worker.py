@@ -78,6 +78,10 @@ class Worker:
         """The value of the last incumbent that a local solve started from or ended at."""
 
     @property
+    def calls(self) -> int:
+        return self.evaluator.calls + self._local.other_calls
+
+    @property
     def experience(self) -> Experience:
         wait = self.search.next_local_solve - self.search.work
         return Experience(self.search.experience, self._starts.record, wait)
