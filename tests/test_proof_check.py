@@ -27,13 +27,27 @@ def test_no_point_is_lost(block):
     assert sum(accepted) >= 90
 
 
-@pytest.mark.parametrize("seed", [16175, 18285, 19127])
+@pytest.mark.parametrize("seed", [16175, 18285, 19127, 54801])
 def test_seeds_whose_numbers_overflow_on_the_way(seed):
     assert check(seed)
 
 
 def test_a_doubt_that_is_far_from_linear_gives_the_papers_methods_no_false_cut():
     assert check(27766)
+
+
+@pytest.mark.parametrize("scale", [1e100, 1e160, 1e298])
+@pytest.mark.parametrize("concave", [np.log, np.sqrt, np.arcsinh])
+def test_a_second_derivative_that_underflows_still_counts(concave, scale):
+    def function(x):
+        return concave(scale * (x[0] + 1)) / concave(scale) * 700
+
+    try:
+        result = cs.minimize(function, [(0, 1)], method="exact", maxiter=50)
+    except ValueError as error:
+        assert "weakly convex" in str(error)  # noqa: PT017
+    else:
+        assert result.lower_bound <= 700
 
 
 def test_a_constant_exponent_in_a_file_keeps_its_rounding(tmp_path):

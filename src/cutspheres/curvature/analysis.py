@@ -175,7 +175,7 @@ class Curvature:
             if not self._graph.is_linear(arg):
                 for slope in (sign * slopes[0][k], sign * slopes[1][k]):
                     if slope and (constant := self._constant(arg if slope > 0 else -arg)):
-                        shares[k] = max(shares[k], float(abs(slope)) * constant)
+                        shares[k] = max(shares[k], float(abs(slope)) * constant, TINY)
         spread = np.where(used, shares[:, None], 0.0)
         inherited: Floats = spread.max(axis=0) if node.op == Op.MAX else spread.sum(axis=0)
         return inherited

@@ -16,6 +16,9 @@ Range = tuple[Floats, Floats]
 _Shape = tuple[Callable[[Floats], Floats], Sequence[float]]
 
 _WIDENING = 1e-12
+_UNDERFLOWED = 1e-300
+# Below this a value may be too large, since some formulas clip their argument.
+_CLIPPED = 1e-99
 _LOGISTIC_TURN = math.log(2 + math.sqrt(3))
 
 
@@ -41,7 +44,6 @@ _SHAPES: dict[Op, tuple[_Shape, _Shape]] = {
     Op.LOG: ((lambda t: 1 / t, ()), (lambda t: -1 / t**2, ())),
     Op.LOG1P: ((lambda t: 1 / (1 + t), ()), (lambda t: -1 / (1 + t) ** 2, ())),
     Op.XLOGX: ((lambda t: np.log(t) + 1, ()), (lambda t: 1 / t, ())),
-    Op.ABS: ((np.sign, ()), (lambda t: np.where(t == 0, math.inf, 0.0), (0.0,))),
     Op.TANH: (
         (lambda t: 4 * _bell(2 * t), (0.0,)),
         (lambda t: -8 * _bell(2 * t) * np.tanh(t), (-_LOGISTIC_TURN / 2, _LOGISTIC_TURN / 2)),
@@ -75,6 +77,9 @@ def derivative_ranges(
         if op in (Op.SIN, Op.COS):
             quarter = 1 if op == Op.SIN else 2
             return _wave(quarter, lower, upper), _wave(quarter + 1, lower, upper)
+        if op == Op.ABS:
+            kinks = np.where((lower <= 0) & (upper >= 0), math.inf, 0.0)
+            return (np.sign(lower), np.sign(upper)), (np.zeros_like(kinks), kinks)
         first, second = _power(parameter) if op == Op.POWER else _SHAPES[op]
         return _range(first, lower, upper), _range(second, lower, upper)
 
@@ -85,8 +90,12 @@ def _power(p: float) -> tuple[_Shape, _Shape]:
 
 def _range(shape: _Shape, lower: Floats, upper: Floats) -> Range:
     function, turns = shape
-    values = function(np.array([lower, upper, *(np.clip(t, lower, upper) for t in turns)]))
-    least, most = values.min(axis=0), values.max(axis=0)
+    points = np.array([lower, upper, *(np.clip(t, lower, upper) for t in turns)])
+    values = function(points)
+    # A value that has underflowed keeps only its sign, and steep arguments magnify the rest.
+    outer = np.copysign(np.maximum(np.abs(values), _UNDERFLOWED * (points != 0)), values)
+    inner = np.where(np.abs(values) < _CLIPPED, 0.0, values)
+    least, most = np.minimum(inner, outer).min(axis=0), np.maximum(inner, outer).max(axis=0)
     return least * (1 - _WIDENING * np.sign(least)), most * (1 + _WIDENING * np.sign(most))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres.curvature.derivatives import Range, derivative_ranges, has_slopes
-from cutspheres.model.arrays import Floats
+from cutspheres.model.arrays import TINY, Floats
 from cutspheres.model.graph import Node
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.terms import Ridge
@@ -99,7 +99,13 @@ def times(left: Range, right: Range) -> Range:
     with np.errstate(invalid="ignore", over="ignore"):
         products = np.array([a * b for a in left for b in right])
     products[np.isnan(products)] = 0.0
-    return np.minimum(products.min(axis=0), 1e290), np.maximum(products.max(axis=0), -1e290)
+    least, most = products.min(axis=0), products.max(axis=0)
+    if (is_tiny := np.abs(products) < TINY).any():
+        # What underflows now may be magnified later.
+        is_tiny &= np.array([(a != 0) & (b != 0) for a in left for b in right])
+        least = np.where(is_tiny, -TINY * np.signbit(products), products).min(axis=0)
+        most = np.where(is_tiny, TINY * ~np.signbit(products), products).max(axis=0)
+    return np.minimum(least, 1e290), np.maximum(most, -1e290)
 
 
 def if_finite(matrix: Floats) -> Floats | None:
