@@ -23,6 +23,9 @@ from .follow_lagrangian import follow_lagrangian
 
 # Limits are loosened by a share of feastol, which would hide small faults.
 _FEASTOL = 5e-324
+# The doubt of a merged exponent holds for values that a double can have. Far below those, the
+# allowance that each range and cut makes for underflow takes its place.
+_UNRESOLVED = arb(0, arb(2) ** -1120)
 
 
 def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9, lagrangian=True):
@@ -77,7 +80,7 @@ def _holding(problem, values):
 
 def _compare(step, found, values):
     for position, (ours, true) in enumerate(zip(found, values, strict=True)):
-        if ours.is_finite() and not ours.overlaps(true):
+        if ours.is_finite() and not (ours + _UNRESOLVED).overlaps(true):
             raise PointLost(step, f"function {position} is {ours.str(25)}, not {true.str(25)}")
 
 
@@ -104,7 +107,7 @@ def _outputs_at(program, outputs, point):
 
 
 def _check_draft(draft, graph_values, objective):
-    if (found := graph_values.of(draft.graph, draft.objective)) > objective:
+    if (found := graph_values.of(draft.graph, draft.objective)) > objective + _UNRESOLVED:
         raise PointLost(draft.step, f"the objective is {found.str(25)}, not {objective.str(25)}")
     for row in draft.rows:
         found = graph_values.of(draft.graph, row.body)

@@ -33,7 +33,7 @@ def follow_lagrangian(problem, point, objective, cutoff, feastol):
         values = program_values(model.program, inputs)
     except Undefined:
         raise PointLost("unfolding", "it is outside the domain") from None
-    if values[model.outputs[0]] > objective:
+    if values[model.outputs[0]] > objective + arb(2) ** -1120:
         raise PointLost("unfolding", f"the objective is {values[model.outputs[0]].str(25)}")
     with np.errstate(all="ignore"):
         reach = np.minimum(problem.upper - problem.lower, 1e-300 + np.abs(point))

@@ -107,7 +107,8 @@ class Graph:
             return self.power(base, exponent.constant)
         if not (1e-3 < size < 1e3 and abs(exponent.doubt) < 1e-12 * size):
             return None
-        # The logarithm of a double is below 750 in size, be it the base or the result.
+        # The logarithm of a double is below 750 in size, be it the base or the result. If both
+        # underflow, the error is far below what each range and plane of the power allows for that.
         doubt = 750 * exponent.doubt / min(size, 1.0)
         return self.power(base, exponent.constant) * Affine(constant=1.0, doubt=doubt)
 
