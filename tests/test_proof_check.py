@@ -27,7 +27,7 @@ def test_no_point_is_lost(block):
     assert sum(accepted) >= 90
 
 
-@pytest.mark.parametrize("seed", [16175, 18285, 19127, 54801])
+@pytest.mark.parametrize("seed", [16175, 18285, 19127, 54801, 82343])
 def test_seeds_whose_numbers_overflow_on_the_way(seed):
     assert check(seed)
 

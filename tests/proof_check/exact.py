@@ -77,6 +77,8 @@ def power(t, exponent):
 
 
 def xlogy(a, b):
+    if not b.is_finite():
+        return UNKNOWN  # b itself may be undefined
     if a.is_zero() or (b <= 0 and a.contains(0)):
         return arb(0)
     return a * log(b)

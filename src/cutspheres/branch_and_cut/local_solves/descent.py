@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -114,7 +115,7 @@ class Descent:
             if _WARNS_AT_BOUNDS:
                 constraints.append(_box_constraint(least, most))
             result = _minimize(
-                lambda step: _UNDEFINED if self._move(step) is None else weight[0] * self.point.fun,
+                functools.partial(self._objective, float(weight[0])),
                 zero,
                 jac=lambda step: weight[0] * self._slopes(step)[0],
                 method="SLSQP",
@@ -126,6 +127,11 @@ class Descent:
         except _Stalled:
             return True
         return bool(accuracy / weight[0] <= 0.01 * settings.tolerance(self.point.fun))
+
+    def _objective(self, weight: float, step: Floats) -> float:
+        if self._move(step) is None:
+            return _UNDEFINED
+        return min(max(weight * float(self.point.fun), -1e300), 1e300)
 
     def _move(self, step: Floats) -> Floats | None:
         """The functions' values after `step`, or None outside the domain."""
