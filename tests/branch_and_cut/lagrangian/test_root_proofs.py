@@ -86,7 +86,8 @@ def test_a_divergence_from_a_constant(divergence):
         LinearConstraint(np.ones(12), 1, 1),
         **LIMITS,
     )
-    assert_proves(result, -np.log(PRIOR.sum()))
+    # Some spellings are left to the planes, which may pass over the root more than once.
+    assert_proves(result, -np.log(PRIOR.sum()), 5)
 
 
 @pytest.mark.parametrize("divergence", DIVERGENCES)
