@@ -1,5 +1,7 @@
+include "linear_program/outcome.pxd"
 include "linear_program/rows.pxd"
 include "linear_program/basis.pxd"
 include "linear_program/refinement.pxd"
 include "linear_program/duality.pxd"
+include "linear_program/highs.pxd"
 include "linear_program/simplex.pxd"

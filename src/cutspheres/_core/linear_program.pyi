@@ -9,7 +9,10 @@ class Rows:
     def __init__(self, columns: int, capacity: int, entries: int) -> None: ...
 
 class Basis:
-    def __init__(self, rows: Rows) -> None: ...
+    def __init__(self, rows: Rows, is_dense: bool) -> None: ...
+
+class Highs:
+    def __init__(self, rows: Rows, basis: Basis) -> None: ...
 
 class Refiner:
     def __init__(self, columns: int) -> None: ...
@@ -20,7 +23,7 @@ class Certificate:
 class Simplex:
     rows: Rows
     pivots: int
-    def __init__(self, columns: int, capacity: int, entries: int) -> None: ...
+    def __init__(self, columns: int, capacity: int, entries: int, by_highs: bool = ...) -> None: ...
 
 def linprog(
     cost: ArrayLike,
@@ -29,4 +32,5 @@ def linprog(
     row_upper: ArrayLike,
     lower: ArrayLike,
     upper: ArrayLike,
+    by_highs: bool = ...,
 ) -> tuple[str, Floats, float]: ...

@@ -1,7 +1,8 @@
-"""The dense simplex method, and safe bounds from its multipliers."""
+"""The simplex method, our own or HiGHS's, and safe bounds from its multipliers."""
 
 include "linear_program/rows.pxi"
 include "linear_program/basis.pxi"
 include "linear_program/refinement.pxi"
 include "linear_program/duality.pxi"
+include "linear_program/highs.pxi"
 include "linear_program/simplex.pxi"

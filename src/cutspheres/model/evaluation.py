@@ -14,6 +14,9 @@ from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.model.program import Program, TermSpec
 
+MOST_DERIVATIVES = 1e7
+"""The entries of the largest dense Jacobian that is formed."""
+
 
 class Functions(NamedTuple):
     """Function i is quantity ``outputs[i]`` of a program that has the graph's whole domain."""
@@ -31,6 +34,14 @@ class Functions(NamedTuple):
     def evaluator(self, clock: Clock, compiled: dict[TermSpec, Term] | None = None) -> Evaluator:
         """A new evaluator. It has scratch space, so each thread needs its own."""
         return Evaluator(Tape(self.program, clock, compiled), self.outputs, self.lower, self.upper)
+
+    def limits(self, lower: Floats, upper: Floats) -> Floats:
+        """The lower and upper limit of each quantity, with this box for the variables."""
+        limits = np.repeat([[-np.inf], [np.inf]], len(self.program.op), axis=1)
+        limits[:, : len(lower)] = lower, upper
+        np.maximum.at(limits[0], self.outputs, self.lower)
+        np.minimum.at(limits[1], self.outputs, self.upper)
+        return limits
 
 
 def unlimited(body: Affine) -> Constraint:

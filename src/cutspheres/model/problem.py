@@ -77,6 +77,10 @@ class Problem:
     def size(self) -> int:
         return self.graph.size
 
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        return self.lower, self.upper
+
     def variable_name(self, index: int) -> str:
         return self.names[index] if self.names else f"x[{index}]"
 

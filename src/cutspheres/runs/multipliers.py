@@ -8,6 +8,7 @@ import math
 import numpy as np
 import scipy.linalg
 import scipy.optimize
+import scipy.sparse.linalg
 
 from cutspheres.model.arrays import Floats
 from cutspheres.model.subprograms import Mask
@@ -66,7 +67,7 @@ def _weights(slopes: Floats, at_high: Mask, at_low: Mask, at_upper: Mask, at_low
     weights, size = np.zeros(len(slopes)), slopes.shape[1]
     weights[0] = 1.0
     pushed, pulled = np.flatnonzero(at_high), np.flatnonzero(at_low)
-    if not (count := len(pushed) + len(pulled)):
+    if not (count := len(pushed) + len(pulled)) or not slopes[0].any():
         return weights
     if size * (count + size) * size < _MOST_SIGNED_WORK:
         identity = np.eye(size)
@@ -79,6 +80,18 @@ def _weights(slopes: Floats, at_high: Mask, at_low: Mask, at_upper: Mask, at_low
     elif (is_free := ~(at_lower | at_upper)).any():
         active = np.flatnonzero(at_high | at_low)
         system, right = slopes[active][:, is_free].T, -slopes[0, is_free]
-        found = scipy.linalg.lstsq(system, right, cond=1e-9, lapack_driver="gelsy")[0]
+        found = _least_squares(system, right)
         weights[active] = found * np.where(found > 0, at_high[active], at_low[active])
     return weights
+
+
+def _least_squares(system: Floats, right: Floats) -> Floats:
+    """For columns of length 1 at most. Directions that they hardly span are left out."""
+    if np.count_nonzero(system) > 0.02 * system.size:
+        return np.asarray(scipy.linalg.lstsq(system, right, cond=1e-9, lapack_driver="gelsy")[0])
+    matrix = scipy.sparse.csc_array(system)
+    normal = matrix.T @ matrix + 1e-13 * scipy.sparse.identity(system.shape[1], format="csc")
+    factors, found = scipy.sparse.linalg.splu(normal.tocsc()), np.zeros(system.shape[1])
+    for _ in range(4):
+        found += factors.solve(matrix.T @ (right - matrix @ found))
+    return found

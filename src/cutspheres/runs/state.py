@@ -13,7 +13,7 @@ import numpy as np
 
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.model.arrays import Floats
-from cutspheres.model.evaluation import Functions
+from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
@@ -23,9 +23,8 @@ from cutspheres.runs.settings import Settings
 logger = logging.getLogger("cutspheres")
 
 _SPARE_INCUMBENTS = 8
-# The seconds past the time limit, and the entries of a Jacobian, that multipliers may take.
+# The seconds past the time limit that multipliers may take.
 _GRACE = 0.02
-_MOST_DERIVATIVES = 1e7
 
 
 class Stop(Exception):
@@ -50,6 +49,8 @@ class Run:
         self.evaluator = self.functions.evaluator(self.clock)
         self.x: Floats | None = None
         self.fun = math.inf
+        self.is_polished = False
+        """Whether Newton's method has converged at `x`."""
         self.lower_bound = problem.floor
         self.slack = 0.0
         """How far the methods widen the limits of each constraint."""
@@ -111,7 +112,7 @@ class Run:
         self.least_violation = min(self.least_violation, violation)
         if not (violation <= self.settings.feastol and fun < self.fun):
             return False
-        self.x, self.fun = x.copy(), fun
+        self.x, self.fun, self.is_polished = x.copy(), fun, False
         self._incumbents = [*self._incumbents[-_SPARE_INCUMBENTS:], (self.x, fun, violation)]
         return True
 
@@ -198,7 +199,7 @@ class Run:
 
     def _multipliers(self, x: Floats) -> list[Floats] | None:
         problem, functions = self.problem, self.functions
-        if problem.given is None or len(x) * len(problem.constraints) > _MOST_DERIVATIVES:
+        if problem.given is None or len(x) * len(problem.constraints) > MOST_DERIVATIVES:
             return None
         fitted: Floats | None = np.ones(1)
         if problem.constraints:

@@ -49,10 +49,7 @@ def _propagated(run: Run, lower: Floats, upper: Floats, cutoff: float) -> tuple[
     rows = [*run.constraints, Constraint(problem.objective, upper=cutoff)]
     functions = flatten_rows(problem.graph, rows, run.clock)
     tape = Tape(functions.program, run.clock)
-    least, most = np.full(tape.length, -math.inf), np.full(tape.length, math.inf)
-    least[: problem.size], most[: problem.size] = lower, upper
-    np.maximum.at(least, functions.outputs, functions.lower)
-    np.minimum.at(most, functions.outputs, functions.upper)
+    least, most = functions.limits(lower, upper)
     ranges = None if (least > most).any() else Box(tape, least, most).settle()
     if ranges is None:
         raise Stop(Status.INFEASIBLE)

@@ -11,22 +11,25 @@ from cutspheres._core.arithmetic cimport simd
 
 @cython.final
 cdef class Basis:
-    def __init__(self, Rows rows):
+    def __init__(self, Rows rows, bint is_dense):
+        """Without `is_dense` it only lists the rows, for a solver that has its own factors."""
         self.rows, self.size = rows, rows.columns
         self.stride = (self.size + 3) // 4 * 4
         self.active, self.wanted = np.zeros((2, self.size), dtype=np.int32)
         self.slot = np.zeros(rows.capacity, dtype=np.int32)
         self.side, self.wanted_side = np.zeros((2, self.size))
-        self.inverse = np.zeros((self.size, self.stride))
+        self.inverse = np.zeros((self.size if is_dense else 1, self.stride))
         self.alpha = np.zeros(self.stride)
         self.reset()
 
     cdef void reset(self) noexcept nogil:
         cdef int k
-        memset(&self.inverse[0, 0], 0, <size_t>self.size * self.stride * sizeof(double))
+        memset(&self.inverse[0, 0], 0, self.inverse.shape[0] * self.stride * sizeof(double))
         memset(&self.slot[0], -1, self.rows.count * sizeof(int))
+        for k in range(self.inverse.shape[0]):
+            self.inverse[k, k] = 1
         for k in range(self.size):
-            self.inverse[k, k], self.active[k], self.slot[k], self.side[k] = 1, k, k, 0
+            self.active[k], self.slot[k], self.side[k] = k, k, 0
         self.age = 0
 
     cdef void express(self, int row) noexcept nogil:

@@ -3,25 +3,14 @@ cimport cython
 from cutspheres._core.tape cimport Clock
 
 
-cdef enum Outcome:
-    # x is optimal up to the tolerances.
-    SOLVED
-    # The rows are proven to have no common point; the bound is infinite.
-    EMPTY
-    # The bound has reached the cutoff; x may be infeasible.
-    CUT_OFF
-    # x lies some way along a ray of descent.
-    UNBOUNDED
-    # Rounding, cycling or the clock ended the solve; x may be infeasible.
-    STALLED
-
-
 @cython.final
 cdef class Simplex:
     # Set rows.lower, rows.upper and `cost` freely between solves. Add rows through `add_row`.
     cdef readonly Rows rows
     cdef Basis basis
     cdef Certificate certificate
+    # If one is set, it does the pivoting.
+    cdef Highs highs
     cdef double[::1] cost
     # The loss in the objective that is not worth a pivot; 0 chooses one from the data.
     cdef double precision
@@ -55,16 +44,19 @@ cdef class Simplex:
     cdef void restart(self, int first) noexcept nogil
     # Call after the variables' bounds have changed much: tolerances follow their widths.
     cdef void rescale(self) noexcept nogil
-    # Call after writing rows and basis.active from outside.
-    cdef void refactor(self) noexcept nogil
+    # Call after writing basis.active, and the rows from `first` on, from outside.
+    cdef void reload(self, int first) noexcept nogil
     # Minimise from the last basis. Give up on x once the bound reaches `cutoff`.
-    cdef Outcome solve(self, double cutoff) noexcept nogil
+    cdef Outcome solve(self, double cutoff) except FAILED nogil
     # The same, for a new cost when the last x is still feasible.
-    cdef Outcome resolve(self) noexcept nogil
+    cdef Outcome resolve(self) except FAILED nogil
 
     cdef Outcome _optimise(self, double cutoff, bint keep_sides) noexcept nogil
+    cdef Outcome _delegate(self, double cutoff) except FAILED with gil
+    cdef void _refactor(self) noexcept nogil
     cdef void _scale_new_rows(self) noexcept nogil
     cdef void _price(self) noexcept nogil
+    cdef void _set_tolerance(self) noexcept nogil
     cdef void _choose_sides(self, bint keep_sides) noexcept nogil
     cdef bint _settle(self) noexcept nogil
     cdef double _tolerance(self, int row) noexcept nogil

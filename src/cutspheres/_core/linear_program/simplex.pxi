@@ -29,9 +29,10 @@ cdef inline bint _is_late(Simplex simplex, int iteration) noexcept nogil:
 
 @cython.final
 cdef class Simplex:
-    def __init__(self, int columns, int capacity, int entries):
+    def __init__(self, int columns, int capacity, int entries, bint by_highs=False):
         self.rows = Rows(columns, capacity, entries)
-        self.basis = Basis(self.rows)
+        self.basis = Basis(self.rows, not by_highs)
+        self.highs = Highs(self.rows, self.basis) if by_highs else None
         self.certificate = Certificate(self.rows)
         self.size, self.unit = columns, np.ones(columns)
         self.cost, self.x, self.direction = np.zeros((3, columns))
@@ -44,6 +45,8 @@ cdef class Simplex:
         cdef int row = self.rows.append(count, index, weight, lower, upper)
         if row >= 0:
             self.basis.slot[row] = -1
+            if self.highs is not None:
+                self.highs.place[row] = -1
         return row
 
     cdef void drop_slack_rows(self, int first, const unsigned char* keep) noexcept nogil:
@@ -57,6 +60,8 @@ cdef class Simplex:
                     self.scale[target], self.basis.slot[target] = self.scale[row], slot
                     if slot >= 0:
                         self.basis.active[slot] = target
+                    if self.highs is not None:
+                        self.highs.place[target] = self.highs.place[row]
                 target += 1
         self.rows.count = self.scaled = target
 
@@ -64,11 +69,23 @@ cdef class Simplex:
         self.rows.count, self.scaled = first, 0
         self.basis.reset()
         memset(&self.x[0], 0, self.size * sizeof(double))
+        if self.highs is not None:
+            self.highs.forget(first)
 
     cdef void rescale(self) noexcept nogil:
         self.scaled = 0
 
-    cdef void refactor(self) noexcept nogil:
+    cdef void reload(self, int first) noexcept nogil:
+        cdef int k
+        if self.highs is None:
+            self._refactor()
+            return
+        self.highs.forget(first)
+        self.basis.slot[:self.rows.count] = -1
+        for k in range(self.size):
+            self.basis.slot[self.basis.active[k]] = k
+
+    cdef void _refactor(self) noexcept nogil:
         self._scale_new_rows()
         self.basis.rebuild(&self.scale[0])
         self.work += self.size * self.size * (1 + self.size / 16.0)
@@ -88,12 +105,18 @@ cdef class Simplex:
         self.scaled = self.rows.count
 
     cdef void _price(self) noexcept nogil:
-        cdef double size = 0
         cdef int j
         memset(&self.y[0], 0, self.basis.stride * sizeof(double))
         for j in range(self.size):
             if self.cost[j] != 0:
                 simd.axpy(self.size, self.cost[j], &self.basis.inverse[j, 0], &self.y[0])
+        self._set_tolerance()
+
+    cdef void _set_tolerance(self) noexcept nogil:
+        cdef double size = 0
+        cdef int j
+        for j in range(self.size):
+            if self.cost[j] != 0:
                 size += fabs(self.cost[j]) * min(self.scale[j], LOOSE * (1 + fabs(self.x[j])))
         self.dual_tolerance = max(self.precision, 1e-14 * size) if self.precision > 0 else (
             max(1e-11 * size, 1e-100))
@@ -357,7 +380,7 @@ cdef class Simplex:
                 self.basis.reset()
                 memset(&self.x[0], 0, self.size * sizeof(double))
             elif attempt == 1 or self.basis.age > 100 + 4 * self.size:
-                self.refactor()
+                self._refactor()
             self._price()
             self._choose_sides(keep_sides)
             self._settle()
@@ -386,21 +409,44 @@ cdef class Simplex:
                 return outcome
         return STALLED
 
-    cdef Outcome solve(self, double cutoff) noexcept nogil:
-        return self._optimise(cutoff, False)
+    cdef Outcome _delegate(self, double cutoff) except FAILED with gil:
+        cdef double seconds = INFINITY if self.clock is None else self.clock.deadline - now()
+        cdef int k, row
+        self._scale_new_rows()
+        cdef Outcome outcome = self.highs.solve(self.cost, self.scale, self.x, seconds)
+        self.work, self.pivots, self.bound = self.highs.work, self.highs.pivots, -INFINITY
+        if outcome == EMPTY:
+            self.certificate.clear()
+            for row in range(self.size, self.rows.count):
+                if self.certificate.count <= self.size:
+                    self.certificate.add(row, self.highs.multiplier[row])
+            if not self.certificate.bound(NULL, INFINITY) > 0:
+                return STALLED
+            self.bound = INFINITY
+        elif outcome != UNBOUNDED:
+            for k in range(self.size):
+                self.y[k] = self.highs.multiplier[self.basis.active[k]]
+            self._set_tolerance()
+            self.bound = self._prove()
+            if self.bound >= cutoff:
+                return CUT_OFF
+        return outcome
 
-    cdef Outcome resolve(self) noexcept nogil:
-        return self._optimise(INFINITY, True)
+    cdef Outcome solve(self, double cutoff) except FAILED nogil:
+        return self._optimise(cutoff, False) if self.highs is None else self._delegate(cutoff)
+
+    cdef Outcome resolve(self) except FAILED nogil:
+        return self._optimise(INFINITY, True) if self.highs is None else self._delegate(INFINITY)
 
 
-def linprog(cost, matrix, row_lower, row_upper, lower, upper):
+def linprog(cost, matrix, row_lower, row_upper, lower, upper, bint by_highs=False):
     """Minimise cost @ x from scratch. Returns the outcome's name, x and a proven bound."""
     cdef const double[:, ::1] dense = np.ascontiguousarray(matrix, dtype=np.float64)
     cdef int i, columns = len(cost)
     if dense.shape[1] != columns:
         raise ValueError("matrix needs one column per entry of cost")
     cdef int[::1] index = np.arange(columns, dtype=np.int32)
-    cdef Simplex simplex = Simplex(columns, dense.shape[0], dense.shape[0] * columns)
+    cdef Simplex simplex = Simplex(columns, dense.shape[0], dense.shape[0] * columns, by_highs)
     for i in range(columns):
         simplex.cost[i], simplex.rows.lower[i], simplex.rows.upper[i] = cost[i], lower[i], upper[i]
     for i in range(dense.shape[0]):

@@ -102,7 +102,7 @@ cdef class Frontier:
         for row in range(relaxation.first_cut, relaxation.lp.rows.count):
             relaxation.lp.rows.upper[row], relaxation.idle[row] = INFINITY, 0
         relaxation.take_box()
-        relaxation.lp.refactor()
+        relaxation.lp.reload(relaxation.first_cut)
 
     cdef int push(self, Region* region) except -1 nogil:
         cdef bint on_stack = self.stack_count > 0 or self.bytes > self.budget

@@ -57,9 +57,9 @@ cdef class Search:
     cdef double probing_work
 
     def __init__(self, Box box, int objective, sides, Evaluator evaluator, double feastol,
-                 size_t memory, double unit=1):
+                 size_t memory, double unit=1, int most_dense=2**30):
         self.box, self.tape, self.evaluator, self.feastol = box, box.tape, evaluator, feastol
-        self.relaxation = Relaxation(box, objective)
+        self.relaxation = Relaxation(box, objective, most_dense)
         self.separator = Separator(self.relaxation, sides)
         self.bounder, self.brancher = Bounder(self.separator), Brancher(self.separator)
         self.frontier = Frontier(self.tape.length, memory)

@@ -1,7 +1,7 @@
 cimport cython
 
 from cutspheres._core.arithmetic cimport Interval
-from cutspheres._core.linear_program cimport Outcome, Simplex
+from cutspheres._core.linear_program cimport FAILED, Outcome, Simplex
 from cutspheres._core.tape cimport Tape
 
 
@@ -32,7 +32,7 @@ cdef class Relaxation:
     # Make the cost a quantity, times 1 or -1. Returns a lower bound on the constant left out.
     cdef double aim(self, int q, double sign) noexcept nogil
     # Minimise the objective, and set `bound` and `point`.
-    cdef Outcome solve(self, double cutoff) noexcept nogil
+    cdef Outcome solve(self, double cutoff) except FAILED nogil
     cdef double level(self, int q) noexcept nogil
     # The constant by which a quantity exceeds its row.
     cdef Interval constant(self, int q) noexcept nogil
@@ -44,7 +44,7 @@ cdef class Relaxation:
     # Drop the cuts that have been idle for more than `patience` solves.
     cdef void purge(self, int patience) noexcept nogil
 
-    cdef int _lay_out(self) except -1
+    cdef int _lay_out(self, int most_dense) except -1
     cdef int _define(self, int q, int* index, double* weight, double* doubt) noexcept
     cdef void _show_cut(self, int q, double side, const double* slope,
                         double offset) noexcept with gil

@@ -19,9 +19,10 @@ cdef int MAX_OWN_COLUMNS = 1000
 
 @cython.final
 cdef class Relaxation:
-    def __init__(self, Box box, int objective):
+    def __init__(self, Box box, int objective, int most_dense):
+        """A program of more than `most_dense` columns goes to HiGHS."""
         self.box, self.tape, self.objective = box, box.tape, objective
-        self._lay_out()
+        self._lay_out(most_dense)
         cdef int columns = self.lp.size, capacity = self.lp.rows.capacity
         self.source, self.idle = np.zeros((2, capacity), dtype=np.int32)
         self.keep = np.zeros(capacity, dtype=np.uint8)
@@ -30,7 +31,7 @@ cdef class Relaxation:
         self.doubt = np.full(columns, -1.0)
         self.support = np.zeros(columns, dtype=np.int32)
 
-    cdef int _lay_out(self) except -1:
+    cdef int _lay_out(self, int most_dense) except -1:
         cdef Tape tape = self.tape
         cdef int q, k, arg, width, columns = 0, rows = 0, widest = 1, sources = 0
         cdef int own_columns = 0
@@ -60,7 +61,8 @@ cdef class Relaxation:
 
         cdef int cuts = 6 * columns + 3 * sources + 100
         self.lp = Simplex(columns, rows + cuts,
-                          tape.index.shape[0] + rows + cuts * min(widest, columns))
+                          tape.index.shape[0] + rows + cuts * min(widest, columns),
+                          columns > most_dense)
         self.lp.clock = tape.clock
         self.first_cut = columns + rows
         self.quantity_of = np.full(self.first_cut, -1, dtype=np.int32)
@@ -123,7 +125,7 @@ cdef class Relaxation:
             self.lp.certificate.cost_doubt[column] = sign * self.lp.rows.doubt[k]
         return self.constant(q).lower if sign > 0 else -self.constant(q).upper
 
-    cdef Outcome solve(self, double cutoff) noexcept nogil:
+    cdef Outcome solve(self, double cutoff) except FAILED nogil:
         cdef double constant = self.aim(self.objective, 1)
         cdef Outcome outcome = self.lp.solve(up(up(cutoff - constant) + DBL_EPSILON * fabs(cutoff)))
         cdef int row

@@ -71,7 +71,7 @@ cdef class Polyhedron:
                 row -= self.first_cut
                 row = self._add_cut(row) if row < self.cuts.count else k
             self.lp.basis.active[k], self.lp.basis.side[k] = row, 1 if vertex[k] % 2 else -1
-        self.lp.refactor()
+        self.lp.reload(self.first_cut)
 
     cdef void save(self, int* vertex) noexcept nogil:
         cdef int k, row

@@ -27,6 +27,7 @@ from cutspheres.model.subprograms import Mask
 # The most operations in one step of the semidefinite dual, which nothing can interrupt.
 _MOST_DUAL_FLOPS = 1.5e9
 _MOST_DUAL_SLABS = 600
+_MOST_SECANTS = 200
 # The share of the tolerance that is spent on making a singular matrix definite.
 _SPENT = 0.5
 
@@ -47,6 +48,8 @@ class Certifier:
     def __init__(self, model: Lagrangian, ranges: Ranges, slabs: Slabs, x: Floats) -> None:
         self._model, self._ranges, self._x, self._own = model, ranges, x, slabs.about(x)
         self._box = steps_within(ranges.lower[: model.size], ranges.upper[: model.size], x)
+        with np.errstate(invalid="ignore"):
+            self._centre = self._box[0] / 2 + self._box[1] / 2
         self._half = np.maximum(self._box[1] / 2 - self._box[0] / 2, 1e-8 * (1e-30 + np.abs(x)))
         self._rows, rows = model.linear_rows(ranges)
         with np.errstate(all="ignore"):
@@ -72,7 +75,7 @@ class Certifier:
             self._quadratic = quadratic = rested(quadratic, self._box, rests)
             value = self._least(quadratic)
             if self._is_equation.any() and value == -math.inf:
-                value = self._least(self._on_equations(quadratic))
+                value = self._least(self._rigid)
         return Bound(value)
 
     def has_few_negatives(self) -> bool:
@@ -95,21 +98,34 @@ class Certifier:
         return Bound(value, np.clip(far, *box), rows[0])
 
     @functools.cached_property
+    def _rigid(self) -> Quadratic | None:
+        """The quadratic of `at_multipliers`, with the squares of the equations added."""
+        return None if self._quadratic is None else self._on_equations(self._quadratic)
+
+    @functools.cached_property
     def _negatives(self) -> tuple[Quadratic, Floats, Floats] | None:
         """The last quadratic, with its negative eigenvalues and their vectors in the unit box."""
         if self._quadratic is None or not self.is_bounded:
             return None
         with np.errstate(all="ignore"):
-            if (quadratic := self._on_equations(self._quadratic)) is None:
+            if (quadratic := self._rigid) is None:
                 return None
             scaled = quadratic.matrix * self._half * self._half[:, None]
         if not np.isfinite(scaled).all():
             return None
         self.work += 1e5 + 0.1 * len(scaled) ** 3
+        # A variable that enters linearly would add an eigenvalue of zero, and those are slow.
+        is_curved = scaled.any(axis=0)
         try:
-            return quadratic, *scipy.linalg.eigh(scaled, subset_by_value=(-np.inf, 0.0))
-        except np.linalg.LinAlgError:
+            values, part = scipy.linalg.eigh(
+                scaled[np.ix_(is_curved, is_curved)],
+                subset_by_index=(0, min(np.count_nonzero(is_curved), _MOST_SECANTS) - 1),
+            )
+        except (np.linalg.LinAlgError, ValueError):
             return None
+        vectors = np.zeros((len(scaled), np.count_nonzero(values <= 0)))
+        vectors[is_curved] = part[:, values <= 0]
+        return quadratic, values[values <= 0], vectors
 
     @property
     def is_bounded(self) -> bool:
@@ -141,7 +157,7 @@ class Certifier:
             rigidity = self._rigidity(base)
             if (rigid := self._on_equations(base, rigidity)) is None:
                 return Bound(-math.inf)
-            centre, size = self._box[0] / 2 + self._box[1] / 2, len(self._x) + 1
+            centre, size = self._centre, len(self._x) + 1
             halves = np.maximum(slabs.upper / 2 - slabs.lower / 2, 1e-100)
             offsets = slabs.rows @ centre - (slabs.upper / 2 + slabs.lower / 2)
             forms = np.column_stack([slabs.rows * self._half, offsets]) / halves[:, None]
@@ -220,7 +236,7 @@ class Certifier:
 
     def _homogeneous(self, quadratic: Quadratic) -> Floats:
         """The matrix over (s, 1), where s runs through [-1, 1] as the step does through the box."""
-        centre, half = self._box[0] / 2 + self._box[1] / 2, self._half
+        centre, half = self._centre, self._half
         pull = quadratic.matrix @ centre
         matrix = np.empty((len(half) + 1,) * 2)
         matrix[:-1, :-1] = quadratic.matrix * half * half[:, None]

@@ -13,7 +13,7 @@ from cutspheres.branch_and_cut.lagrangian.balls import form_ranges
 from cutspheres.branch_and_cut.lagrangian.certificates import Bound, Certifier
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, Ranges
 from cutspheres.branch_and_cut.lagrangian.neighbourhood import closed_box
-from cutspheres.branch_and_cut.lagrangian.newton import local_optimum
+from cutspheres.branch_and_cut.lagrangian.newton import Newton
 from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.model.arrays import Floats
 from cutspheres.runs.multipliers import fit_multipliers
@@ -37,6 +37,7 @@ class DirectionTree:
 
     def __init__(self, run: Run, model: Lagrangian) -> None:
         self._run, self._model, self._box = run, model, model.box
+        self._newton = Newton(model, run)
         self._numbers = itertools.count()
         self._open: list[Region] = []
         self._abandoned, self._floor = math.inf, -math.inf
@@ -84,9 +85,13 @@ class DirectionTree:
                 return
             certifier = Certifier(self._model, ranges, slabs, found[0])
             bound = certifier.at_multipliers(found[1], np.zeros(0), self._tolerance)
-            if bound.value < self._run.cutoff and not certifier.has_dual:
+            # Dense eigenvalues would cost more than the root of a sparse problem's other tree.
+            is_due = bound.value < self._run.cutoff and (
+                certifier.has_dual or not self._newton.is_sparse_near(found[0])
+            )
+            if is_due and not certifier.has_dual:
                 bound = _better(bound, certifier.by_secants(self._tolerance))
-            self.is_promising = bound.value < self._run.cutoff and certifier.has_few_negatives()
+            self.is_promising = is_due and certifier.has_few_negatives()
             self.work += certifier.work
             self._floor = max(self._floor, min(bound.value, self._run.cutoff))
             if bound.x is None or self._floor >= self._run.cutoff:
@@ -144,11 +149,12 @@ class DirectionTree:
 
     def _descend(self, slabs: Slabs, start: Floats) -> tuple[Floats, Floats] | None:
         run = self._run
-        found, work = local_optimum(self._model, slabs, start, run)
-        self.work += work
+        work, found = self._newton.work, self._newton.solve(start, slabs)
+        self.work += self._newton.work - work
         if found is None:
             return None
-        run.offer(found.x[: run.problem.size])
+        if run.offer(found.x[: run.problem.size]):
+            run.is_polished = found.has_converged and not len(slabs.rows)
         run.clock.check()
         return found.x, found.multipliers
 

@@ -21,23 +21,23 @@ from cutspheres.branch_and_cut.lagrangian.balls import (
 )
 from cutspheres.branch_and_cut.lagrangian.kinks import convex_kinks, lifted
 from cutspheres.branch_and_cut.lagrangian.quadratics import Quadratic, Slabs
+from cutspheres.branch_and_cut.rewriting.cones import cones_as_quotients
 from cutspheres.branch_and_cut.rewriting.loosening import loosened
 from cutspheres.model.arrays import EPSILON, TINY, Floats, Ints
-from cutspheres.model.evaluation import Functions
+from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions, flatten_rows, unlimited
 from cutspheres.model.graph import Affine
 from cutspheres.model.problem import Problem
 from cutspheres.model.program import Program
 from cutspheres.model.unfolding import extended, unfolded
 
-# Each entry takes 20 bytes, and the Jacobian is dense.
+# Each entry takes 20 bytes.
 _MOST_ENTRIES = 1.2e7
-_MOST_DERIVATIVES = 1e7
 _MOST_LIFTED = 2500
 
 
 def is_affordable(problem: Problem, entries: int) -> bool:
     """For a problem whose unfolded program has this many entries."""
-    return entries < _MOST_ENTRIES and problem.size * len(problem.constraints) < _MOST_DERIVATIVES
+    return entries < _MOST_ENTRIES and problem.size * len(problem.constraints) < MOST_DERIVATIVES
 
 
 class Ranges(NamedTuple):
@@ -57,18 +57,19 @@ class Lagrangian:
     def __init__(
         self, problem: Problem, functions: Functions, feastol: float, clock: Clock
     ) -> None:
-        rows = [loosened(row, feastol) for row in problem.constraints]
+        rows, box = [loosened(row, feastol) for row in problem.constraints], problem.box
+        graph = problem.graph.copy()
+        cones = cones_as_quotients(graph, rows, *box)
+        if len(graph.nodes) > len(problem.graph.nodes):
+            rows, functions = cones, flatten_rows(graph, [unlimited(problem.objective), *cones])
         self.low = np.array([-math.inf, *(row.lower for row in rows)])
         self.high = np.array([math.inf, *(row.upper for row in rows)])
         self.program, place = unfolded(functions.program)
         self.outputs = place[functions.outputs]
         given = self.outputs.copy(), self.low.copy(), self.high.copy()
         self.program = _square_norms(self.program, self.outputs, self.low, self.high)
-        self._limits = _unlimited(self.program)
-        self._limits[:, : problem.size] = problem.lower, problem.upper
-        for outputs, low, high in (given, (self.outputs, self.low, self.high)):
-            np.maximum.at(self._limits[0], outputs, low)
-            np.minimum.at(self._limits[1], outputs, high)
+        both = map(np.append, given, (self.outputs, self.low, self.high))
+        self._limits = Functions(self.program, *both).limits(*box)
         self.kinks: Functions | None = None
         if np.isin(self.program.op, (Op.ABS, Op.MAX)).any():
             self._lift_kinks(Tape(self.program, clock))
@@ -92,11 +93,12 @@ class Lagrangian:
         kinks = convex_kinks(program, self.outputs, self.low, self.high, found[0])
         size = program.size + len(kinks)
         rows = len(self.outputs) + len(kinks) + np.diff(program.start)[kinks].sum()
-        if not len(kinks) or size > _MOST_LIFTED or size * rows > _MOST_DERIVATIVES:
+        if not len(kinks) or size > _MOST_LIFTED or size * rows > MOST_DERIVATIVES:
             return
         self.kinks = Functions(program, kinks.astype(np.int32), *np.zeros((2, len(kinks))))
         self.program, place, margins = lifted(program, kinks)
-        limits, self._limits = self._limits, _unlimited(self.program)
+        limits = self._limits
+        self._limits = np.repeat([[-math.inf], [math.inf]], len(self.program.op), axis=1)
         limits[:, kinks] = np.clip(np.array(found)[:, kinks], *limits[:, kinks])
         self._limits[:, place], self._limits[0, margins] = limits, 0.0
         self.outputs = np.append(place[self.outputs], margins)
@@ -131,7 +133,7 @@ class Lagrangian:
 
     def hessian(self, x: Floats, multipliers: Floats) -> Floats | None:
         """Of ``multipliers @ functions``. Oracles add nothing to it."""
-        return hessian(self.evaluator, x, self._per_quantity(multipliers))
+        return hessian(self.evaluator, x, self.per_quantity(multipliers))
 
     def minorant(self, x: Floats, multipliers: Floats, ranges: Ranges) -> Quadratic | None:
         """A quadratic in the step from x that is nowhere above ``multipliers[0] * objective``.
@@ -141,7 +143,7 @@ class Lagrangian:
         """
         outputs, own = self.outputs, float(multipliers[0])
         # Constraints may share a quantity, also with the objective.
-        pulls = self._per_quantity(multipliers)
+        pulls = self.per_quantity(multipliers)
         pulls[np.isinf(np.where(pulls > 0, ranges.upper, ranges.lower))] = pulls[outputs[0]] = 0.0
         total = pulls.copy()
         total[outputs[0]] = own
@@ -178,13 +180,9 @@ class Lagrangian:
             kept = np.isfinite(most - least) & _has_no_repeats(rows.indptr, rows.indices)
         return functions[kept], Slabs(rows[np.flatnonzero(kept)].toarray(), least[kept], most[kept])
 
-    def _per_quantity(self, multipliers: Floats) -> Floats:
+    def per_quantity(self, multipliers: Floats) -> Floats:
         total: Floats = np.bincount(self.outputs, multipliers, len(self.program.op)).astype(float)
         return total
-
-
-def _unlimited(program: Program) -> Floats:
-    return np.repeat([[-math.inf], [math.inf]], len(program.op), axis=1)
 
 
 def _has_no_repeats(start: Ints, index: Ints) -> np.typing.NDArray[np.bool_]:

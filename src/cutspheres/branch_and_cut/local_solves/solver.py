@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from cutspheres._core.tape import Evaluator
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, is_affordable
-from cutspheres.branch_and_cut.lagrangian.newton import local_optimum
-from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
+from cutspheres.branch_and_cut.lagrangian.newton import Newton, inside
 from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
 from cutspheres.model.arrays import EPSILON, Floats
 from cutspheres.model.unfolding import unfolded_entries
@@ -17,6 +17,7 @@ from cutspheres.runs.state import Run
 
 # Past this many variables, one iteration of SLSQP takes seconds, and cannot be interrupted.
 _MOST_FOR_SLSQP = 500
+_MOST_SPARSE_FOR_SLSQP = 250
 _DESCENTS = 3
 _CORRECTIONS = 6
 # A violation below this share of a constraint's terms is one that Newton's method can remove.
@@ -46,11 +47,10 @@ class LocalSolver:
         self.work += 1e5
         point = self._visit(np.clip(start, self._lower, self._upper))
         if not math.isfinite(point.violation):
-            # Logarithms and quotients are often undefined on the boundary alone.
-            room = 1e-3 * np.minimum(self._upper - self._lower, 1 + np.abs(point.x))
-            point = self._visit(np.clip(point.x, self._lower + room, self._upper - room))
-        if len(start) > _MOST_FOR_SLSQP:
-            return self._by_newton(point.x)
+            point = self._visit(inside(point.x, *self._box))
+        if self._suits_newton(point.x):
+            is_done = start is self._run.x and self._run.is_polished
+            return self.best if is_done else self._by_newton(point.x)
         for _ in range(_DESCENTS if (self._upper > self._lower).any() else 0):
             if not (math.isfinite(point.violation) and np.abs(point.x).max() < 1e100):
                 break
@@ -68,17 +68,27 @@ class LocalSolver:
                 break
         return self.best
 
-    def _by_newton(self, start: Floats) -> Point | None:
+    @functools.cached_property
+    def _newton(self) -> Newton | None:
         run = self._run
-        if self._model is None:
-            if not is_affordable(run.problem, unfolded_entries(run.functions.program)):
-                return self.best
-            self._model = Lagrangian(run.problem, run.functions, run.settings.feastol, run.clock)
-        model = self._model
-        found, work = local_optimum(model, Slabs.none(model.size), model.lift(start), run)
-        self.work += work
-        if found is not None:
-            self._visit(found.x[: len(start)])
+        if not is_affordable(run.problem, unfolded_entries(run.functions.program)):
+            return None
+        self._model = Lagrangian(run.problem, run.functions, run.settings.feastol, run.clock)
+        return Newton(self._model, run)
+
+    def _suits_newton(self, x: Floats) -> bool:
+        if len(x) > _MOST_FOR_SLSQP:
+            return True
+        if len(x) <= _MOST_SPARSE_FOR_SLSQP or (newton := self._newton) is None:
+            return False
+        return newton.is_sparse_near(newton.model.lift(x))
+
+    def _by_newton(self, start: Floats) -> Point | None:
+        if (newton := self._newton) is not None:
+            work, found = newton.work, newton.solve(newton.model.lift(start))
+            self.work += newton.work - work
+            if found is not None:
+                self._visit(np.clip(found.x[: len(start)], *self._box))
         return self.best
 
     def _visit(self, x: Floats) -> Point:

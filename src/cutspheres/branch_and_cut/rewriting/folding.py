@@ -11,28 +11,33 @@ from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint
 from cutspheres.model.terms import Composite
 
-# A pivot costs the square of the number of columns, so past this many, folding pays.
-_COLUMNS = 400
+MOST_DENSE = 700
+"""A linear program of more columns goes to HiGHS."""
+
+# A dense pivot costs the square of the number of columns, so past this many, folding pays. With
+# so many variables that HiGHS is used anyway, it pays only past the second number.
+_DENSE_COLUMNS, _SPARSE_COLUMNS = 400, 8000
 _GROUPS = 100
-_MAX_COLUMNS = 2000
+_MAX_COLUMNS = 20_000
 
 
 def fold(
     graph: Graph, objective: Affine, rows: list[Constraint]
 ) -> tuple[Affine, list[Constraint]]:
-    """The same problem, with few enough nonlinear nodes for a dense linear program."""
-    if len(graph.nodes) - graph.size <= _COLUMNS:
+    """The same problem, with few enough nonlinear nodes for a quick linear program."""
+    most = _SPARSE_COLUMNS if graph.size + _DENSE_COLUMNS > MOST_DENSE else _DENSE_COLUMNS
+    if len(graph.nodes) - graph.size <= most:
         return objective, rows
     rows = [Constraint(objective), *rows]
-    excess = _columns(graph, [row.body for row in rows]) - _COLUMNS
+    excess = _columns(graph, [row.body for row in rows]) - most
     sizes = [_foldable_size(graph, row.body) for row in rows] if excess > 0 else []
     largest_first = sorted((i for i, size in enumerate(sizes) if size), key=lambda i: -sizes[i])
     for position in largest_first[:_GROUPS]:
         if excess > 0 and sizes[position] > 4:
             rows[position] = rows[position]._replace(body=_folded(graph, rows[position].body))
-            excess = _columns(graph, [row.body for row in rows]) - _COLUMNS
+            excess = _columns(graph, [row.body for row in rows]) - most
             sizes[position] = 0
-    if excess > _COLUMNS:
+    if excess > most:
         # Many small rows: each group of them becomes one bound on its largest violation.
         small = [i for i in range(1, len(rows)) if sizes[i]]
         groups = [[rows[i] for i in small[start::_GROUPS]] for start in range(_GROUPS)]

@@ -28,10 +28,10 @@ def implied_rows(
             first, second = node.args[0].node, node.args[-1].node
             if first is not None and second is not None:
                 products[first][second] = products[second][first] = Affine({index: 1.0})
-    implied = []
+    implied, order = [], {factor: place for place, factor in enumerate(products)}
     for row in equations:
-        for factor, partners in products.items():
-            if row.body.weights.keys() <= partners.keys():
+        for factor in sorted(products.get(min(row.body.weights), ()), key=order.__getitem__):
+            if row.body.weights.keys() <= (partners := products[factor]).keys():
                 body = row.body.part(row.body.weights).substituted(partners)
                 body += Affine({factor: 1.0}) * (row.body.offset - row.lower)
                 implied.append(Constraint(body, 0.0, 0.0))

@@ -15,6 +15,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.search import Side
 from cutspheres._core.tape import Clock
 from cutspheres.branch_and_cut.rewriting.centring import recentred
+from cutspheres.branch_and_cut.rewriting.cones import cones_as_norms
 from cutspheres.branch_and_cut.rewriting.curves import CurveFinder
 from cutspheres.branch_and_cut.rewriting.distances import as_relations
 from cutspheres.branch_and_cut.rewriting.domain_rows import domains
@@ -61,6 +62,8 @@ def drafts(problem: Problem, feastol: float) -> Iterator[Draft]:
     rows = [loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
     rows += domains(graph, *box)
     yield Draft("rows for the domains", graph, problem.objective, rows)
+    rows = cones_as_norms(graph, rows, *box)
+    yield Draft("cones", graph, problem.objective, rows)
     objective = recentred(graph, problem.objective, *box)
     yield Draft("centring", graph, objective, rows)
     squarer = Squarer(graph, *box)

@@ -13,6 +13,7 @@ from cutspheres._core.tape import Clock, Tape, Term, TimeUp
 from cutspheres.branch_and_cut.local_solves.descent import Point
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
+from cutspheres.branch_and_cut.rewriting.folding import MOST_DENSE
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats
@@ -65,6 +66,7 @@ class Worker:
             run.settings.feastol,
             memory,
             run.unit,
+            MOST_DENSE,
         )
         self.setback = Setback()
         self.best: Point | None = None

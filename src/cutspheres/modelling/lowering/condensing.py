@@ -145,14 +145,15 @@ class _Condenser:
         self.values.append(value)
 
     def _rows(self, quantities: Indices) -> Samples | None:
-        """Affine quantities as the rows of a matrix, unless that is too large."""
+        """Affine quantities as the rows of a matrix, unless that is too large or too sparse."""
         program = self._program
         entries, start = entries_of(program, quantities)
         plain = np.flatnonzero(quantities < program.size)
         columns = np.append(program.index[entries], quantities[plain])
-        used = np.bincount(columns) > 0
-        variables = np.flatnonzero(used)
-        if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES:
+        uses = np.bincount(columns)
+        variables = np.flatnonzero(used := uses > 0)
+        # If no variable is in more than two rows, no rows outnumber twice their variables.
+        if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES or uses.max(initial=0) <= 2:
             return None
         rows = np.append(np.repeat(np.arange(len(quantities)), np.diff(start)), plain)
         places = rows, (np.cumsum(used) - 1)[columns]
