@@ -40,6 +40,8 @@ class Bound(NamedTuple):
     """Where the relaxation is least."""
     direction: Floats | None = None
     """A linear form whose range, if it were narrower, would raise the bound the most."""
+    variable: int = -1
+    """The same among the variables."""
 
 
 class Certifier:
@@ -180,7 +182,8 @@ class Certifier:
         if not np.isfinite(spread).all():
             return Bound(value)
         direction = np.linalg.eigh(spread)[1][:, -1] / self._half
-        return Bound(value, self._x + centre + self._half * mean, direction)
+        variable = int(np.argmax(dual.slabs[: size - 1] * spread.diagonal()))
+        return Bound(value, self._x + centre + self._half * mean, direction, variable)
 
     def _chosen_sides(self, multipliers: Floats) -> tuple[list[tuple[int, float]], Floats]:
         """The limits that the dual may weigh, and the multipliers that stay as they are."""

@@ -1,4 +1,8 @@
-"""A tree that branches only on the directions in which the Lagrangian stays negative."""
+"""A tree that branches only where the Lagrangian stays negative.
+
+A few negative directions are split as they are. Where there are many, the semidefinite dual rests
+on the variables' own ranges, so those are split instead.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +32,7 @@ class Region(NamedTuple):
     bound: float
     number: int
     slabs: Slabs
+    box: tuple[Floats, Floats]
     start: Floats
     multipliers: Floats
 
@@ -68,7 +73,7 @@ class DirectionTree:
 
     def find_point(self, start: Floats) -> tuple[Floats, Floats] | None:
         """A local optimum of the whole problem, with its multipliers."""
-        return self._descend(Slabs.none(self._model.size), start)
+        return self._descend(Slabs.none(self._model.size), self._box, start)
 
     def try_root(self, found: tuple[Floats, Floats] | None = None) -> None:
         """Bound the whole problem by one factorisation, at this point or else the incumbent."""
@@ -103,7 +108,7 @@ class DirectionTree:
             found, self.tried = other, self._run.fun
         self._centre = found
         if not self.nodes:
-            self._open = [Region(-math.inf, next(self._numbers), slabs, *found)]
+            self._open = [Region(-math.inf, next(self._numbers), slabs, self._box, *found)]
 
     def close_neighbourhood(self) -> tuple[Floats, Floats] | None:
         """After `try_root`: a box round its point that holds none below the cutoff."""
@@ -136,6 +141,12 @@ class DirectionTree:
             self._ranges = cutoff, self._model.ranges(cutoff)
         return self._ranges[1]
 
+    def _ranges_in(self, box: tuple[Floats, Floats]) -> Ranges | None:
+        if box is self._box:
+            return self._root_ranges()
+        self.work += 10 * self._model.sweep_work
+        return self._model.ranges(self._run.cutoff, box)
+
     def _at_incumbent(self) -> tuple[Floats, Floats] | None:
         if (x := self._run.x) is None:
             return None
@@ -147,24 +158,26 @@ class DirectionTree:
         self.work += 3e5 + model.sweep_work + 0.1 * jacobian.size * min(jacobian.shape)
         return x, np.eye(1, len(values))[0] if multipliers is None else multipliers
 
-    def _descend(self, slabs: Slabs, start: Floats) -> tuple[Floats, Floats] | None:
+    def _descend(
+        self, slabs: Slabs, box: tuple[Floats, Floats], start: Floats
+    ) -> tuple[Floats, Floats] | None:
         run = self._run
-        work, found = self._newton.work, self._newton.solve(start, slabs)
+        work, found = self._newton.work, self._newton.solve(start, slabs, box)
         self.work += self._newton.work - work
         if found is None:
             return None
         if run.offer(found.x[: run.problem.size]):
-            run.is_polished = found.has_converged and not len(slabs.rows)
+            run.is_polished = found.has_converged and box is self._box and not len(slabs.rows)
         run.clock.check()
         return found.x, found.multipliers
 
     def _process(self, region: Region) -> list[Region]:
         count, slabs = len(self._model.low), region.slabs
         x, multipliers, pushes = region.start, region.multipliers, np.zeros(len(slabs.rows))
-        if len(slabs.rows) and (found := self._descend(slabs, x)) is not None:
+        if self.nodes and (found := self._descend(slabs, region.box, x)) is not None:
             x, multipliers, pushes = found[0], found[1][:count], found[1][count:]
         cutoff = self._run.cutoff
-        if region.bound >= cutoff or (ranges := self._root_ranges()) is None:
+        if region.bound >= cutoff or (ranges := self._ranges_in(region.box)) is None:
             return []
         certifier = Certifier(self._model, ranges, slabs, x)
         bound = certifier.at_multipliers(multipliers, pushes, self._tolerance)
@@ -180,15 +193,36 @@ class DirectionTree:
         if bound.x is None or bound.direction is None:
             self._abandoned = min(self._abandoned, value)
             return []
-        start = np.clip(bound.x, *self._box)
-        parts = _split(slabs, bound.direction, start, ranges)
+        start, boxes = np.clip(bound.x, *region.box), []
+        if not (self.is_promising or ranges.balls) and 0 <= bound.variable < self._run.problem.size:
+            boxes = _halves(bound.variable, start, ranges)
+        parts = [(slabs, box) for box in boxes] or [
+            (part, region.box) for part in _split(slabs, bound.direction, start, ranges)
+        ]
         if not parts:
             self._abandoned = min(self._abandoned, value)
-        return [Region(value, next(self._numbers), part, start, multipliers) for part in parts]
+        return [Region(value, next(self._numbers), *part, start, multipliers) for part in parts]
 
 
 def _better(first: Bound, second: Bound) -> Bound:
     return second._replace(value=max(first.value, second.value))
+
+
+def _cut(low: float, high: float, wanted: float) -> float | None:
+    """Where to split a range, or None if it is too narrow or too wide."""
+    if not 1e-7 * max(abs(low), abs(high)) < high - low < 1e60:
+        return None
+    return float(np.clip(wanted, low + 0.3 * (high - low), high - 0.3 * (high - low)))
+
+
+def _halves(variable: int, x: Floats, ranges: Ranges) -> list[tuple[Floats, Floats]]:
+    """Two boxes that cover the ranges, or none."""
+    lower, upper = ranges.lower[: len(x)].copy(), ranges.upper[: len(x)].copy()
+    if (cut := _cut(lower[variable], upper[variable], x[variable])) is None:
+        return []
+    first, second = upper.copy(), lower.copy()
+    first[variable] = second[variable] = cut
+    return [(lower, first), (second, upper)]
 
 
 def _split(slabs: Slabs, direction: Floats, x: Floats, ranges: Ranges) -> list[Slabs]:
@@ -203,10 +237,8 @@ def _split(slabs: Slabs, direction: Floats, x: Floats, ranges: Ranges) -> list[S
     else:
         place, row = len(likeness), direction[np.newaxis] / np.abs(direction).max()
         slabs = slabs.joined(Slabs(row, *form_ranges(row, ranges.balls, lower, upper)))
-    low, high = slabs.lower[place], slabs.upper[place]
-    if not 1e-7 * max(abs(low), abs(high)) < high - low < 1e60:
+    if (cut := _cut(slabs.lower[place], slabs.upper[place], slabs.rows[place] @ x)) is None:
         return []
-    cut = np.clip(slabs.rows[place] @ x, low + 0.3 * (high - low), high - 0.3 * (high - low))
     first, second = slabs.upper.copy(), slabs.lower.copy()
     first[place] = second[place] = cut
     return [slabs._replace(upper=first), slabs._replace(lower=second)]

@@ -53,33 +53,31 @@ class Newton:
             self._derivatives = SparseDerivatives.of(model, x)
         return self._derivatives is not None
 
-    def solve(self, start: Floats, slabs: Slabs | None = None) -> Stationary | None:
+    def solve(self, start: Floats, slabs: Slabs, box: tuple[Floats, Floats]) -> Stationary | None:
         """A point that need not be feasible, with the slabs' multipliers last."""
-        model = self.model
-        slabs = Slabs.none(model.size) if slabs is None else slabs
-        found = None
+        model, found = self.model, None
         if model.size < _MOST_DENSE or len(slabs.rows) or not self.is_sparse_near(start):
-            found = self._densely(start, slabs)
+            found = self._densely(start, slabs, box)
         # POUNCE can also find its way back to the constraints where our method is stuck.
-        is_done = len(slabs.rows) or (found is not None and found.has_converged)
+        is_done = len(slabs.rows) or (found is not None and (found.has_converged or box is not model.box))
         if not is_done and self.is_sparse_near(start):
-            found = self._sparsely(start)
+            found = self._sparsely(start, box)
         if found is None or not np.isfinite(found.x).all():
             return None
         return found if np.abs(found.multipliers).max() < 1e30 else None
 
-    def _densely(self, start: Floats, slabs: Slabs) -> Stationary | None:
+    def _densely(self, start: Floats, slabs: Slabs, box: tuple[Floats, Floats]) -> Stationary | None:
         model, run = self.model, self._run
-        found = descend(_InSlabs(model, slabs), start, *model.box, run.settings.feastol, run.clock)
+        found = descend(_InSlabs(model, slabs), start, *box, run.settings.feastol, run.clock)
         size, rows = model.size, len(model.low)
         step = 5e5 + model.sweep_work + size**2 * (10 + 0.01 * size + 0.03 * rows)
         self.work += step * (1 if found is None else 1 + found.steps)
         return found
 
-    def _sparsely(self, start: Floats) -> Stationary:
+    def _sparsely(self, start: Floats, box: tuple[Floats, Floats]) -> Stationary:
         model, run, derivatives = self.model, self._run, self._derivatives
         assert derivatives is not None
-        found = descend_sparsely(model, derivatives, start, run.settings.feastol, run.clock)
+        found = descend_sparsely(model, derivatives, start, box, run.settings.feastol, run.clock)
         entries = derivatives.jacobian_pattern.nnz + derivatives.hessian_pattern.nnz
         self.work += (2e6 + 1e3 * entries + 100.0 * len(model.program.index)) * (2 + found.steps)
         return found

@@ -104,7 +104,9 @@ class Prover:
                 return None
             rival.polish()
             return self._try_root
-        if tree.can_grow and self._is_gaining(bound):
+        # Only the first node shows what the semidefinite dual can do.
+        is_first_due = self._has_few_rows and not tree.nodes and work >= 2 * self._node_work
+        if tree.can_grow and (is_first_due or self._is_gaining(bound)):
             return self._branch
         if rival is not None and tree.tried < self._enclosed:
             due = allowance - self._head_start >= self._root_work

@@ -27,14 +27,14 @@ _CONVERGED = (0, 1)
 
 
 def descend_sparsely(
-    model: Lagrangian, derivatives: SparseDerivatives, start: Floats, feastol: float, clock: Clock
+    model: Lagrangian, derivatives: SparseDerivatives, start: Floats, box: tuple[Floats, Floats], feastol: float, clock: Clock
 ) -> Stationary:
     """A local optimum, or the last point on the way or in time."""
     calls = _Callbacks(model, derivatives, clock)
     # POUNCE swallows what a callback raises. On another thread, that is never a Ctrl-C.
     with ThreadPoolExecutor(1, "cutspheres") as pool:
         try:
-            found = pool.submit(_solve, model, calls, start, feastol).result()
+            found = pool.submit(_solve, model, calls, start, box, feastol).result()
         finally:
             calls.is_stopped = True
     if calls.error is not None and not isinstance(calls.error, TimeUp):
@@ -42,16 +42,16 @@ def descend_sparsely(
     return found
 
 
-def _solve(model: Lagrangian, calls: _Callbacks, start: Floats, feastol: float) -> Stationary:
+def _solve(model: Lagrangian, calls: _Callbacks, start: Floats, box: tuple[Floats, Floats], feastol: float) -> Stationary:
     import pounce
 
     low, high = model.low[1:].copy(), model.high[1:].copy()
     is_equation = high - low < 1.1 * feastol
     low[is_equation] = high[is_equation] = (low[is_equation] + high[is_equation]) / 2
-    problem = pounce.Problem(model.size, len(low), calls, *model.box, low, high)
+    problem = pounce.Problem(model.size, len(low), calls, *box, low, high)
     for name, value in {**_OPTIONS, "constr_viol_tol": max(feastol / 1e3, 1e-300)}.items():
         problem.add_option(name, value)
-    x, report = problem.solve(np.clip(start, *model.box))
+    x, report = problem.solve(np.clip(start, *box))
     multipliers = np.append(1.0, report["mult_g"])
     return Stationary(x, multipliers, report["status"] in _CONVERGED, calls.steps)
 

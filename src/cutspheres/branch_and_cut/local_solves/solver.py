@@ -10,6 +10,7 @@ import numpy as np
 from cutspheres._core.tape import Evaluator
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, is_affordable
 from cutspheres.branch_and_cut.lagrangian.newton import Newton, inside
+from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
 from cutspheres.model.arrays import EPSILON, Floats
 from cutspheres.model.unfolding import unfolded_entries
@@ -85,7 +86,8 @@ class LocalSolver:
 
     def _by_newton(self, start: Floats) -> Point | None:
         if (newton := self._newton) is not None:
-            work, found = newton.work, newton.solve(newton.model.lift(start))
+            model, work = newton.model, newton.work
+            found = newton.solve(model.lift(start), Slabs.none(model.size), model.box)
             self.work += newton.work - work
             if found is not None:
                 self._visit(np.clip(found.x[: len(start)], *self._box))
