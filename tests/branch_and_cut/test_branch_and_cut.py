@@ -244,7 +244,7 @@ def test_many_forms_of_unbounded_variables_keep_the_basis_small():
     box = Box(Tape(plan.program, Clock()), plan.lower, plan.upper)
     tracemalloc.start()
     try:
-        Relaxation(box, plan.objective)
+        Relaxation(box, plan.objective, 2**30)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

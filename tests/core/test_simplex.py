@@ -34,13 +34,14 @@ def reference(cost, matrix, row_lower, row_upper, lower, upper):
 
 @pytest.mark.parametrize("integer", [False, True])
 @pytest.mark.parametrize("missing_bounds", [0.0, 0.4])
-def test_agrees_with_highs(integer, missing_bounds):
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_agrees_with_scipy(integer, missing_bounds, by_highs):
     rng = np.random.default_rng(1)
     weak = 0
     for _ in range(150):
         program = random_program(rng, integer=integer, missing_bounds=missing_bounds)
         expected = reference(*program)
-        outcome, x, bound = linprog(*program)
+        outcome, x, bound = linprog(*program, by_highs)
         if expected.status == 0:
             assert outcome == "solved"
             assert program[0] @ x == pytest.approx(expected.fun, abs=1e-6)
@@ -75,8 +76,9 @@ def test_scaling_changes_nothing():
 
 
 @pytest.mark.parametrize("limit", [1e9, np.inf])
-def test_bound_is_below_an_optimum_that_rounds_upwards(limit):
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_bound_is_below_an_optimum_that_rounds_upwards(limit, by_highs):
     # The double nearest to 1/10 is above it.
-    outcome, _, bound = linprog([1.0], [[10.0]], [1.0], [np.inf], [-limit], [limit])
+    outcome, _, bound = linprog([1.0], [[10.0]], [1.0], [np.inf], [-limit], [limit], by_highs)
     assert outcome == "solved"
     assert 0.1 - 1e-5 < bound < 0.1

@@ -28,7 +28,17 @@ _FEASTOL = 5e-324
 _UNRESOLVED = arb(0, arb(2) ** -1120)
 
 
-def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9, lagrangian=True):
+def follow(
+    problem,
+    point,
+    values=None,
+    *,
+    nodes=80,
+    is_alone=True,
+    margin=1e-9,
+    lagrangian=True,
+    highs=False,
+):
     """Raise `PointLost` at the first step that cuts `point` off, or bounds it too high.
 
     `values` are balls round the exact objective and constraints there. Without them, the first
@@ -57,7 +67,7 @@ def follow(problem, point, values=None, *, nodes=80, is_alone=True, margin=1e-9,
         if not ((lower <= point) & (point <= upper)).all():
             raise PointLost("bounds from growth", f"it is not between {lower} and {upper}")
     cutoff = math.nextafter(level + (margin * abs(level) if level else 0.0), math.inf)
-    _follow_search(problem, plan, point, values[0], cutoff, nodes, is_alone)
+    _follow_search(problem, plan, point, values[0], cutoff, nodes, is_alone, highs)
     if lagrangian:
         follow_lagrangian(problem, point, values[0], cutoff, _FEASTOL)
 
@@ -138,7 +148,7 @@ class _Judge:
         self.abandoned = min(self.abandoned, bound)
 
 
-def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone):
+def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone, highs):
     values = _quantities_at(plan, point)
     judge = _Judge(plan.program, values)
     ends = [(at_most(v), at_least(v), *_inner_ends(v)) for v in values]
@@ -154,7 +164,9 @@ def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone):
         judge.lost("propagation", plan.objective)
     if judge.loss:
         raise judge.loss
-    search = Search(box, plan.objective, plan.sides, evaluator, 1e-6, 2**24)
+    search = Search(
+        box, plan.objective, plan.sides, evaluator, 1e-6, 2**24, 1.0, 0 if highs else 2**30
+    )
     search.next_local_solve = math.inf
     # Any other point serves as the place of the cuts that touch the functions.
     search.set_incumbent(np.clip(point * 0.999, problem.lower, problem.upper), cutoff, cutoff)

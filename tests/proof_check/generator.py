@@ -105,6 +105,8 @@ class _Generator:
         bounds = np.column_stack([self._point - room[0], self._point + room[1]])
         objective = self._oracle() if self._wants_oracle(bounds) else self._function(3)
         constraints = [self._constraint() for _ in range(self._pick([0, 0, 1, 1, 2, 3]))]
+        if rng.random() < 0.06:
+            constraints += self._cone()
         return Case(self._point, bounds, objective, constraints, self._twin)
 
     def _pick(self, options):
@@ -123,6 +125,33 @@ class _Generator:
         room = abs(high) * self._pick([0.0, 0.0, 0.0, 1e-3])
         limits = [(low, high), (-math.inf, high + room), (low - room, math.inf)]
         return body, *self._pick(limits)
+
+    def _cone(self):
+        """Squares below a square or a product, with the point on the edge or near it."""
+        left = self._linear()
+        right = self._pick([left, left, self._linear()])
+        axis = self._apply("multiply", BINARY["multiply"], left, right)
+        total = self._affine(left, 0.0, self._pick([0.0, 0.0, 0.3]))
+        for _ in range(self._pick([1, 2, 3])):
+            square = self._apply("square", UNARY["square"], self._function(self._pick([0, 0, 1])))
+            square = self._affine(square, abs(self._number()), 0.0)
+            total = self._apply("add", BINARY["add"], total, square)
+        weight = at_least(total.value / axis.value) if axis.value > 0 else 1.0
+        if not weight < 1e300:
+            return []
+        axis = self._affine(axis, weight * self._pick([1.0, 1.0, 2.0, 1 - 1e-9]), 0.0)
+        body = self._apply("subtract", BINARY["subtract"], total, axis)
+        if not abs(body.value) < 1e305:
+            return []
+        signs = [
+            (f, *((0.0, math.inf) if f.value >= 0 else (-math.inf, 0.0))) for f in (left, right)
+        ]
+        signs = [
+            row
+            for row in signs
+            if abs(row[0].value) < 1e305 and (row[0].value >= 0 or row[0].value <= 0)
+        ]
+        return [(body, -math.inf, max(at_least(body.value), 0.0)), *signs[: self._pick([0, 2, 2])]]
 
     def _function(self, depth):
         """An expression whose value is within the range of doubles."""

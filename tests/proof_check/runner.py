@@ -18,6 +18,7 @@ from .generator import draw
 _REFUSALS = ("overflows", "for a double", "trace differs", "trace is undefined")
 # Following the Lagrangian takes half as long as all else. Five is prime to the four twins.
 _LAGRANGIAN_EVERY = 5
+_HIGHS_EVERY = 13
 _METHODS = ("branch-and-cut", "branch-and-cut", "exact", "inexact")
 
 
@@ -30,6 +31,7 @@ def check(seed):
             return False
         margin = rng.choice([0.0, 1e-12, 1e-4, 1.0, np.inf])
         choices = {"is_alone": rng.random() < 0.8, "lagrangian": seed % _LAGRANGIAN_EVERY == 0}
+        choices["highs"] = seed % _HIGHS_EVERY == 0
         follow(problem, case.point, case.values, margin=margin, **choices)
         if rng.random() < 0.04:
             _solve(case, _METHODS[rng.integers(len(_METHODS))])

@@ -14,6 +14,7 @@ from cutspheres.model.arrays import Floats
 
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import BallQuadratic, PhaseRetrieval, Waves
+from ..sparse_models import SPARSE
 
 
 def warm_up() -> None:
@@ -37,6 +38,10 @@ def eigenvalues(limit: float, problem: BallQuadratic) -> Outcome:
 def retrieve_phase(limit: float, problem: PhaseRetrieval) -> Outcome:
     bounds = [(-1, 1)] * problem.matrix.shape[1]
     return outcome_of(cs.minimize(problem.value, bounds, **common(limit)))
+
+
+def sparse_problem(limit: float, name: str, size: int) -> Outcome:
+    return outcome_of(cs.minimize(*SPARSE[name](size), **common(limit)))
 
 
 def separable(limit: float, size: int) -> Outcome:

@@ -15,6 +15,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "classifiers": curvature.classifiers,
     "classifier-peers": curvature.classifiers_against_peers,
     "ball": curvature.over_a_ball,
+    "sparse": curvature.sparse_problems,
     "phase": curvature.phase_retrieval,
     "packing": packing.against_peers,
     "hard": packing.hard_proofs,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ..checks import fault
 from ..measure import Bench
 from ..models import BallQuadratic, Classification, PhaseRetrieval
+from ..sparse_models import SPARSE
 from ..tables import Table, figure, rounded, timing, verdict
 
 _LIMIT = 60.0
@@ -87,6 +88,16 @@ def over_a_ball(bench: Bench) -> Iterator[Table]:
         wrong = fault(ours, problem.assess)
         met = verdict(ours.proven and not wrong and ours.seconds <= 10 * eigh.seconds + 0.1)
         table.add(size, timing(ours, wrong), rounded(ours.peak_megabytes), timing(eigh), met)
+    yield table
+
+
+def sparse_problems(bench: Bench) -> Iterator[Table]:
+    table = Table(
+        "Sparse problems in 2,000 variables", ["Work", "Objective", "cutspheres", "Peak MB"]
+    )
+    for name in SPARSE:
+        ours = bench.run("ours.sparse_problem", name, 10.0, name, 2000)
+        table.add(name, figure(ours.objective), timing(ours), rounded(ours.peak_megabytes))
     yield table
 
 

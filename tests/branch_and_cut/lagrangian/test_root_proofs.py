@@ -186,3 +186,16 @@ def test_a_proof_at_the_root_is_kept_in_a_checkpoint(tmp_path):
     again = cs.minimize(*arguments, checkpoint=tmp_path / "search", time_limit=1e-9)
     assert first.status == again.status == "optimal"
     assert (again.fun, again.lower_bound, again.nit) == (first.fun, first.lower_bound, 0)
+
+
+def test_many_negative_directions_are_split_by_variables():
+    rng = np.random.default_rng(3)
+    matrix, vector = rng.normal(size=(20, 20)), rng.normal(size=20)
+    # With no positive diagonal, some corner is optimal.
+    np.fill_diagonal(matrix, 0.0)
+    halves = (np.arange(1024)[:, None] >> np.arange(10)) & 1
+    first, second = np.pad(halves, ((0, 0), (0, 10))), np.pad(halves, ((0, 0), (10, 0)))
+    own = [((half @ matrix) * half).sum(axis=1) + half @ vector for half in (first, second)]
+    corners = own[0][:, None] + own[1] + first @ (matrix + matrix.T) @ second.T
+    result = cs.minimize(lambda x: x @ matrix @ x + vector @ x, [(0, 1)] * 20, time_limit=60)
+    assert_proves(result, corners.min(), 1000)

@@ -63,7 +63,8 @@ cdef class Highs:
             weight = np.asarray(self.rows.weight)[start[0]:start[added]] * self.unit[index]
             owner, largest = np.repeat(np.arange(added), np.diff(start)), np.zeros(added)
             np.maximum.at(largest, owner, np.abs(weight))
-            unit, limits = _powers_of_two(largest), np.repeat([[-INFINITY], [INFINITY]], added, 1)
+            unit = _powers_of_two(np.where(largest > 0, largest, 1.0))
+            limits = np.repeat([[-INFINITY], [INFINITY]], added, 1)
             weight = np.nan_to_num(weight / unit[owner]).clip(-1, 1)
             self.model.addRows(added, *limits, len(index), start[:added] - start[0], index, weight)
             self.unit, self.limits = np.append(self.unit, unit), np.hstack([self.limits, limits])
@@ -74,10 +75,12 @@ cdef class Highs:
         """A variable without a bound gets one at `reach` from its other bound, or from zero."""
         cdef int size = self.rows.columns, count = self.rows.count
         limits = np.array([self.rows.lower[:count], self.rows.upper[:count]]) / self.unit
-        limits = np.where(np.abs(limits) < NO_LIMIT, limits, [[-INFINITY], [INFINITY]])
+        outward = np.array([[-1.0], [1.0]])
+        limits = np.where(outward * limits < NO_LIMIT, limits.clip(-NO_LIMIT, NO_LIMIT),
+                          outward * INFINITY)
         if reach < INFINITY:
             own = limits[:, :size]
-            far = np.clip(0.0, *own) + np.array([[-reach], [reach]])
+            far = np.clip(0.0, *own) + outward * reach
             own[...] = np.where(np.isinf(own), far, own)
         changed = np.flatnonzero((limits != self.limits).any(axis=0)).astype(np.int32)
         columns, rows = np.split(changed, [np.searchsorted(changed, size)])

@@ -22,6 +22,8 @@ cdef class Tape:
     cdef int forward(self, int first, int last) except -1 nogil
     # Leave a subgradient of a quantity, at the last forward pass, in adjoints[:size].
     cdef void backward(self, int output) noexcept nogil
+    # The same for the sum of adjoints[:output + 1] times those quantities.
+    cdef void pass_back(self, int output) noexcept nogil
     # Copy the entries of `source` that belong to the arguments of q.
     cdef void gather(self, int q, const double* source, double* target) noexcept nogil
 

@@ -96,13 +96,16 @@ cdef class Tape:
         return 1
 
     cdef void backward(self, int output) noexcept nogil:
+        memset(&self.adjoints[0], 0, max(output, self.size) * sizeof(double))
+        self.adjoints[output] = 1
+        self.pass_back(output)
+
+    cdef void pass_back(self, int output) noexcept nogil:
         cdef double* adjoints = &self.adjoints[0]
         cdef const double* values = &self.values[0]
         cdef double adjoint, slope
         cdef double[2] slopes
         cdef int q, k, op, first, last
-        memset(adjoints, 0, max(output, self.size) * sizeof(double))
-        adjoints[output] = 1
         for q in range(output, self.size - 1, -1):
             adjoint = adjoints[q]
             if adjoint == 0:

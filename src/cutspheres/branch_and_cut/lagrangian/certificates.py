@@ -121,7 +121,7 @@ class Certifier:
         try:
             values, part = scipy.linalg.eigh(
                 scaled[np.ix_(is_curved, is_curved)],
-                subset_by_index=(0, min(np.count_nonzero(is_curved), _MOST_SECANTS) - 1),
+                subset_by_index=(0, min(int(is_curved.sum()), _MOST_SECANTS) - 1),
             )
         except (np.linalg.LinAlgError, ValueError):
             return None

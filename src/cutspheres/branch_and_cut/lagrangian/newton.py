@@ -59,14 +59,18 @@ class Newton:
         if model.size < _MOST_DENSE or len(slabs.rows) or not self.is_sparse_near(start):
             found = self._densely(start, slabs, box)
         # POUNCE can also find its way back to the constraints where our method is stuck.
-        is_done = len(slabs.rows) or (found is not None and (found.has_converged or box is not model.box))
+        is_done = len(slabs.rows) or (
+            found is not None and (found.has_converged or box is not model.box)
+        )
         if not is_done and self.is_sparse_near(start):
             found = self._sparsely(start, box)
         if found is None or not np.isfinite(found.x).all():
             return None
         return found if np.abs(found.multipliers).max() < 1e30 else None
 
-    def _densely(self, start: Floats, slabs: Slabs, box: tuple[Floats, Floats]) -> Stationary | None:
+    def _densely(
+        self, start: Floats, slabs: Slabs, box: tuple[Floats, Floats]
+    ) -> Stationary | None:
         model, run = self.model, self._run
         found = descend(_InSlabs(model, slabs), start, *box, run.settings.feastol, run.clock)
         size, rows = model.size, len(model.low)

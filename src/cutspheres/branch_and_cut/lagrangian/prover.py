@@ -21,8 +21,9 @@ from cutspheres.model.problem import Problem
 from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 
-# The work that is granted for each unit of the other search's: in any case, and when well ahead.
-_SMALL_SHARE, _LARGE_SHARE = 0.04, 1.0
+# The work that is granted for each unit of the other search's: when behind after a node, as a
+# rule, and when well ahead.
+_LEAST_SHARE, _SMALL_SHARE, _LARGE_SHARE = 0.005, 0.04, 1.0
 _WELL_AHEAD = 0.3
 # From this many variables even the root's linear programs cost more than a try; and from the
 # second number, if most variables meet most others. From the third, such a problem's first
@@ -98,6 +99,8 @@ class Prover:
             lead = 1.0 if self._is_promising else _WELL_AHEAD
             if run.cutoff - tree.bound < lead * (run.cutoff - bound):
                 allowance = _LARGE_SHARE * work
+            elif tree.nodes and tree.bound <= bound:
+                allowance = _LEAST_SHARE * work
             allowance -= tree.work
         if tree is None or run.fun < tree.tried - 0.1 * (run.fun - run.cutoff):
             if rival is None or allowance < self._root_work:

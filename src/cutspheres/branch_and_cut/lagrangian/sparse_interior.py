@@ -27,7 +27,12 @@ _CONVERGED = (0, 1)
 
 
 def descend_sparsely(
-    model: Lagrangian, derivatives: SparseDerivatives, start: Floats, box: tuple[Floats, Floats], feastol: float, clock: Clock
+    model: Lagrangian,
+    derivatives: SparseDerivatives,
+    start: Floats,
+    box: tuple[Floats, Floats],
+    feastol: float,
+    clock: Clock,
 ) -> Stationary:
     """A local optimum, or the last point on the way or in time."""
     calls = _Callbacks(model, derivatives, clock)
@@ -42,7 +47,9 @@ def descend_sparsely(
     return found
 
 
-def _solve(model: Lagrangian, calls: _Callbacks, start: Floats, box: tuple[Floats, Floats], feastol: float) -> Stationary:
+def _solve(
+    model: Lagrangian, calls: _Callbacks, start: Floats, box: tuple[Floats, Floats], feastol: float
+) -> Stationary:
     import pounce
 
     low, high = model.low[1:].copy(), model.high[1:].copy()

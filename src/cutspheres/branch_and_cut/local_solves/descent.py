@@ -67,6 +67,12 @@ def _box_constraint(least: Floats, most: Floats) -> Any:
     return {"type": "ineq", "fun": lambda step: normals @ step - limits, "jac": lambda _: normals}
 
 
+def step_units(x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """For each variable, the length of a step that is large but not absurd."""
+    width, size = upper - lower, np.abs(x)
+    return np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
+
+
 class Descent:
     """SLSQP sees steps from `start` in units of the box, and functions of unit slope there."""
 
@@ -82,7 +88,7 @@ class Descent:
         self._lower, self._upper = box
         self._free = np.flatnonzero(self._upper > self._lower)
         width, size = (self._upper - self._lower)[self._free], np.abs(start.x[self._free])
-        self._unit = np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
+        self._unit = step_units(start.x, *box)[self._free]
         # An unbounded problem would draw the steps on to overflow.
         self._reach = np.maximum(np.where(width < math.inf, 2 * width, _FAR - size), 0) / self._unit
         self.point = start

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cutspheres.branch_and_cut.local_solves.descent import Point
@@ -39,12 +41,20 @@ class Starts:
         expected = self._problem.size + self._last_success
         return min(_LEAST_PATIENCE * (1 + 3 * failures / expected), _MOST_PATIENCE)
 
-    def next(self, relaxed: Floats) -> Floats:
+    @property
+    def is_random_turn(self) -> bool:
+        """Whether the next start is to be drawn, and not a relaxation's solution."""
+        return self._solves % 3 == 2 or (self._problem.propose is not None and self._solves % 8 > 0)
+
+    @property
+    def level(self) -> float:
+        """The value that a descent must beat to become the chain's point."""
+        return math.inf if self._chain is None else self._chain.fun
+
+    def drawn(self, relaxed: Floats) -> Floats:
         base = None if self._chain is None else self._chain.x
-        if self._problem.propose is not None and self._solves % 8:
+        if self._problem.propose is not None:
             return self._problem.propose(self._rng, base)
-        if self._solves % 3 != 2:
-            return relaxed
         middle = np.clip(relaxed if base is None else base, -1e100, 1e100)
         reach = 1e3 * (1 + np.abs(middle))
         bounded = self._upper - self._lower < reach
@@ -56,11 +66,15 @@ class Starts:
         return np.where(self._rng.random(len(base)) < self._rng.random(), drawn, base)
 
     def note(self, point: Point | None, tolerance: float, is_success: bool) -> None:
-        """Take the outcome of a local solve. A chain that stops gaining is dropped."""
+        """Take the outcome of a local solve."""
         self._solves += 1
-        self._chain_failures += 1
         if is_success:
             self._last_success = self._solves
+        self.follow(point, tolerance)
+
+    def follow(self, point: Point | None, tolerance: float) -> None:
+        """Move the chain to a better point. One that stops gaining is dropped."""
+        self._chain_failures += 1
         if point is not None and (self._chain is None or point.fun < self._chain.fun):
             if self._chain is None or point.fun < self._chain.fun - tolerance:
                 self._chain_failures = 0

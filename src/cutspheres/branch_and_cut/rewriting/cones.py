@@ -101,14 +101,15 @@ def _read(graph: Graph, row: Constraint) -> Cone | None:
         return None
     legs = [leg * size.function(Op.POWER, 0.5) for leg, size in parts]
     cone = Cone(legs, weight, axis.args[0], axis.args[-1], room)
-    sizes = [abs(n) for form in (*legs, *axis.args) for n in (form.constant, *form.weights.values())]
-    return cone if max(sizes) < 1e50 and 1e-50 < weight.constant < 1e50 else None
+    forms = (*legs, *axis.args)
+    largest = max(abs(n) for form in forms for n in (form.constant, *form.weights.values()))
+    return cone if largest < 1e50 and 1e-50 < weight.constant < 1e50 else None
 
 
 def _signs(
     graph: Graph, rows: Sequence[Constraint], forms: list[Affine], lower: Floats, upper: Floats
 ) -> Floats:
-    """1 for a form that the linear rows keep from being negative, -1 for the reverse, and else 0."""
+    """1 for a form that the linear rows keep from being negative, -1 for the reverse, or 0."""
     linear = [row for row in rows if graph.is_linear(row.body)]
     functions = flatten_rows(graph, [*map(unlimited, forms), *linear])
     limits = functions.limits(lower, upper)

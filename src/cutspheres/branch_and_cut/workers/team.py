@@ -18,7 +18,7 @@ from cutspheres.runs.state import Run
 
 # One thread reports by work, not by time, so that its history repeats.
 _ROUND_WORK = 3e7
-_ROUND_SECONDS = 0.25
+_FIRST_SECONDS, _ROUND_SECONDS = 0.0025, 0.25
 # The rows of `Search.experience` that are sums over splits.
 _TALLIES = slice(1, 3)
 
@@ -34,8 +34,8 @@ class Team:
         self.workers = [Worker(run, outline, rng, memory // threads, lock) for rng in rngs]
         self.lead = self.workers[0]
         self._pool = ThreadPoolExecutor(threads, "cutspheres") if threads > 1 else None
-        self._has_spread = False
-        self._pooled = self.lead.search.experience
+        self._has_spread, self._seconds = False, _FIRST_SECONDS
+        self._pooled, self._solves = self.lead.search.experience, 0
         self._reported = 0, 0, 0.0
 
     @property
@@ -104,13 +104,17 @@ class Team:
             self._has_spread = True
             for worker in self.workers[1:]:
                 worker.experience = self.lead.experience
-            self._pooled = self.lead.search.experience
+            self._pooled, self._solves = self.lead.search.experience, self.lead.starts.record[0]
         # What one thread learns about splits keeps the others' trees small too.
         known = self._pooled[_TALLIES].copy()
         for worker in self.workers:
             self._pooled[_TALLIES] += worker.search.experience[_TALLIES] - known
+        # Local solves that have failed on one thread count against those of all.
+        solves = self._solves + sum(w.starts.record[0] - self._solves for w in self.workers)
+        record = solves, max(worker.starts.record[1] for worker in self.workers)
         for worker in self.workers:
-            worker.search.experience = self._pooled
+            worker.search.experience, worker.starts.record = self._pooled, record
+        self._solves = solves
         searches = sorted((worker.search for worker in self.workers), key=lambda s: s.open_bound)
         searches[0].frontier.share(searches[-1].frontier, 16)
         for search in searches:
@@ -121,7 +125,9 @@ class Team:
 
     def _round(self, pool: ThreadPoolExecutor, nodes: int) -> None:
         busy = [worker for worker in self.workers if worker.search.open_bound < math.inf][:nodes]
-        seconds = _ROUND_SECONDS if len(busy) == len(self.workers) else _ROUND_SECONDS / 100
+        # The first splits shape the whole tree, so what they teach is pooled often.
+        self._seconds = min(1.2 * self._seconds, _ROUND_SECONDS)
+        seconds = self._seconds if len(busy) == len(self.workers) else _FIRST_SECONDS
         futures = []
         try:
             for worker in busy:

@@ -11,6 +11,7 @@ import numpy as np
 from cutspheres._core.search import Box, Search
 from cutspheres._core.tape import Clock, Tape, Term, TimeUp
 from cutspheres.branch_and_cut.local_solves.descent import Point
+from cutspheres.branch_and_cut.local_solves.scouting import Scouting
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
 from cutspheres.branch_and_cut.rewriting.folding import MOST_DENSE
@@ -75,7 +76,8 @@ class Worker:
         if self.root is not None and not problem.reductions:
             lower, upper = (ends[: problem.size] for ends in self.root)
         self._local = LocalSolver(run, self.evaluator, lower, upper)
-        self._starts = Starts(problem, rng, lower, upper)
+        self.starts = Starts(problem, rng, lower, upper)
+        self._scouting = Scouting(run, self.evaluator, lower, upper)
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""
 
@@ -86,11 +88,11 @@ class Worker:
     @property
     def experience(self) -> Experience:
         wait = self.search.next_local_solve - self.search.work
-        return Experience(self.search.experience, self._starts.record, wait)
+        return Experience(self.search.experience, self.starts.record, wait)
 
     @experience.setter
     def experience(self, experience: Experience) -> None:
-        self.search.experience, self._starts.record, wait = experience
+        self.search.experience, self.starts.record, wait = experience
         self.search.next_local_solve = self.search.work + wait
 
     def advance(self, work: float, nodes: int, seconds: float = math.inf) -> None:
@@ -124,12 +126,26 @@ class Worker:
 
     def improve(self, relaxed: Floats) -> None:
         """Run a local solve, perhaps from a relaxation's solution, and plan the next."""
-        before, cutoff = self.search.work + self._local.work, self._run.cutoff
-        point = self.polish() if self._is_rough else self._descend(self._starts.next(relaxed))
+        before, cutoff = self._all_work, self._run.cutoff
+        if self._is_rough:
+            point = self.polish()
+        else:
+            point = None if (start := self._next_start(relaxed)) is None else self._descend(start)
         tolerance = self._run.settings.tolerance(0.0 if point is None else point.fun)
-        self._starts.note(point, tolerance, point is not None and point.fun < cutoff)
-        cost = self.search.work + self._local.work - before
-        self.search.next_local_solve = self.search.work + cost * self._starts.patience
+        self.starts.note(point, tolerance, point is not None and point.fun < cutoff)
+        cost = self._all_work - before
+        self.search.next_local_solve = self.search.work + cost * self.starts.patience
+
+    @property
+    def _all_work(self) -> float:
+        return self.search.work + self._local.work + self._scouting.work
+
+    def _next_start(self, relaxed: Floats) -> Floats | None:
+        if not self.starts.is_random_turn:
+            return relaxed
+        if self._scouting.is_useful:
+            return self._scouting.search(self.starts, relaxed)
+        return self.starts.drawn(relaxed)
 
     def polish(self) -> Point | None:
         """Take the incumbent to its local optimum, unless it is known to be there."""
