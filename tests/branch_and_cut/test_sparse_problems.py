@@ -146,3 +146,13 @@ def test_both_halves_of_a_double_cone_are_searched():
 
     result = cs.minimize(lambda x: x[0] + x[1] + 0.1 * x[2], [(-9, 9), (-9, 9), (-2, 1)], cone)
     assert_proves(result, -2 * np.sqrt(2) - 0.2)
+
+
+def test_a_lopsided_rotated_cone():
+    def cone(x):
+        return x[0] ** 2 - x[1] * x[2]
+
+    empty = cs.minimize(np.sum, [(2, 3), (0, 1e7), (0, 1e-7)], cone, maxiter=20)
+    assert empty.status == "infeasible"
+    result = cs.minimize(lambda x: x[1], [(1e6, 2e6), (0, 1e13), (0, 1)], cone, maxiter=20)
+    assert_proves(result, 1e12)

@@ -4,7 +4,8 @@ destination = 'cutspheres/_core'
 # Each is one extension module, whose .pyx and .pxd include the files in the folder of its name.
 # A module costs seconds of compiling before its first line, and calls within one can be inlined.
 modules = [
-  'search', 'spheres', 'terms', 'algebra', 'minorants', 'linear_program', 'tape', 'arithmetic',
+  'search', 'samples', 'spheres', 'terms', 'algebra', 'minorants', 'linear_program', 'tape',
+  'arithmetic',
 ]
 
 cython_args = [

@@ -14,6 +14,7 @@ from cutspheres.branch_and_cut.checkpoints.checkpoint import Checkpoint, Saved
 from cutspheres.branch_and_cut.free_variables.watch import FreeVariables
 from cutspheres.branch_and_cut.lagrangian.prover import Prover
 from cutspheres.branch_and_cut.rewriting.outline import Outline, outline
+from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.branch_and_cut.workers.cluster import Cluster
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.team import Team
@@ -44,13 +45,15 @@ def solve(run: Run) -> Status:
 
 def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) -> Problem | None:
     """Search to the end, or until a bound is found for a variable that lacked one."""
-    prover = Prover(run, problem)
+    sums = find_sums(problem)
+    prover = Prover(run, problem, has_fit=any(not fit.is_tied for fit, _ in sums.fits))
     if checkpoint is None:
         prover.take_turn()
         if prover.bound >= run.cutoff:
             return None
     # A saved result is worth reading even when no time is left.
-    plan = outline(problem, run.settings.feastol, run.clock if checkpoint is None else Clock())
+    clock = run.clock if checkpoint is None else Clock()
+    plan = outline(problem, run.settings.feastol, clock, sums)
     saved = None if checkpoint is None else checkpoint.attach(plan)
     with contextlib.closing(_team(run, plan)) as team:
         _start(run, team, saved)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,39 @@ def subprogram(program: Program, quantities: Ints) -> Program:
         program.weight_doubt[entries],
         program.constant_doubt[quantities],
     )
+
+
+def sum_as_program(
+    program: Program, is_input: Mask, roots: Indices, entries: Indices, is_squared: bool
+) -> tuple[Program, Ints]:
+    """The sum of the roots or their squares, with the weights of `entries`; and its inputs."""
+    counts = np.where(is_input, 0, np.diff(program.start))
+    kept = np.repeat(~is_input, np.diff(program.start))
+    start = np.append(0, counts.cumsum()).astype(np.int32)
+    cut = dataclasses.replace(program, start=start, index=program.index[kept])
+    used = Dependencies(cut).of(roots.astype(np.int32))
+    inputs, inner = used[is_input[used]], used[~is_input[used]]
+    place = np.empty(len(program.op), np.int32)
+    place[np.append(inputs, inner)] = np.arange(len(used))
+    own, start = entries_of(program, inner)
+    roots, squares = place[roots], len(roots) * is_squared
+    terms = len(used) + np.arange(squares) if is_squared else roots
+    ends = start[-1] + np.append(np.arange(1, squares + 1), squares + len(roots))
+
+    def per_quantity(array: Floats) -> Floats:
+        return np.concatenate([np.zeros(len(inputs)), array[inner], np.zeros(squares + 1)])
+
+    ops = [Op.INPUT] * len(inputs), program.op[inner], np.full(squares, Op.SQUARE), [Op.LINEAR]
+    return Program(
+        len(inputs),
+        np.concatenate(ops).astype(np.int32),
+        np.concatenate([np.zeros(len(inputs)), start, ends]).astype(np.int32),
+        np.concatenate([place[program.index[own]], roots[:squares], terms]).astype(np.int32),
+        np.concatenate([program.weight[own], np.ones(squares), program.weight[entries]]),
+        per_quantity(program.parameter),
+        np.concatenate([program.weight_doubt[own], np.zeros(squares), program.weight_doubt[entries]]),
+        per_quantity(program.constant_doubt),
+    ), inputs
 
 
 def lower_ends(program: Program, outputs: Ints, lower: Floats, upper: Floats) -> Floats:

@@ -1,5 +1,7 @@
 cimport cython
 
+from cutspheres._core.tape cimport Clock
+
 
 @cython.final
 cdef class Highs:
@@ -22,10 +24,10 @@ cdef class Highs:
     cdef void forget(self, int first) noexcept nogil
     # Leaves x and the basis. Nothing that it returns is proven.
     cdef Outcome solve(self, const double[::1] cost, const double[::1] scale, double[::1] x,
-                       double seconds) except FAILED
+                       Clock clock) except FAILED
 
     cdef int _pass_rows(self, scale) except -1
     cdef int _pass_limits(self, double reach) except -1
     cdef int _pass_basis(self) except -1
-    cdef object _run(self, double seconds)
+    cdef object _run(self, Clock clock)
     cdef int _read_basis(self, const double[::1] levels) except -1

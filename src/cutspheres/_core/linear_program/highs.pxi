@@ -23,6 +23,8 @@ _OPTIONS = {
 }
 # In HiGHS's units, a limit beyond this counts as none.
 cdef double NO_LIMIT = 1e15
+# Pivots times entries, between two looks at the clock.
+cdef double SLICE = 1e7
 
 
 def _powers_of_two(sizes):
@@ -110,15 +112,21 @@ cdef class Highs:
         self.work += 1000.0 * self.rows.count
         return 0
 
-    cdef object _run(self, double seconds):
-        self.model.setOptionValue("time_limit", self.model.getRunTime() + max(seconds, 0.0))
-        self.model.setOptionValue("simplex_iteration_limit", 20 * self.rows.count)
-        self.model.run()
-        cdef long long pivots = max(self.model.getInfoValue("simplex_iteration_count")[1], 0)
+    cdef object _run(self, Clock clock):
+        """Pivot in slices, between which the clock can raise."""
+        cdef long long pivots, most = self.pivots + 20 * self.rows.count
         cdef double entries = self.rows.start[self.rows.count]
-        self.pivots += pivots
-        self.work += 3e5 + 150 * entries + pivots * (1e4 + 3 * entries)
-        return self.model.getModelStatus()
+        self.model.setOptionValue("simplex_iteration_limit", 100 + int(SLICE / (1e4 + entries)))
+        while True:
+            self.model.run()
+            pivots = max(self.model.getInfoValue("simplex_iteration_count")[1], 0)
+            self.pivots += pivots
+            self.work += 3e5 + 150 * entries + pivots * (1e4 + 3 * entries)
+            status = self.model.getModelStatus()
+            if status != self.api.HighsModelStatus.kIterationLimit or self.pivots > most:
+                return status
+            if clock is not None:
+                clock.tick()
 
     cdef int _read_basis(self, const double[::1] levels) except -1:
         cdef int row, k = 0, size = self.rows.columns, count = self.rows.count
@@ -139,7 +147,7 @@ cdef class Highs:
         return 0
 
     cdef Outcome solve(self, const double[::1] cost, const double[::1] scale, double[::1] x,
-                       double seconds) except FAILED:
+                       Clock clock) except FAILED:
         cdef int size = self.rows.columns, count = self.rows.count
         cdef Outcome outcome = STALLED
         kind, multiplier = self.api.HighsModelStatus, np.asarray(self.multiplier)[:count]
@@ -153,7 +161,7 @@ cdef class Highs:
             self.cost_unit = _powers_of_two(np.abs(scaled).max())
             self.model.changeColsCost(size, np.arange(size, dtype=np.int32),
                                       (scaled / self.cost_unit).clip(-1, 1))
-            status = self._run(seconds)
+            status = self._run(clock)
             if status == kind.kOptimal:
                 outcome = SOLVED
             elif status == kind.kInfeasible:
@@ -164,10 +172,10 @@ cdef class Highs:
             elif status in (kind.kUnbounded, kind.kUnboundedOrInfeasible):
                 # Go far enough for the caller's next cut to matter: a few times the size of x.
                 self._pass_limits(min(4 * (1 + np.abs(x / self.unit[:size]).max()), 1e9))
-                outcome, _ = UNBOUNDED, self._run(seconds)
-            elif status != kind.kTimeLimit:
+                outcome, _ = UNBOUNDED, self._run(clock)
+            else:
                 self.model.clearSolver()
-                outcome = SOLVED if self._run(seconds) == kind.kOptimal else STALLED
+                outcome = SOLVED if self._run(clock) == kind.kOptimal else STALLED
             solution, multiplier[:] = self.model.getSolution(), 0.0
             if solution.value_valid:
                 levels = np.nan_to_num(np.append(solution.col_value, solution.row_value))

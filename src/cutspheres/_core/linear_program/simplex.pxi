@@ -410,10 +410,9 @@ cdef class Simplex:
         return STALLED
 
     cdef Outcome _delegate(self, double cutoff) except FAILED with gil:
-        cdef double seconds = INFINITY if self.clock is None else self.clock.deadline - now()
         cdef int k, row
         self._scale_new_rows()
-        cdef Outcome outcome = self.highs.solve(self.cost, self.scale, self.x, seconds)
+        cdef Outcome outcome = self.highs.solve(self.cost, self.scale, self.x, self.clock)
         self.work, self.pivots, self.bound = self.highs.work, self.highs.pivots, -INFINITY
         if outcome == EMPTY:
             self.certificate.clear()

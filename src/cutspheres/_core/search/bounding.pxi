@@ -50,6 +50,7 @@ cdef class Bounder:
     cdef int tighten(self, int patience) except -1 nogil:
         cdef double gap, last = -INFINITY
         cdef int rounds = 0, stalls = 0
+        self.box.intersect(self.relaxation.objective, span(-INFINITY, self.cutoff))
         if self.box.tape.term_table[0] != NULL and self.box.propagate():
             self.box.enclose_terms(False)
         if not self._narrow():

@@ -54,5 +54,6 @@ cdef class Brancher:
     cdef void _set_prices(self) noexcept nogil
     cdef void _claim(self, int q, double weight) noexcept nogil
     cdef bint _complement(self, int q, Split* split) noexcept nogil
+    cdef double _wanted_position(self, int q) noexcept nogil
     cdef double _position(self, int q) noexcept nogil
     cdef void _halve(self, int q, Split* split) noexcept nogil

@@ -3,10 +3,11 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
 from cutspheres._core.arithmetic cimport Op, clip, is_binary, is_finite, magnitude, span
+from cutspheres._core.tape cimport Term, term_of
 
 # A split lies halfway from the relaxation's point to the middle, and this far from the ends.
 cdef double MARGIN = 0.2
@@ -190,10 +191,23 @@ cdef class Brancher:
         split.first.range = split.second.range = span(0, 0)
         return True
 
+    cdef double _wanted_position(self, int q) noexcept nogil:
+        """Where a term that blames q would have it split, or NaN."""
+        cdef int i, k, user
+        for i in range(self.box.user_start[q], self.box.user_start[q + 1]):
+            user = self.box.user[i]
+            if self.tape.op[user] == Op.TERM and self.separator.gap[user] > 0:
+                for k in range(self.tape.start[user], self.tape.start[user + 1]):
+                    if self.tape.index[k] == q and self.separator.blame[k] > 0:
+                        return (<Term>term_of(self.tape, user)).split_at[k - self.tape.start[user]]
+        return NAN
+
     cdef double _position(self, int q) noexcept nogil:
         cdef double lower = self.box.lower[q], upper = self.box.upper[q], width = upper - lower
         cdef double point = self.relaxation.point[q]
         cdef int k, user, op
+        if lower < self._wanted_position(q) < upper:
+            return self._wanted_position(q)
         if lower < 0 < upper:
             if not is_finite(width):
                 return 0

@@ -6,8 +6,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdlib cimport free
 
-from cutspheres._core.arithmetic cimport Op
-from cutspheres._core.tape cimport Evaluator, Tape, Term, now
+from cutspheres._core.arithmetic cimport Op, clip
+from cutspheres._core.tape cimport Evaluator, Tape, Term, now, term_of
 
 # Rounds of cuts that may stall before a region is split.
 cdef int PATIENCE = 2
@@ -51,7 +51,7 @@ cdef class Search:
     # Another thread may set this to end `run` after the present node.
     cdef public bint halted
     cdef double incumbent_value
-    cdef double[::1] incumbent
+    cdef double[::1] incumbent, hint
     cdef bint has_news, incumbent_needs_cuts
     cdef unsigned char[::1] targets
     cdef double probing_work
@@ -68,7 +68,7 @@ cdef class Search:
         self.incumbent_value = INFINITY
         if self.tape.op[objective] == Op.TERM:
             self.relaxation.lp.unit[self.relaxation.row_of[objective]] = unit
-        self.incumbent = np.full(self.tape.size, np.nan)
+        self.incumbent, self.hint = np.full((2, self.tape.size), np.nan)
         self.targets = np.zeros(self.tape.length, dtype=np.uint8)
 
     def set_incumbent(self, const double[::1] x, double value, double cutoff):
@@ -203,8 +203,26 @@ cdef class Search:
         self.brancher.learn(self.origin.quantity, self.origin.score, share)
         self.origin.quantity = -1
 
-    cdef int _tell(self, bint is_feasible) except -1 with gil:
-        x = np.array(self.relaxation.point[:self.tape.size])
+    cdef bint _take_hints(self) noexcept nogil:
+        """Move the relaxation's point to where terms expect a better one, if any does."""
+        cdef bint found = False
+        cdef int i, j, k, q
+        for i in range(self.separator.sources.shape[0] if self.tape.term_table[0] != NULL else 0):
+            q = self.separator.sources[i]
+            if self.tape.op[q] != Op.TERM or not (<Term>term_of(self.tape, q)).has_hint:
+                continue
+            if not found:
+                self.hint[:] = self.relaxation.point[:self.tape.size]
+            found, (<Term>term_of(self.tape, q)).has_hint = True, False
+            for k in range(self.tape.start[q + 1] - self.tape.start[q]):
+                j = self.tape.index[self.tape.start[q] + k]
+                if j < self.tape.size:
+                    self.hint[j] = clip((<Term>term_of(self.tape, q)).hint[k], self.box.lower[j],
+                                        self.box.upper[j])
+        return found
+
+    cdef int _tell(self, double* point, bint is_feasible) except -1 with gil:
+        x = np.array(<double[:self.tape.size]>point)
         if is_feasible:
             self.guide.found(x, self.evaluator.value(0), self.evaluator.violation())
         else:
@@ -219,9 +237,11 @@ cdef class Search:
         if not self.separator.rules_out_point(self.feastol) and self.evaluator.screen(
             &self.relaxation.point[0], worthwhile, self.feastol
         ):
-            self._tell(True)
+            self._tell(&self.relaxation.point[0], True)
+        elif self._take_hints() and self.evaluator.screen(&self.hint[0], worthwhile, self.feastol):
+            self._tell(&self.hint[0], True)
         if self.bounder.bound < self.bounder.cutoff and self._work() >= self.next_local_solve:
-            self._tell(False)
+            self._tell(&self.relaxation.point[0], False)
         return self.bounder.cutoff < cutoff
 
     cdef bint _is_worth_probing(self) noexcept nogil:

@@ -12,7 +12,7 @@ from cutspheres._core.arithmetic cimport (
     nothing, over_down, over_up, preimage, span, square, up, with_size,
 )
 from cutspheres._core.tape cimport (
-    Sum, enclose, enclose_term, range_of_sum, sum_of_squares, sum_terms, term_range,
+    Sum, Term, enclose, enclose_term, range_of_sum, sum_of_squares, sum_terms, term_of, term_range,
 )
 
 # A derived bound beyond this narrows nothing, and would spoil the scaling of the linear programs.
@@ -216,7 +216,10 @@ cdef class Box:
         cdef Interval found
         cdef int q
         for q in range(self.tape.size, self.tape.length):
-            if self.tape.op[q] == Op.TERM and not self.empty and (everywhere or self._is_inner(q)):
+            if self.tape.op[q] == Op.TERM and not self.empty and (
+                everywhere or (<Term>term_of(self.tape, q)).encloses_best or self._is_inner(q)
+            ):
+                (<Term>term_of(self.tape, q)).ceiling = self.upper[q]
                 enclose_term(self.tape, q, &self.lower[0], &self.upper[0], &found)
                 self.intersect(q, found)
         return 0

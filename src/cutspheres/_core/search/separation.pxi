@@ -139,6 +139,7 @@ cdef class Separator:
         self.tape.gather(q, &self.box.lower[0], &self.tape.args_lower[0])
         self.tape.gather(q, &self.box.upper[0], &self.tape.args_upper[0])
         self.tape.gather(q, point, &self.tape.args[0])
+        (<Term>term_of(self.tape, q)).ceiling = self.box.upper[q]
         return (<Term>term_of(self.tape, q)).estimate(&query)
 
     cdef int _term(self, int q, bint thorough) except -1 nogil:

@@ -27,6 +27,13 @@ cdef class Term:
     # share, to any scale, in the distance between the two.
     cdef double[::1] slope, blame
     cdef double offset, reached
+    # Set by the search: values above this are of no interest, so a bound need only get that far.
+    cdef double ceiling
+    # Whether `enclose` gives the term's best bound, and so should run in every region.
+    cdef bint encloses_best
+    # `estimate` may leave, per argument, where to split it, or NaN; and a point below the ceiling.
+    cdef double[::1] split_at, hint
+    cdef bint has_hint
 
     cdef int allocate(self, int size) except -1
     # Set `value` to f(args), or NaN outside the domain.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 
-from cutspheres._core.arithmetic cimport everything
+from cutspheres._core.arithmetic cimport Interval, everything
 
 
 cdef class Term:
@@ -15,6 +15,7 @@ cdef class Term:
         self.gradient = np.zeros(size)
         self.slope = np.zeros(size)
         self.blame = np.zeros(size)
+        self.ceiling, self.split_at, self.hint = INFINITY, np.full(size, NAN), np.zeros(size)
         return 0
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:
@@ -28,6 +29,15 @@ cdef class Term:
 
     cdef int estimate(self, const Query* query) except -1 nogil:
         return 0
+
+    def range(self, const double[::1] lower, const double[::1] upper, double ceiling=INFINITY):
+        """(least, most) on the box. The first need not rise past the ceiling."""
+        cdef Interval found
+        if not lower.shape[0] == upper.shape[0] == self.size:
+            raise ValueError(f"the term takes {self.size} arguments")
+        self.ceiling = ceiling
+        self.enclose(&lower[0], &upper[0], &found)
+        return found.lower, found.upper
 
     def cut(self, const double[::1] lower, const double[::1] upper, const double[::1] point,
             double side=1.0):

@@ -47,11 +47,12 @@ class Rival(Protocol):
 class Prover:
     """Its bound and its effort go straight into the run."""
 
-    def __init__(self, run: Run, problem: Problem) -> None:
+    def __init__(self, run: Run, problem: Problem, has_fit: bool) -> None:
         self._run, self._problem = run, problem
         self._tree: DirectionTree | None = None
         size, entries = problem.size, unfolded_entries(run.functions.program)
-        self._is_usable = is_affordable(problem, entries)
+        # The term of a fit does all that this bound would, with far fewer operations.
+        self._is_usable = is_affordable(problem, entries) and not has_fit
         rows = curved_rows(problem)
         is_dense = (
             entries >= size**2 + 3 * size and 0 < len(rows) <= len(problem.constraints) <= size

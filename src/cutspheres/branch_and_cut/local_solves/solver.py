@@ -42,6 +42,12 @@ class LocalSolver:
         """Function calls that did not go through the evaluator."""
         return 0 if self._model is None else self._model.calls
 
+    def check(self, x: Floats) -> Point | None:
+        """x as a point, if it is feasible."""
+        self.best = None
+        self._visit(x)
+        return self.best
+
     def solve(self, start: Floats) -> Point | None:
         """A feasible point, found by descent from `start`."""
         self.best = None

@@ -20,6 +20,8 @@ from cutspheres.model.problem import Constraint
 _MOST_ROOM = 1e-5
 # Added to a denominator, so that the tip of the cone stays in the domain.
 _BLUNTING = 1e-9
+# Past this, the ranges may misjudge the factors' sizes by enough to spoil the planes.
+_MOST_LEAN = 12
 _ONE = Affine(constant=1.0)
 
 
@@ -31,21 +33,23 @@ class Cone(NamedTuple):
     left: Affine
     right: Affine
     room: float
+    lean: int = 0
+    """The binary exponent of how much larger `left` can be than `right`, if that is known."""
 
 
 def cones_as_norms(
     graph: Graph, rows: Sequence[Constraint], lower: Floats, upper: Floats
 ) -> list[Constraint]:
-    """Rows for tangent planes, that hold wherever these do. A cone with room keeps its own too."""
+    """Rows for tangent planes, that hold wherever these do. A doubtful cone keeps its own too."""
     result = list(rows)
     for place, cone in _cones(graph, rows, lower, upper):
         scale, legs, axis = cone.weight.function(Op.POWER, 0.5), cone.legs, cone.left
         if cone.left.key() != cone.right.key():
-            # 4 y z = (y + z)^2 - (y - z)^2
-            legs = [*legs, (cone.left - cone.right) * (scale * 0.5)]
-            axis = (cone.left + cone.right) * 0.5
+            # 4 y z = (y + z)^2 - (y - z)^2, which cancels unless y and z are of like size.
+            left, right = cone.left * 0.5 ** (cone.lean // 2), cone.right * 2.0 ** (cone.lean // 2)
+            legs, axis = [*legs, (left - right) * (scale * 0.5)], (left + right) * 0.5
         row = Constraint(graph.norm(legs) - axis * scale, upper=1.01 * math.sqrt(cone.room))
-        if cone.room:
+        if cone.room or abs(cone.lean) > _MOST_LEAN:
             result.append(row)
         else:
             result[place] = row
@@ -73,10 +77,13 @@ def _cones(
     cones = {place: cone for place, row in enumerate(rows) if (cone := _read(graph, row))}
     if cones:
         factors = [factor for cone in cones.values() for factor in (cone.left, cone.right)]
-        signs = _signs(graph, rows, factors, lower, upper).reshape(-1, 2).tolist()
-        for (place, cone), (sign, other) in zip(cones.items(), signs, strict=True):
-            if sign and sign == other:
-                yield place, cone._replace(left=cone.left * sign, right=cone.right * sign)
+        ranges = _ranges(graph, rows, factors, lower, upper).reshape(-1, 2, 2)
+        for (place, cone), ends in zip(cones.items(), ranges, strict=True):
+            if sign := 1.0 if (ends >= 0).all() else -float((ends <= 0).all()):
+                sizes = np.abs(ends).max(axis=1)
+                is_known = ((sizes > 1e-40) & (sizes < 1e40)).all()
+                lean = round(math.log2(sizes[0] / sizes[1])) if is_known else 0
+                yield place, cone._replace(left=cone.left * sign, right=cone.right * sign, lean=lean)
 
 
 def _read(graph: Graph, row: Constraint) -> Cone | None:
@@ -106,14 +113,13 @@ def _read(graph: Graph, row: Constraint) -> Cone | None:
     return cone if largest < 1e50 and 1e-50 < weight.constant < 1e50 else None
 
 
-def _signs(
+def _ranges(
     graph: Graph, rows: Sequence[Constraint], forms: list[Affine], lower: Floats, upper: Floats
 ) -> Floats:
-    """1 for a form that the linear rows keep from being negative, -1 for the reverse, or 0."""
+    """The two ends that the linear rows give each form."""
     linear = [row for row in rows if graph.is_linear(row.body)]
     functions = flatten_rows(graph, [*map(unlimited, forms), *linear])
     limits = functions.limits(lower, upper)
     if (found := Box(Tape(functions.program, Clock()), *limits).settle()) is None:
-        return np.zeros(len(forms))
-    least, most = (ends[functions.outputs[: len(forms)]] for ends in found)
-    return np.where(least >= 0, 1.0, np.where(most <= 0, -1.0, 0.0))
+        return np.full((len(forms), 2), [-math.inf, math.inf])
+    return np.column_stack(found)[functions.outputs[: len(forms)]]

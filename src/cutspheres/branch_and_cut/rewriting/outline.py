@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from cutspheres.branch_and_cut.rewriting.folding import fold
 from cutspheres.branch_and_cut.rewriting.implied_rows import implied_rows
 from cutspheres.branch_and_cut.rewriting.loosening import loosened
 from cutspheres.branch_and_cut.rewriting.squares import Squarer
+from cutspheres.branch_and_cut.sums.finder import PlacedFit, Sums, find_sums
 from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import Affine, Graph
@@ -40,6 +42,7 @@ class Outline:
     upper: Floats
     sides: NDArray[np.uint8]
     objective: int
+    fits: Sequence[PlacedFit] = ()
 
 
 class Draft(NamedTuple):
@@ -51,20 +54,31 @@ class Draft(NamedTuple):
     rows: list[Constraint]
 
 
-def outline(problem: Problem, feastol: float, clock: Clock) -> Outline:
-    for draft in drafts(problem, feastol):  # noqa: B007
+def outline(problem: Problem, feastol: float, clock: Clock, sums: Sums | None = None) -> Outline:
+    """Like terms of a fit are put in order only if `sums` is given, and says so."""
+    sums = sums or find_sums(problem)._replace(orderings=[])
+    for draft in drafts(problem, feastol, sums):  # noqa: B007
         clock.check()
-    return _assembled(problem, draft)
+    assembled = _assembled(problem, draft._replace(rows=draft.rows + sums.orderings))
+    return dataclasses.replace(assembled, fits=sums.fits)
 
 
-def drafts(problem: Problem, feastol: float) -> Iterator[Draft]:
-    graph, box = problem.graph.copy(), (problem.lower, problem.upper)
+def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
+    graph, objective, box = sums.graph.copy(), sums.objective, problem.box
     rows = [loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
-    rows += domains(graph, *box)
-    yield Draft("rows for the domains", graph, problem.objective, rows)
+    yield Draft("sums over samples", graph, objective, rows)
+    edges = domains(graph, *box)
+    if objective is not problem.objective:
+        # A row for the domain of a sample would bring back the nodes that its term has replaced.
+        replaced = set(graph.reachable([problem.objective])).difference(
+            graph.reachable([objective, *(row.body for row in rows)])
+        )
+        edges = [row for row in edges if replaced.isdisjoint(graph.reachable([row.body]))]
+    rows += edges
+    yield Draft("rows for the domains", graph, objective, rows)
     rows = cones_as_norms(graph, rows, *box)
-    yield Draft("cones", graph, problem.objective, rows)
-    objective = recentred(graph, problem.objective, *box)
+    yield Draft("cones", graph, objective, rows)
+    objective = recentred(graph, objective, *box)
     yield Draft("centring", graph, objective, rows)
     squarer = Squarer(graph, *box)
     objective = squarer.rewrite(Constraint(objective)).body

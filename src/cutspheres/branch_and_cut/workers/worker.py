@@ -11,6 +11,7 @@ import numpy as np
 from cutspheres._core.search import Box, Search
 from cutspheres._core.tape import Clock, Tape, Term, TimeUp
 from cutspheres.branch_and_cut.local_solves.descent import Point
+from cutspheres.branch_and_cut.local_solves.fitting import Fitter
 from cutspheres.branch_and_cut.local_solves.scouting import Scouting
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
@@ -20,6 +21,9 @@ from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats
 from cutspheres.model.program import TermSpec
 from cutspheres.runs.state import Run
+
+# While a fit's gap is large, the search gets at most this many times the work of its guesses.
+_MOST_FIT_PATIENCE = 8.0
 
 
 class Setback(NamedTuple):
@@ -78,6 +82,9 @@ class Worker:
         self._local = LocalSolver(run, self.evaluator, lower, upper)
         self.starts = Starts(problem, rng, lower, upper)
         self._scouting = Scouting(run, self.evaluator, lower, upper)
+        self._fitter = None
+        if len(outline.fits) == 1:
+            self._fitter = Fitter(outline.fits[0], problem.box, rng, run.clock)
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""
 
@@ -98,9 +105,9 @@ class Worker:
     def advance(self, work: float, nodes: int, seconds: float = math.inf) -> None:
         """Search until the incumbent improves or one of the limits is met."""
         self._sync()
-        if self.search.next_local_solve == 0 and self._run.x is not None:
+        if self.search.next_local_solve == 0 and (self._run.x is not None or self._fitter):
             # A large root takes long, and a hint should not wait for it.
-            self.improve(self._run.x)
+            self.improve(self._first_start() if self._run.x is None else self._run.x)
             return
         self.search.run(self, work, nodes, seconds)
 
@@ -134,13 +141,27 @@ class Worker:
         tolerance = self._run.settings.tolerance(0.0 if point is None else point.fun)
         self.starts.note(point, tolerance, point is not None and point.fun < cutoff)
         cost = self._all_work - before
-        self.search.next_local_solve = self.search.work + cost * self.starts.patience
+        patience = self.starts.patience
+        if self._fitter is not None and self._run.lower_bound < self._run.fun / 2:
+            patience = min(patience, _MOST_FIT_PATIENCE)
+        self.search.next_local_solve = self.search.work + cost * patience
 
     @property
     def _all_work(self) -> float:
-        return self.search.work + self._local.work + self._scouting.work
+        fitting = 0.0 if self._fitter is None else self._fitter.work
+        return self.search.work + self._local.work + self._scouting.work + fitting
+
+    def _first_start(self) -> Floats:
+        hint, box = self._run.settings.x0, self._run.problem.box
+        return np.clip(np.ones(len(box[0])) if hint is None else hint, *box)
 
     def _next_start(self, relaxed: Floats) -> Floats | None:
+        if self._fitter is not None:
+            # Scans from nothing take turns with scans from the best point, and with the region's.
+            turn, best = self.starts.record[0] % 4, self._run.x
+            if best is None or turn == 1:
+                return self._fitter.scanned(relaxed if best is None else best, is_fresh=True)
+            return relaxed if turn == 3 else self._fitter.scanned(best, is_fresh=False)
         if not self.starts.is_random_turn:
             return relaxed
         if self._scouting.is_useful:
@@ -160,7 +181,10 @@ class Worker:
 
     def _descend(self, start: Floats) -> Point | None:
         try:
-            point = self._local.solve(start)
+            if self._fitter is not None:
+                start = self._fitted(self._fitter, start)
+            is_done = self._fitter is not None and self._fitter.is_whole
+            point = self._local.check(start) if is_done else self._local.solve(start)
         except (TimeUp, KeyboardInterrupt):
             if self._local.best is not None:
                 self.found(*self._local.best)
@@ -170,6 +194,12 @@ class Worker:
             self._polished = min(self._polished, point.fun)
             self.found(*point)
         return point
+
+    def _fitted(self, fitter: Fitter, start: Floats) -> Floats:
+        best = self._run.x
+        if start is best and not fitter.is_whole:
+            return start
+        return fitter.polished(start, math.inf if best is None else fitter.squares(best))
 
     def _sync(self) -> None:
         with self._lock:

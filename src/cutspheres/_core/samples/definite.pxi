@@ -1,0 +1,37 @@
+"""Cholesky's method for matrices so small that a call to LAPACK would cost more."""
+
+from libc.math cimport sqrt
+
+from cutspheres._core.arithmetic cimport simd
+
+
+cdef bint factorise(int size, int stride, double* matrix, double least_pivot) noexcept nogil:
+    """Replace the lower triangle by its factor.
+
+    False if a pivot keeps no more than that share of its diagonal entry.
+    """
+    cdef int i, j
+    cdef double* row
+    cdef double pivot
+    for i in range(size):
+        row = matrix + i * stride
+        for j in range(i):
+            row[j] = (row[j] - simd.dot(j, row, matrix + j * stride)) / matrix[j * stride + j]
+        pivot = row[i] - simd.dot(i, row, row)
+        if not (pivot > least_pivot * row[i] and pivot > 0):
+            return False
+        row[i] = sqrt(pivot)
+    return True
+
+
+cdef void solve_lower(int size, int stride, const double* factor, double* x) noexcept nogil:
+    cdef int i
+    for i in range(size):
+        x[i] = (x[i] - simd.dot(i, factor + i * stride, x)) / factor[i * stride + i]
+
+
+cdef void solve_upper(int size, int stride, const double* factor, double* x) noexcept nogil:
+    cdef int i
+    for i in range(size - 1, -1, -1):
+        x[i] /= factor[i * stride + i]
+        simd.axpy(i, -x[i], factor + i * stride, x)

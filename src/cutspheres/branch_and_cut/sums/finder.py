@@ -1,0 +1,260 @@
+"""Finds the sums over samples in an objective, and puts one term in the place of each."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres.branch_and_cut.sums.terms import Fit, SampleSum
+from cutspheres.model.arrays import Floats
+from cutspheres.model.flattening import Flattener
+from cutspheres.model.graph import Affine, Graph, Node
+from cutspheres.model.matrices import numbers
+from cutspheres.model.problem import Constraint, Problem
+from cutspheres.model.program import Program
+from cutspheres.model.subprograms import Indices, Mask, count_per_quantity, sum_as_program
+from cutspheres.model.terms import Composite
+
+_FEWEST_SQUARES = 5
+# A sum that is no fit needs this many samples, and at most so many arguments. Shorter ones have a
+# column for each operation, which is tighter.
+_FEWEST_SAMPLES, _MOST_ARGUMENTS = 40, 7
+# Sums of this many terms may be the arguments of other samples, if they are few.
+_LONG, _MOST_LONG = 64, 8
+_MOST_VARIABLES = 64
+_MOST_OTHER_NODES = 120
+_KINKS = (Op.ABS, Op.MAX, Op.NORM)
+
+
+class PlacedFit(NamedTuple):
+    fit: Fit
+    variables: list[int]
+    """The variable that each argument is."""
+
+
+class Sums(NamedTuple):
+    graph: Graph
+    objective: Affine
+    fits: list[PlacedFit]
+    """Those of variables alone. One that lacks a bound is listed, but is not in the graph."""
+    orderings: list[Constraint]
+    """Like terms of a fit can trade places, so some optimum has them in this order."""
+
+
+def find_sums(problem: Problem) -> Sums:
+    graph, objective = problem.graph.copy(), problem.objective
+    if graph.size > _MOST_VARIABLES or not _may_hold_sums(graph, objective):
+        return Sums(graph, objective, [], [])
+    finder = _Finder(graph, problem)
+    flattener = Flattener(graph)
+    root = flattener.quantity(objective)
+    known = {
+        quantity: finder.rewritten(index)
+        for index, quantity in flattener.place.items()
+        if graph.nodes[index].op in (Op.INPUT, Op.TERM)
+    }
+    objective = _Reader(finder, flattener.program(), known).value_or(root, objective)
+    return finder.finish(objective)
+
+
+def _may_hold_sums(graph: Graph, objective: Affine) -> bool:
+    nodes = [graph.nodes[index] for index in graph.reachable([objective])]
+    if any(isinstance(n.term, Composite) or len(n.args) >= _FEWEST_SQUARES for n in nodes):
+        return True
+    has_depth = any(not graph.is_linear(arg) for node in nodes for arg in node.args)
+    values = objective, *(arg for node in nodes for arg in node.args)
+    return has_depth and max(len(value.weights) for value in values) >= _FEWEST_SQUARES
+
+
+class _Finder:
+    """Writes terms to the graph, and keeps the list of fits."""
+
+    def __init__(self, graph: Graph, problem: Problem) -> None:
+        self.graph, self._problem = graph, problem
+        self._fits: list[PlacedFit] = []
+
+    def rewritten(self, index: int) -> Affine:
+        """The value of a variable or a term."""
+        node, value = self.graph.nodes[index], Affine({index: 1.0})
+        if not isinstance(node.term, Composite):
+            return value
+        reader = _Reader(self, node.term.program, dict(enumerate(node.args)))
+        return reader.value_or(len(node.term.program.op) - 1, value)
+
+    def widths(self, args: list[Affine]) -> Floats:
+        """Infinite for a variable that lacks a bound."""
+        widths = self._problem.upper / 2 - self._problem.lower / 2
+        own = [index if (index := arg.node) is not None else len(widths) for arg in args]
+        return np.array([widths[index] if index < len(widths) else 1.0 for index in own])
+
+    def fit(self, source: Program, args: list[Affine]) -> Affine | None:
+        widths = self.widths(args)
+        if (found := Fit.of(source, widths)) is None:
+            return None
+        fit, order = found
+        nodes = [args[place].node for place in order]
+        variables = [index for index in nodes if index is not None and index < self.graph.size]
+        if len(variables) == len(nodes):
+            self._fits.append(PlacedFit(fit, variables))
+        if not np.isfinite(widths[order[: fit.model.layout.size]]).all():
+            return None
+        return self.graph.term(fit, [args[place] for place in order])
+
+    def finish(self, objective: Affine) -> Sums:
+        """Mark the fits whose variables occur nowhere else."""
+        graph, problem, orderings = self.graph, self._problem, []
+        rows = [row.body for row in (*problem.constraints, *problem.reductions)]
+        own = set(problem.graph.reachable([problem.objective]))
+        rows += [Affine({index: 1.0}) for index in problem.graph.partial_nodes() if index not in own]
+        nodes = graph.reachable([objective, *rows])
+        for place, (fit, variables) in enumerate(self._fits):
+            others = [arg for i in nodes if graph.nodes[i].term is not fit for arg in graph.nodes[i].args]
+            used = {index for value in (objective, *rows, *others) for index in value.weights}
+            if used.isdisjoint(variables):
+                alone = dataclasses.replace(fit, is_tied=False)
+                self._fits[place] = PlacedFit(alone, variables)
+                orderings += self._orderings(fit, variables)
+                for index in (i for i in nodes if graph.nodes[i].term is fit):
+                    graph.nodes[index] = graph.nodes[index]._replace(term=alone)
+        return Sums(graph, objective, self._fits, orderings)
+
+    def _orderings(self, fit: Fit, variables: list[int]) -> Iterator[Constraint]:
+        lower, upper = self._problem.lower[variables], self._problem.upper[variables]
+        size, chains, is_placed = fit.model.layout.size, {}, set()
+        for column, other, own, partners, is_mirrored in fit.alike:
+            if other is None or is_mirrored or is_placed & {column, other} or None in partners:
+                continue
+            first = [size + other, *(j for j in partners if j is not None)]
+            second = [size + column, *own]
+            if all((ends[first] == ends[second]).all() for ends in (lower, upper)):
+                key = max(sorted(first[1:]), key=lambda j: upper[j] / 2 - lower[j] / 2)
+                chains.setdefault(other, [key]).append(second[first.index(key)])
+                is_placed.add(column)
+        for chain in chains.values():
+            for earlier, later in itertools.pairwise(chain):
+                yield Constraint(Affine({variables[earlier]: 1.0, variables[later]: -1.0}))
+
+
+class _TooManyNodes(Exception):
+    """What is left of a program beside its sums is itself too large for a node each."""
+
+
+class _Reader:
+    """Writes a program to the graph, with its sums as terms. `known` has its inputs' values."""
+
+    def __init__(self, finder: _Finder, program: Program, known: dict[int, Affine]) -> None:
+        self._finder, self._graph, self._program = finder, finder.graph, program
+        self._values, self._nodes = dict(known), 0
+        self._has_changed = any(
+            value.node is None or isinstance(self._graph.nodes[value.node].term, Fit | SampleSum)
+            for value in known.values()
+        )
+        self._is_input: Mask = np.zeros(len(program.op), bool)
+        self._is_input[list(known)] = True
+        self._curved = count_per_quantity(program, ~self._is_input[program.index])
+        is_long = (self._curved >= _LONG) & (program.op == Op.LINEAR.value)
+        if np.count_nonzero(is_long) <= _MOST_LONG:
+            self._is_input |= is_long
+
+    def value_or(self, quantity: int, unchanged: Affine) -> Affine:
+        try:
+            value = self._value(quantity)
+        except _TooManyNodes:
+            return unchanged
+        return value if self._has_changed and value.is_finite else unchanged
+
+    def _value(self, q: int) -> Affine:
+        if q not in self._values:
+            program, op = self._program, Op(self._program.op[q])
+            entries = np.arange(program.start[q], program.start[q + 1])
+            self._nodes += 1
+            if self._nodes > 2 * _MOST_OTHER_NODES or op == Op.TERM:
+                raise _TooManyNodes
+            if op == Op.LINEAR:
+                self._values[q] = self._sum(q, entries)
+            elif op == Op.NORM and (fit := self._fit(program.index[entries], entries)) is not None:
+                self._values[q] = self._graph.power(fit, 0.5)
+            else:
+                args = tuple(self._value(arg) for arg in program.index[entries].tolist())
+                self._values[q] = self._graph.add(Node(op, args, float(program.parameter[q])))
+        return self._values[q]
+
+    def _sum(self, q: int, entries: Indices) -> Affine:
+        program = self._program
+        parts = [Affine(None, program.parameter[q], None, program.constant_doubt[q])]
+        if self._curved[q] >= _FEWEST_SQUARES:
+            for find in (self._squares, self._scaled_squares, self._samples):
+                taken, value = find(entries)
+                if value is not None:
+                    parts.append(value)
+                    entries = entries[~taken]
+        if len(entries) > _MOST_OTHER_NODES:
+            raise _TooManyNodes
+        weights = numbers(program.weight[entries], program.weight_doubt[entries])
+        args = [self._value(arg) for arg in program.index[entries].tolist()]
+        return Affine.sum([*parts, Affine.combine(zip(weights, args, strict=True))])
+
+    def _is_positive(self, entries: Indices) -> Mask:
+        weights, doubts = self._program.weight[entries], self._program.weight_doubt[entries]
+        return (weights > 1e-60) & (np.abs(doubts) < 1e-9 * weights)
+
+    def _squares(self, entries: Indices) -> tuple[Mask, Affine | None]:
+        program, samples = self._program, self._program.index[entries]
+        taken = (program.op[samples] == Op.SQUARE.value) & self._is_positive(entries)
+        roots, factor = self._without_factor(program.index[program.start[samples[taken]]])
+        if (fit := self._fit(roots, entries[taken])) is not None and factor is not None:
+            fit = self._graph.product(self._graph.power(self._value(factor), 2.0), fit)
+        return taken, fit
+
+    def _scaled_squares(self, entries: Indices) -> tuple[Mask, Affine | None]:
+        """Squares that all have one factor, such as the inverse of a variance."""
+        program, samples = self._program, self._program.index[entries]
+        taken = (program.op[samples] == Op.PRODUCT.value) & self._is_positive(entries)
+        squares, factor = self._without_factor(samples[taken])
+        if factor is None or not (program.op[squares] == Op.SQUARE.value).all():
+            return taken, None
+        fit = self._fit(program.index[program.start[squares]], entries[taken])
+        return taken, None if fit is None else self._graph.product(self._value(factor), fit)
+
+    def _without_factor(self, quantities: Indices) -> tuple[Indices, int | None]:
+        """If all are products with one factor: their other factors, and that."""
+        program = self._program
+        if len(quantities) > 1 and (program.op[quantities] == Op.PRODUCT.value).all():
+            pairs = program.index[program.start[quantities] + np.array([[0], [1]])]
+            for factor in pairs[:, 0].tolist():
+                if (pairs == factor).any(axis=0).all():
+                    return pairs.sum(axis=0) - factor, factor
+        return quantities, None
+
+    def _fit(self, roots: Indices, entries: Indices) -> Affine | None:
+        if len(roots) < _FEWEST_SQUARES:
+            return None
+        source, inputs = sum_as_program(self._program, self._is_input, roots, entries, True)
+        if not 2 <= len(inputs) <= len(roots) - 2:
+            return None
+        fit = self._finder.fit(source, [self._value(q) for q in inputs.tolist()])
+        self._has_changed |= fit is not None
+        return fit
+
+    def _samples(self, entries: Indices) -> tuple[Mask, Affine | None]:
+        roots = self._program.index[entries]
+        taken = ~self._is_input[roots]
+        if np.count_nonzero(taken) < _FEWEST_SAMPLES:
+            return taken, None
+        source, inputs = sum_as_program(
+            self._program, self._is_input, roots[taken], entries[taken], False
+        )
+        if not 2 <= len(inputs) <= _MOST_ARGUMENTS or np.isin(source.op, _KINKS).any():
+            return taken, None
+        args = [self._value(q) for q in inputs.tolist()]
+        if len(source.op) < 2 * _MOST_OTHER_NODES or not np.isfinite(self._finder.widths(args)).all():
+            return taken, None
+        if (term := SampleSum.of(source)) is None:
+            return taken, None
+        self._has_changed = True
+        return taken, self._graph.term(term, args)

@@ -1,0 +1,200 @@
+"""The two terms for sums over samples, each made from the program of its sum."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cutspheres._core.samples import FitTerm, SumTerm
+from cutspheres._core.tape import Clock
+from cutspheres.branch_and_cut.sums.bins import Binner
+from cutspheres.branch_and_cut.sums.columns import linear_inputs, split
+from cutspheres.branch_and_cut.sums.merging import Likeness, NotSmooth, likenesses, merged
+from cutspheres.branch_and_cut.sums.plans import Formula, Layout, Plan, formula_of, plans_of
+from cutspheres.branch_and_cut.sums.templates import Number, Template, templates_of
+from cutspheres.model.arrays import EPSILON, Floats, Ints
+from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.terms import Composite
+
+# The degree of the polynomials, by the most parameters in one output. Past these it is 2.
+_ORDERS = {0: 2, 1: 5, 2: 3, 3: 3, 4: 3, 5: 3}
+_MOST_NONLINEAR, _MOST_LINEAR = 12, 24
+# Each set of bins has this many times fewer than the next, and at least the second number.
+_BIN_GROWTH, _FEWEST_BINS = 6, 80
+# Guesses are compared on this many samples.
+_PREVIEWED = 400
+_MOST_MERGED = 8
+# The samples of the commonest shape must be this many, or the sum is no fit.
+_FEWEST_ALIKE = 4
+
+
+class SampleSet(NamedTuple):
+    formulas: list[Formula]
+    plans: list[Plan]
+    scatter: Floats | None = None
+    """Of bins: see `bins`."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSum:
+    """The last quantity of `source`, a sum."""
+
+    source: Program
+    samples: SampleSet
+    layout: Layout
+    is_partial: bool = True
+
+    @staticmethod
+    def of(source: Program) -> SampleSum | None:
+        entries = slice(source.start[-2], None)
+        found = templates_of(source, source.index[entries])
+        if found is None or not _is_moderate(source):
+            return None
+        weights, doubts = source.weight[entries], source.weight_doubt[entries]
+        formulas = [formula_of(t.scaled(Number.of(weights[m], doubts[m]))) for t, m in found]
+        plans, layout = plans_of(formulas, _ORDERS.get(source.size, 2))
+        return SampleSum(source, SampleSet(formulas, plans), layout)
+
+    def compile(self, clock: Clock) -> SumTerm:
+        return SumTerm(self, Composite(self.source).compile(clock), clock)
+
+
+class FitModel(NamedTuple):
+    """See `Ladder` in the core."""
+
+    sets: list[SampleSet]
+    layout: Layout
+    source: Ints
+    partner: Ints
+    is_merged: bool = False
+    is_mirrored: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The last quantity of `source`, a sum of squares whose nonlinear inputs come first."""
+
+    source: Program
+    model: FitModel
+    merged: list[FitModel]
+    alike: list[Likeness]
+    preview: list[Formula]
+    """A random part of the samples, or all."""
+    is_tied: bool = True
+    """Whether the arguments also occur elsewhere in the problem."""
+    is_partial: bool = True
+
+    @staticmethod
+    def of(source: Program, widths: Floats) -> tuple[Fit, list[int]] | None:
+        """The fit, and the input of `source` that each argument is. `widths` are their ranges'."""
+        entries = slice(source.start[-2], None)
+        found = templates_of(source, source.index[source.start[source.index[entries]]])
+        if found is None or max(len(members) for _, members in found) < _FEWEST_ALIKE:
+            return None
+        templates = [template for template, _ in found]
+        linear = linear_inputs(templates, np.argsort(np.isfinite(widths), kind="stable").tolist())
+        order = [j for j in range(source.size) if j not in linear]
+        size = len(order)
+        if not (0 < size <= _MOST_NONLINEAR and len(linear) <= _MOST_LINEAR and _is_moderate(source)):
+            return None
+        order += linear
+        weights, doubts = source.weight[entries], source.weight_doubt[entries]
+        scales = [_root_of(Number.of(weights[members], doubts[members])) for _, members in found]
+        exact = [split(template, order, size) for template in templates]
+        sets = [*_binned(templates, scales, order, size), (_scaled(exact, scales), None)]
+        alike = list(likenesses(exact))
+        models = []
+        for likeness in alike[:_MOST_MERGED]:
+            with contextlib.suppress(NotSmooth):
+                if not np.isfinite(widths[order[size + likeness.column]]):
+                    models.append(_merged_model(sets, likeness, size, len(order)))
+        model = FitModel(*_compiled(sets), *np.array([range(len(order)), [-1] * len(order)], np.int32))
+        preview = _preview(sets[-1][0]) or model.sets[-1].formulas
+        return Fit(_reordered(source, order), model, models, alike, preview), order
+
+    def compile(self, clock: Clock) -> FitTerm:
+        return FitTerm(self, clock)
+
+    def cover(self) -> TermSpec:
+        """The same function as a term that has planes from above."""
+        return SampleSum.of(self.source) or Composite(self.source)
+
+
+Sets = Sequence[tuple[list[Template], Floats | None]]
+"""The templates of each set of samples, with their scatter if they are bins."""
+
+
+def _is_moderate(program: Program) -> bool:
+    arrays = program.weight, program.parameter, program.weight_doubt, program.constant_doubt
+    return all(np.abs(array).max() < 1e60 for array in arrays)
+
+
+def _root_of(number: Number) -> Number:
+    if number.is_exactly(1):
+        return number
+    root = number.value**0.5
+    return Number(root, root * (abs(number.doubt) / number.value + 2 * EPSILON))
+
+
+def _scaled(templates: Sequence[Template], scales: Sequence[Number]) -> list[Template]:
+    return [template.scaled(scale) for template, scale in zip(templates, scales, strict=True)]
+
+
+def _binned(
+    templates: Sequence[Template], scales: Sequence[Number], order: list[int], size: int
+) -> Sets:
+    count = sum(template.count for template in templates)
+    sizes = [_BIN_GROWTH**power for power in range(12, 0, -1)]
+    if not (sizes := [members for members in sizes if count >= members * _FEWEST_BINS]):
+        return []
+    binners, sets = list(map(Binner, templates, scales)), []
+    for members in sizes:
+        bins, bin_scales, scatter = zip(*(binner.bins(members) for binner in binners), strict=True)
+        columns = [split(template, order, size) for template in bins]
+        sets.append((_scaled(columns, bin_scales), np.hstack(scatter)))
+    return sets
+
+
+def _compiled(sets: Sets, averaged: Sequence[int] = ()) -> tuple[list[SampleSet], Layout]:
+    formulas = [[formula_of(template) for template in templates] for templates, _ in sets]
+    widest = max(len(support) for template in sets[-1][0] for support in template.supports())
+    every = [formula for own in formulas for formula in own]
+    plans, layout = plans_of(every, _ORDERS.get(widest, 2), averaged)
+    remaining = iter(plans)
+    return [
+        SampleSet(own, [next(remaining) for _ in own], scatter)
+        for own, (_, scatter) in zip(formulas, sets, strict=True)
+    ], layout
+
+
+def _merged_model(sets: Sets, likeness: Likeness, size: int, inputs: int) -> FitModel:
+    changed = [([merged(t, likeness) for t in templates], scatter) for templates, scatter in sets]
+    source, partner = list(range(inputs)), [-1] * (inputs - 1 + len(likeness.own))
+    if likeness.other is not None:
+        source[size + likeness.other] = -1
+    del source[size + likeness.column]
+    for own, other in zip(likeness.own, likeness.partners, strict=True):
+        source.append(-1)
+        partner[own] = -2 if other is None else other
+    arrays = np.array([source, partner], np.int32)
+    return FitModel(*_compiled(changed, likeness.own), *arrays, True, likeness.is_mirrored)
+
+
+def _preview(templates: Sequence[Template]) -> list[Formula]:
+    """Nothing if the samples are few enough as they are."""
+    share = _PREVIEWED / sum(template.count for template in templates)
+    rng = np.random.default_rng(0)
+    drawn = [np.flatnonzero(rng.random(template.count) < share) for template in templates]
+    pairs = zip(templates, drawn, strict=True) if share < 0.7 else ()
+    return [formula_of(template.take(members)) for template, members in pairs if len(members)]
+
+
+def _reordered(program: Program, order: Sequence[int]) -> Program:
+    place = np.arange(len(program.op), dtype=np.int32)
+    place[order] = np.arange(len(order))
+    return dataclasses.replace(program, index=place[program.index])
