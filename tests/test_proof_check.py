@@ -14,6 +14,7 @@ import cutspheres as cs
 from cutspheres._core.arithmetic import Op
 from cutspheres.branch_and_cut.free_variables import growth
 from cutspheres.branch_and_cut.rewriting import outline, squares
+from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.interfaces.nl import read_nl
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.modelling.lowering import least_squares, writer
@@ -83,7 +84,7 @@ def test_the_generator_reaches_every_operation_of_the_core():
             problem = minimization(*draw(seed).arguments)
         except cs.TraceError:
             continue
-        *_, draft = outline.drafts(problem, 1e-6)
+        *_, draft = outline.drafts(problem, 1e-6, find_sums(problem))
         used.update(node.op for node in draft.graph.nodes)
         if used >= set(Op) - {Op.LINEAR}:
             return

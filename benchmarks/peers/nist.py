@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,10 @@ from cutspheres.model.arrays import Floats
 def _gauss(x: Floats, b: Any, lib: Any) -> Any:
     peaks = (b[j] * lib.exp(-((x - b[j + 1]) ** 2) / b[j + 2] ** 2) for j in (2, 5))
     return sum(peaks, b[0] * lib.exp(-b[1] * x))
+
+
+def _two_peaks(x: Floats, b: Any, lib: Any) -> Any:
+    return sum(b[j] * lib.exp(-((x - b[j + 1]) ** 2) / b[j + 2] ** 2) for j in (0, 3))
 
 
 def _lanczos(x: Floats, b: Any, lib: Any) -> Any:
@@ -72,6 +77,16 @@ MODELS: dict[str, Callable[[Any, Any, Any], Any]] = {
     "Thurber": _cubic_ratio,
 }
 
+# The parameters of terms that can trade places.
+_LIKE_TERMS = {
+    "ENSO": ((3, 4, 5), (6, 7, 8)),
+    "Gauss": ((2, 3, 4), (5, 6, 7)),
+    "Lanczos": ((0, 1), (2, 3), (4, 5)),
+    "MGH17": ((1, 3), (2, 4)),
+}
+ATOL = 1e-14
+"""Some sums of squares are far below the usual absolute gap."""
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -88,7 +103,9 @@ class Regression:
     def read(cls, folder: Path, name: str, widening: float = 2.0) -> Regression:
         """The box holds both starts and the certified values, each times and over `widening`."""
         text = (folder / f"{name}.dat").read_text()
-        rows = np.array([line.split() for line in re.findall(r"^ +b\d+ *=(.*)$", text, re.M)], float)
+        rows = np.array(
+            [line.split() for line in re.findall(r"^ +b\d+ *=(.*)$", text, re.M)], float
+        )
         data = np.loadtxt(re.split(r"^Data: +y.*$", text, flags=re.M)[1].splitlines()).T
         ends = np.hstack([rows[:, :3] * widening, rows[:, :3] / widening])
         bounds = np.column_stack([ends.min(axis=1), ends.max(axis=1)])
@@ -96,8 +113,31 @@ class Regression:
         y = np.log(data[0]) if re.search(r"log\[y\] *=", text) else data[0]
         return cls(name, data[1:].squeeze().copy(), y, bounds, rows[:, 2], rows[:, 3], squares)
 
+    @classmethod
+    def two_peaks(cls, count: int) -> Regression:
+        """Overlapping peaks with noise, each of which may lie anywhere. Nothing is certified."""
+        x, truth = np.linspace(0, 10, count), np.array([2, 3, 0.85, 1.3, 5, 1.3])
+        y = _two_peaks(x, truth, np) + np.random.default_rng(0).normal(0, 0.05, count)
+        bounds = np.array([(0, 5), (0, 10), (0.3, 4)] * 2)
+        return cls("two peaks", x, y, bounds, truth, np.full(6, np.nan), np.inf)
+
     def model(self, x: Floats, *parameters: float) -> Floats:
-        return MODELS[self.name](x, parameters, np)
+        return self.formula(x, parameters, np)
+
+    def formula(self, x: Any, parameters: Any, lib: Any) -> Any:
+        return (MODELS.get(self.name) or _two_peaks)(x, parameters, lib)
+
+    def digits(self, parameters: Floats, deviations: Floats) -> tuple[float, float]:
+        """To how many each agrees with the certified ones, with like terms in their best order."""
+        terms = _LIKE_TERMS.get(self.name.rstrip("123"), ())
+        found = []
+        for arranged in itertools.permutations(terms):
+            order = np.arange(len(parameters))
+            order[np.array(terms, int).ravel()] = np.array(arranged, int).ravel()
+            pairs = (parameters, self.certified), (deviations, self.deviations)
+            errors = [np.abs(ours[order] / theirs - 1).max() for ours, theirs in pairs]
+            found.append(-np.log10(np.maximum(errors, 1e-11)))
+        return tuple(max(found, key=lambda pair: pair[0]))
 
     def value(self, parameters: Floats) -> float:
         return np.sum((self.model(self.x, *parameters) - self.y) ** 2)

@@ -13,10 +13,12 @@ __all__ = [
     "NeymanPearsonClassifier",
     "Status",
     "TraceError",
+    "curve_fit",
     "minimize",
     "pack_circles",
     "plot_bounds",
     "plot_cuts",
+    "plot_fit",
     "plot_iterations",
     "plot_packing",
     "project",
@@ -28,9 +30,10 @@ __all__ = [
 _HOMES = {
     "api": ("minimize", "project"),
     "applications.classifier": ("NeymanPearsonClassifier",),
+    "applications.curve_fitting.entry": ("curve_fit",),
     "applications.packing": ("pack_circles",),
     "errors": ("CurvatureError", "TraceError"),
-    "interfaces.plots": ("plot_bounds", "plot_cuts", "plot_iterations", "plot_packing"),
+    "interfaces.plots": ("plot_bounds", "plot_cuts", "plot_fit", "plot_iterations", "plot_packing"),
     "interfaces.scipy_adapter": ("scipy_method",),
     "model.oracles": ("Function",),
     "result": ("Status",),
@@ -42,9 +45,16 @@ sys.modules["cutspheres.function"] = sys.modules["cutspheres.entry"] = sys.modul
 if TYPE_CHECKING:
     from cutspheres.api import minimize, project
     from cutspheres.applications.classifier import NeymanPearsonClassifier
+    from cutspheres.applications.curve_fitting.entry import curve_fit
     from cutspheres.applications.packing import pack_circles
     from cutspheres.errors import CurvatureError, TraceError
-    from cutspheres.interfaces.plots import plot_bounds, plot_cuts, plot_iterations, plot_packing
+    from cutspheres.interfaces.plots import (
+        plot_bounds,
+        plot_cuts,
+        plot_fit,
+        plot_iterations,
+        plot_packing,
+    )
     from cutspheres.interfaces.scipy_adapter import scipy_method
     from cutspheres.model.oracles import Function
     from cutspheres.result import Status

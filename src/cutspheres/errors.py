@@ -63,5 +63,9 @@ class MissingBoundError(ValueError):
         )
 
 
+class TooFewPointsError(TypeError, ValueError):
+    """A fit has more parameters than data. SciPy's `curve_fit` raises a `TypeError` for that."""
+
+
 class BackendError(RuntimeError, ValueError):
     """The chosen back end cannot run, for example for want of a licence."""

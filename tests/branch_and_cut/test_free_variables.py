@@ -82,13 +82,13 @@ def likelihood(p):
     return 6 * np.log(p[1] ** 2) + np.sum((TIMES - p[0]) ** 2 / (2 * p[1] ** 2))
 
 
-def decay(p):
-    return np.sum((p[0] * np.exp(p[1] * TIMES) + p[2] - 1 / (1 + TIMES)) ** 2)
+def wave(p):
+    return np.sum((p[0] * np.sin(p[1] * TIMES) + p[2] - 1 / (1 + TIMES)) ** 2)
 
 
 @pytest.mark.parametrize(
     ("objective", "x0"),
-    [(likelihood, [1, 1]), (decay, [1, -1, 0]), (lambda x: np.sin(x[0]) + np.sin(3.3 * x[0]), [5])],
+    [(likelihood, [1, 1]), (wave, [1, -1, 0]), (lambda x: np.sin(x[0]) + np.sin(3.3 * x[0]), [5])],
 )
 def test_a_search_that_stalls_names_a_variable_and_keeps_its_point(monkeypatch, objective, x0):
     monkeypatch.setattr(watch, "_PATIENCE", 1e8)

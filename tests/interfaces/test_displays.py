@@ -46,6 +46,26 @@ def test_bounds_end_at_the_result(ax, packing, sign):
     assert bound.get_ydata()[-1] == sign * packing.lower_bound
 
 
+def test_a_fit_is_drawn_finer_than_its_samples(ax):
+    x, y = np.array([3.0, 0, 1]), np.array([0.1, 0, 2])
+    dots, curve = cs.plot_fit(lambda t, a: a * np.sin(t), x, y, [2], ax).lines
+    assert_array_equal(dots.get_xydata(), np.column_stack([x, y]))
+    assert len(curve.get_xdata()) > 100
+    assert_allclose(curve.get_ydata(), 2 * np.sin(curve.get_xdata()))
+
+
+def test_a_model_that_depends_on_the_grid_is_drawn_at_its_samples(ax):
+    _, curve = cs.plot_fit(lambda t, a: a * np.cumsum(t), [0, 1, 2], [0, 1, 3], [2], ax).lines
+    assert curve.get_xydata().tolist() == [[0, 0], [1, 2], [2, 6]]
+
+
+def test_a_fit_with_several_predictors_is_drawn_against_its_values(ax):
+    dots, _ = cs.plot_fit(lambda x, a: a * x[0] + x[1], [[1, 2], [3, 4]], [6, 7], [2], ax).lines
+    assert dots.get_xydata().tolist() == [[5, 6], [8, 7]]
+    with pytest.raises(ValueError, match="returns 2 values, but ydata has 3"):
+        cs.plot_fit(lambda t, a: a * t, [1, 2], [1, 2, 3], [2], ax)
+
+
 def test_iterations(ax, projection):
     objective, level = cs.plot_iterations(projection, ax).lines
     assert objective.get_ydata().tolist() == [record.objective for record in projection.history]

@@ -59,7 +59,7 @@ def _adds_to_numbers(x):
         (lambda x: x @ [1, np.nan], "NaN"),
         (lambda x: np.nan, "NaN"),
         (lambda x: x[0] / 0, "zero"),
-        (lambda x: (-2) ** x[0], "not positive"),
+        (lambda x: (-2) ** x[0], "negative constant"),
         (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "masked"),
         (lambda x: len(x.tobytes()), "tobytes"),
         (_adds_to_numbers, "in place"),

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, ctx
 
 from cutspheres._core.arithmetic import Op
+from cutspheres.branch_and_cut.sums.terms import Fit, SampleSum
 from cutspheres.model.terms import Composite, Ridge
 
 # Enough for the sum of any two doubles to be exact.
@@ -158,6 +159,8 @@ def apply(op, parameter, args):
 def term_value(term, args):
     if isinstance(term, Composite):
         return program_values(term.program, args)[-1]
+    if isinstance(term, Fit | SampleSum):
+        return program_values(term.source, args)[-1]
     if isinstance(term, Ridge):
         return _ridge_value(term, args)
     # An oracle's answers are taken as true, up to their own rounding.

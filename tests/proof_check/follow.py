@@ -12,6 +12,7 @@ from cutspheres._core.search import Box, Search, Witness
 from cutspheres._core.tape import Clock, Dependencies, Tape
 from cutspheres.branch_and_cut.free_variables.growth import bound_variables
 from cutspheres.branch_and_cut.rewriting.outline import drafts, outline
+from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.model.evaluation import Functions
 from cutspheres.model.graph import Affine
 from cutspheres.model.oracles import Oracle
@@ -57,7 +58,7 @@ def follow(
         values = traced if traced and len(traced) == len(roots) else found
         problem = _holding(problem, values[1:])
     _compare("writing the graph", found, values)
-    for draft in drafts(problem, _FEASTOL):
+    for draft in drafts(problem, _FEASTOL, find_sums(problem)):
         with _step(draft.step):
             _check_draft(draft, graph_values, values[0])
     plan = outline(problem, _FEASTOL, Clock())

@@ -15,6 +15,7 @@ from support.nl_files import nl_text
 import cutspheres as cs
 
 from .exact import Undefined, at_least, at_most, ball, norm
+from .fits import draw_fit
 from .operations import BINARY, REDUCTIONS, UNARY
 
 TWINS = ("plain", "respelt", "shifted", "nl")
@@ -89,6 +90,8 @@ class _Generator:
         self._rng = rng = np.random.default_rng(seed // len(TWINS))
         self._twin = TWINS[seed % len(TWINS)]
         self._spelling = np.random.default_rng(seed)
+        # For what was added to the generator later, so that each other seed keeps its problem.
+        self._other = np.random.default_rng([seed // len(TWINS), 2])
         self._decades = self._pick([0, 0, 3, 12, 60, 300, 300])
         size = self._pick([1, 2, 2, 3, 4])
         self._units = np.array([self._scale() for _ in range(size)])
@@ -104,6 +107,8 @@ class _Generator:
             room[rng.random(room.shape) < 0.6] = np.inf
         bounds = np.column_stack([self._point - room[0], self._point + room[1]])
         objective = self._oracle() if self._wants_oracle(bounds) else self._function(3)
+        if self._other.random() < 0.06:
+            objective = self._fit() or objective
         constraints = [self._constraint() for _ in range(self._pick([0, 0, 1, 1, 2, 3]))]
         if rng.random() < 0.06:
             constraints += self._cone()
@@ -341,6 +346,18 @@ class _Generator:
 
         text = f"{kind} of {name}{mark}({', '.join(arg.text for arg in args)})"
         return Expression(norm(rows) if kind == "norm" else value, function, None, text)
+
+    def _fit(self):
+        """A model of all the variables, against data."""
+        args = [self._unit_variable() for _ in self._point]
+        try:
+            value, function, text = draw_fit(self._rng, [arg.value for arg in args])
+        except Undefined:
+            return None
+        if not (_is_known(value) and abs(value) < 1e305):
+            return None
+        text = f"{text} of ({', '.join(arg.text for arg in args)})"
+        return Expression(value, lambda x: function([a.function(x) for a in args]), None, text)
 
     def _wants_oracle(self, bounds):
         is_ordinary = self._decades < 10 and self._twin != "nl" and np.isfinite(bounds).all()

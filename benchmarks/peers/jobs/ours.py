@@ -12,6 +12,7 @@ import cutspheres as cs
 from cutspheres.cli.solve import solve_file
 from cutspheres.model.arrays import Floats
 
+from .. import nist
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import BallQuadratic, PhaseRetrieval, Waves
 from ..sparse_models import SPARSE
@@ -42,6 +43,22 @@ def retrieve_phase(limit: float, problem: PhaseRetrieval) -> Outcome:
 
 def sparse_problem(limit: float, name: str, size: int) -> Outcome:
     return outcome_of(cs.minimize(*SPARSE[name](size), **common(limit)))
+
+
+def fit(limit: float, problem: nist.Regression) -> Outcome:
+    settings = {**common(limit), "atol": nist.ATOL}
+    return outcome_of(cs.minimize(problem.value, problem.bounds, **settings))
+
+
+def curve_fit(limit: float, problem: nist.Regression) -> Outcome:
+    data, settings = (problem.model, problem.x, problem.y), {"time_limit": limit}
+    popt, pcov, info, *_ = cs.curve_fit(
+        *data, bounds=problem.bounds.T, full_output=True, **settings
+    )
+    outcome = outcome_of(info["result"])
+    digits = problem.digits(popt, np.sqrt(np.diag(pcov)))
+    outcome.figures = dict(zip(("parameters", "deviations"), digits, strict=True))
+    return outcome
 
 
 def separable(limit: float, size: int) -> Outcome:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-from pyscipopt import Model, exp, quicksum, sqrt
+from pyscipopt import Model, cos, exp, log, quicksum, sin, sqrt
 
+from .. import nist
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import Classification, Packing
 
@@ -66,6 +68,24 @@ def classify(limit: float, problem: Classification) -> Outcome:
     return _solve(model, x, limit)
 
 
+def fit(limit: float, problem: nist.Regression) -> Outcome:
+    """With a variable for each residual. SCIP has no arctangent, so that model is an error."""
+    model = _model()
+    b = [model.addVar(lb=lower, ub=upper) for lower, upper in problem.bounds]
+    lib = SimpleNamespace(exp=exp, sin=sin, cos=cos, power=lambda base, to: exp(to * log(base)))
+    residuals = [
+        _named(model, problem.formula(x, b, lib) - y)
+        for x, y in zip(problem.x.T.tolist(), problem.y.tolist(), strict=True)
+    ]
+    total = model.addVar(lb=0)
+    model.addCons(quicksum(residual**2 for residual in residuals) <= total)
+    model.setObjective(total)
+    outcome = _solve(model, b, limit, nist.ATOL)
+    if outcome.x is not None:
+        outcome.objective = float(problem.assess(outcome.x)[0])
+    return outcome
+
+
 def solve_nl(limit: float, path: Path) -> Outcome:
     model, variables, _ = _read(path)
     return _solve(model, variables, limit)
@@ -112,8 +132,8 @@ def _named(model: Model, expression: Any) -> Any:
     return variable
 
 
-def _solve(model: Model, variables: list[Any], limit: float) -> Outcome:
-    limits = {"limits/time": limit, "limits/gap": RTOL, "limits/absgap": ATOL}
+def _solve(model: Model, variables: list[Any], limit: float, atol: float = ATOL) -> Outcome:
+    limits = {"limits/time": limit, "limits/gap": RTOL, "limits/absgap": atol}
     model.setParams({**limits, "numerics/feastol": FEASTOL, "lp/threads": 1})
     model.optimize()
     status, bound, found = model.getStatus(), model.getDualbound(), model.getNSols() > 0

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from ..measure import Bench
 from ..tables import Table
-from . import classification, curvature, growth, kernels, large, long_runs, minlplib, packing
+from . import classification, curvature, fits, growth, kernels, large, long_runs, minlplib, packing
 
 SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "iris": classification.against_peers,
@@ -17,6 +17,9 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "ball": curvature.over_a_ball,
     "sparse": curvature.sparse_problems,
     "phase": curvature.phase_retrieval,
+    "nist": fits.nist,
+    "nist-wide": fits.nist_in_wide_boxes,
+    "peaks": fits.by_samples,
     "packing": packing.against_peers,
     "hard": packing.hard_proofs,
     "threads": packing.by_threads,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,8 @@ from ..tables import Table, figure, timing, verdict
 
 _LIMIT = 10.0
 _SHIFT = 0.01
+# Minima whose published value no known point attains. Their bounds go unchecked.
+_DOUBTFUL = ("least",)
 
 
 class Collection(NamedTuple):
@@ -81,7 +84,8 @@ def _answer(bench: Bench, job: str, folder: Path, instance: dict[str, str]) -> A
     path = folder / f"{instance['name']}.nl"
     outcome = bench.run(job, instance["name"], _LIMIT, path)
     sense = -1.0 if instance["sense"] == "max" else 1.0
-    fault = bound_fault(outcome, float(instance["optimum"]), sense)
+    optimum = math.inf if instance["name"] in _DOUBTFUL else float(instance["optimum"])
+    fault = bound_fault(outcome, optimum, sense)
     if not fault and outcome.x is not None:
         fault = point_fault(path, outcome.x, outcome.objective)
     return Answer(outcome, fault, instance.get("boxed") == "yes")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.model.arrays import Floats
+from cutspheres.model.arrays import Floats, as_floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +60,53 @@ def plot_bounds(
     ax.set_xlim(left=0)
     ax.legend(loc="best")
     return ax
+
+
+def plot_fit(
+    f: Callable[..., Any], xdata: Any, ydata: Any, popt: Any, ax: Axes | None = None
+) -> Axes:
+    """Draw the data and the curve ``f(x, *popt)``.
+
+    With several predictors there is no curve, so it draws the data against the fitted values.
+    """
+    from cutspheres.applications.curve_fitting.observations import as_numbers, predictors, simplest
+
+    y, popt = as_numbers(ydata, "ydata").ravel(), as_floats(popt, "popt").ravel()
+    x, fitted = simplest(f, predictors(xdata), popt)
+    fitted = np.asarray(fitted, float).ravel()
+    if fitted.size not in (1, y.size):
+        raise ValueError(f"the model returns {fitted.size} values, but ydata has {y.size}")
+    ax, fitted = _axes(ax), np.resize(fitted, y.size)
+    dots: dict[str, Any] = {"color": _BLUE, "markersize": 4 if y.size < 500 else 1.5}
+    dots |= {"markeredgewidth": 0, "rasterized": y.size > 5000}
+    if isinstance(x, np.ndarray) and x.shape == y.shape:
+        ax.plot(x, y, "o", label="data", **dots)
+        ax.plot(*_curve(f, x, popt, fitted), color=_ORANGE, label="fit")
+        ax.set(xlabel=_name(xdata, "x"), ylabel=_name(ydata, "y"))
+    else:
+        ends = [np.nanmin(fitted), np.nanmax(fitted)]
+        ax.plot(fitted, y, "o", label="data", **dots)
+        ax.plot(ends, ends, color=_ORANGE, label="a perfect fit")
+        ax.set(xlabel="fitted value", ylabel=_name(ydata, "measured value"))
+    ax.legend(loc="best" if y.size < 5000 else "upper right")
+    return ax
+
+
+def _curve(f: Callable[..., Any], x: Floats, popt: Floats, fitted: Floats) -> tuple[Floats, Floats]:
+    """On a fine grid, unless the model works only on the samples as they are."""
+    grid = np.union1d(np.linspace(np.nanmin(x), np.nanmax(x), 1000), x[:: 1 + len(x) // 5000])
+    with contextlib.suppress(ValueError, IndexError), np.errstate(all="ignore"):
+        values = np.broadcast_to(np.asarray(f(grid, *popt), float), grid.shape)
+        shown = np.isin(x, grid)
+        if np.allclose(values[np.searchsorted(grid, x[shown])], fitted[shown], 1e-6, 0, True):
+            return grid, values
+    return np.sort(x), fitted[np.argsort(x)]
+
+
+def _name(data: Any, otherwise: str) -> str:
+    """That of a pandas column, which is text and never a formula."""
+    name = getattr(data, "name", None)
+    return otherwise if name is None else str(name).replace("$", r"\$")
 
 
 def plot_iterations(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:

@@ -79,7 +79,9 @@ def sum_as_program(
         np.concatenate([place[program.index[own]], roots[:squares], terms]).astype(np.int32),
         np.concatenate([program.weight[own], np.ones(squares), program.weight[entries]]),
         per_quantity(program.parameter),
-        np.concatenate([program.weight_doubt[own], np.zeros(squares), program.weight_doubt[entries]]),
+        np.concatenate(
+            [program.weight_doubt[own], np.zeros(squares), program.weight_doubt[entries]]
+        ),
         per_quantity(program.constant_doubt),
     ), inputs
 

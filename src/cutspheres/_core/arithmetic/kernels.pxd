@@ -4,6 +4,11 @@ cdef extern from "arithmetic/simd.h" nogil:
         # a . b, and |a| . b
         double (*dot)(int n, const double* a, const double* b) noexcept nogil
         double (*abs_dot)(int n, const double* a, const double* b) noexcept nogil
+        # out[k] += a . b[k][first:first + n], for k < count
+        void (*dots)(int n, const double* a, int count, const double** b, int first,
+                     double* out) noexcept nogil
+        # y += a * b
+        void (*add_product)(int n, const double* a, const double* b, double* y) noexcept nogil
         # y += factor * x, and y += factor * |x|
         void (*axpy)(int n, double factor, const double* x, double* y) noexcept nogil
         void (*abs_axpy)(int n, double factor, const double* x, double* y) noexcept nogil

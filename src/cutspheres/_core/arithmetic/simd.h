@@ -6,6 +6,8 @@ typedef struct {
     const char *name;
     double (*dot)(int, const double *, const double *);
     double (*abs_dot)(int, const double *, const double *);
+    void (*dots)(int, const double *, int, const double **, int, double *);
+    void (*add_product)(int, const double *, const double *, double *);
     void (*axpy)(int, double, const double *, double *);
     void (*abs_axpy)(int, double, const double *, double *);
     void (*eliminate)(int, int, int, const double *, double *);

@@ -14,6 +14,31 @@ TARGET static double NAME(abs_dot)(int n, const double *restrict a, const double
     return sum;
 }
 
+/* Four at a time, since a single sum waits on each of its additions. */
+TARGET static void NAME(dots)(int n, const double *restrict a, int count, const double **b,
+                              int first, double *restrict out) {
+    for (int k = 0; k < count; k += 4) {
+        const int last = count - 1;
+        const double *b0 = b[k] + first, *b1 = b[k + 1 < last ? k + 1 : last] + first;
+        const double *b2 = b[k + 2 < last ? k + 2 : last] + first;
+        const double *b3 = b[k + 3 < last ? k + 3 : last] + first;
+        double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+        for (int i = 0; i < n; i++) {
+            s0 = MULADD(a[i], b0[i], s0);
+            s1 = MULADD(a[i], b1[i], s1);
+            s2 = MULADD(a[i], b2[i], s2);
+            s3 = MULADD(a[i], b3[i], s3);
+        }
+        const double sums[4] = {s0, s1, s2, s3};
+        for (int j = 0; j < 4 && k + j < count; j++) out[k + j] += sums[j];
+    }
+}
+
+TARGET static void NAME(add_product)(int n, const double *a, const double *b, double *restrict y) {
+    for (int i = 0; i < n; i++) y[i] = MULADD(a[i], b[i], y[i]);
+}
+
 TARGET static inline void NAME(axpy)(int n, double factor, const double *restrict x,
                                      double *restrict y) {
     for (int i = 0; i < n; i++) y[i] = MULADD(factor, x[i], y[i]);
@@ -123,6 +148,7 @@ TARGET static void NAME(logistic_lines)(int n, double side, const double *restri
 }
 
 static const Kernels NAME(kernels) = {
-    LABEL,           NAME(dot),    NAME(abs_dot),      NAME(axpy),     NAME(abs_axpy),
+    LABEL,
+    NAME(dot), NAME(abs_dot), NAME(dots), NAME(add_product), NAME(axpy), NAME(abs_axpy),
     NAME(eliminate), NAME(matvec), NAME(add_parabola), NAME(logistic), NAME(logistic_lines),
 };

@@ -167,7 +167,9 @@ cdef class Highs:
             elif status == kind.kInfeasible:
                 outcome, multiplier[:] = EMPTY, 0.0
                 if (ray := self.model.getDualRay())[1]:
-                    multiplier[size:] = ray[2] / self.unit[size:]
+                    # Rounding leaves dust on other rows, for which a certificate has no room.
+                    is_real = np.abs(ray[2]) > 1e-12 * np.abs(ray[2]).max(initial=0.0)
+                    multiplier[size:] = is_real * ray[2] / self.unit[size:]
                 return outcome
             elif status in (kind.kUnbounded, kind.kUnboundedOrInfeasible):
                 # Go far enough for the caller's next cut to matter: a few times the size of x.

@@ -6,7 +6,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Op, binary_slopes, binary_value, derivative, is_binary, value,
+    Op, binary_slopes, binary_value, derivative, is_binary, simd, value,
 )
 
 # Samples go through a formula this many at a time.
@@ -18,12 +18,6 @@ BLOCK_SIZE = BLOCK
 
 cdef inline int pieces(int count, int size) noexcept nogil:
     return (count + size - 1) // size
-
-
-cdef inline void add_product(int n, const double* a, const double* b, double* out) noexcept nogil:
-    cdef int i
-    for i in range(n):
-        out[i] += a[i] * b[i]
 
 
 cdef inline void fill(int n, double number, double* out) noexcept nogil:
@@ -71,7 +65,7 @@ cdef class Batch:
         cdef int j
         for j in range(self.size):
             if self.depends(arg, j):
-                add_product(n, rate, &self.jets[arg, 1 + j, 0], &self.jets[q, 1 + j, 0])
+                simd.add_product(n, rate, &self.jets[arg, 1 + j, 0], &self.jets[q, 1 + j, 0])
 
     cdef void _step(self, int q, int first, int n, bint with_slopes) noexcept nogil:
         cdef int i, k, op = self.op[q], entry = self.start[q], a = 0, b = 0
@@ -82,7 +76,7 @@ cdef class Batch:
         if op == Op.LINEAR:
             memcpy(out, self.weight(self.constant_of(q), first), n * sizeof(double))
             for k in range(entry, self.start[q + 1]):
-                add_product(n, self.weight(k, first), &self.jets[self.index[k], 0, 0], out)
+                simd.add_product(n, self.weight(k, first), &self.jets[self.index[k], 0, 0], out)
                 if with_slopes:
                     self._chain(q, self.index[k], self.weight(k, first), n)
             return
@@ -90,7 +84,7 @@ cdef class Batch:
         cdef const double* left = &self.jets[a, 0, 0]
         cdef const double* right = &self.jets[b, 0, 0]
         if op == Op.PRODUCT:
-            add_product(n, left, right, out)
+            simd.add_product(n, left, right, out)
             if with_slopes:
                 self._chain(q, a, right, n)
                 self._chain(q, b, left, n)

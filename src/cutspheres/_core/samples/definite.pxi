@@ -10,14 +10,19 @@ cdef bint factorise(int size, int stride, double* matrix, double least_pivot) no
 
     False if a pivot keeps no more than that share of its diagonal entry.
     """
-    cdef int i, j
+    cdef int i, j, k
     cdef double* row
-    cdef double pivot
+    cdef double* other
+    cdef double pivot, even, odd
     for i in range(size):
-        row = matrix + i * stride
+        row, pivot = matrix + i * stride, matrix[i * stride + i]
         for j in range(i):
-            row[j] = (row[j] - simd.dot(j, row, matrix + j * stride)) / matrix[j * stride + j]
-        pivot = row[i] - simd.dot(i, row, row)
+            other, even, odd = matrix + j * stride, row[j], 0
+            for k in range(j // 2):
+                even -= row[2 * k] * other[2 * k]
+                odd -= row[2 * k + 1] * other[2 * k + 1]
+            row[j] = (even + odd - (row[j - 1] * other[j - 1] if j % 2 else 0)) / other[j]
+            pivot -= row[j] * row[j]
         if not (pivot > least_pivot * row[i] and pivot > 0):
             return False
         row[i] = sqrt(pivot)

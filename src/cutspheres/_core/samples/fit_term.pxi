@@ -14,97 +14,12 @@ from cutspheres._core.arithmetic cimport (
 )
 from cutspheres._core.tape cimport Clock, Query, Term
 
-# A merged model is tried where the ranges that it joins span at most this many of their widths.
-cdef double NEAR = 3.01
+# A merged model is tried where the ranges that it joins span at most the first number of their
+# widths. Within the second, it also chooses the split.
+cdef double NEAR = 12, VERY_NEAR = 3.01
 # A range of one sign whose ends differ by more than this factor is split off its middle.
 cdef double LOPSIDED = 6
-
-
-@cython.final
-cdef class Ladder:
-    """Runs a `FitModel`: its sets of samples, from the fewest bins to the samples themselves."""
-
-    cdef list owned
-    cdef PyObject** rungs
-    cdef int count, size, last
-    # The term's argument for each parameter, or -1 for one without limits; and another whose range
-    # it also takes in, or -1 for none, or -2 for zero.
-    cdef const int[::1] source, partner
-    # Of a merged model: whether the two columns that it replaces are each other's negatives.
-    cdef bint is_mirrored
-    cdef double[::1] lower, upper, blame
-
-    def __init__(self, model, Clock clock):
-        self.source, self.partner, self.size = model.source, model.partner, len(model.source)
-        self.is_mirrored = model.is_mirrored
-        self.owned = [Residuals(Models(samples, model.layout, model.is_merged, clock), model.layout)
-                      for samples in model.sets]
-        self.count = len(self.owned)
-        self.rungs = <PyObject**>PyMem_Calloc(self.count, sizeof(PyObject*))
-        if self.rungs == NULL:
-            raise MemoryError
-        for position, rung in enumerate(self.owned):
-            self.rungs[position] = <PyObject*>rung
-        self.lower, self.upper, self.blame = np.zeros((3, self.size))
-
-    def __dealloc__(self):
-        PyMem_Free(self.rungs)
-
-    cdef double work(self) noexcept nogil:
-        cdef double total = 0
-        cdef int k
-        for k in range(self.count):
-            total += (<Residuals>self.rungs[k]).work()
-        return total
-
-    cdef bint take_box(self, const double* lower, const double* upper) noexcept nogil:
-        """Returns whether the ranges to be joined are near one another."""
-        cdef double low, high, width
-        cdef int j, source, partner
-        for j in range(self.size):
-            source, partner = self.source[j], self.partner[j]
-            self.lower[j] = lower[source] if source >= 0 else -INFINITY
-            self.upper[j] = upper[source] if source >= 0 else INFINITY
-            if partner != -1:
-                low = lower[partner] if partner >= 0 else 0
-                high = upper[partner] if partner >= 0 else 0
-                width = max(high - low, self.upper[j] - self.lower[j])
-                self.lower[j], self.upper[j] = min(self.lower[j], low), max(self.upper[j], high)
-                if not self.upper[j] - self.lower[j] <= NEAR * width:
-                    return False
-        return True
-
-    cdef bint _needs_finer(self, Residuals rung, double ceiling) noexcept nogil:
-        """Whether the bins' own errors may be what keeps the bound below the ceiling."""
-        return sqrt(rung.relaxed) + 1.5 * rung.error_length >= sqrt(ceiling) and (
-            not rung.models.blur(&rung.best[0], &rung.scale[0]) < 0.4 * rung.error_length)
-
-    cdef int enclose(self, double ceiling, Interval* result) except -1 nogil:
-        cdef Interval found
-        cdef int last
-        result[0] = span(0, INFINITY)
-        for last in range(self.count):
-            self.last = last
-            (<Residuals>self.rungs[self.last]).enclose(&self.lower[0], &self.upper[0], ceiling,
-                                                       &found)
-            result[0] = meet(result[0], found)
-            if result.lower >= ceiling or self.last == self.count - 1 or not self._needs_finer(
-                <Residuals>self.rungs[self.last], ceiling
-            ):
-                break
-        return 0
-
-    cdef void spread_blame(self, const double* lower, const double* upper,
-                           double* out) noexcept nogil:
-        """Add the blame to the term's arguments. Of two joined ranges, the wider takes it."""
-        cdef int j, source, partner
-        (<Residuals>self.rungs[self.last]).blame(&self.blame[0])
-        for j in range(self.size):
-            source, partner = self.source[j], self.partner[j]
-            if partner >= 0 and upper[partner] - lower[partner] > upper[source] - lower[source]:
-                source = partner
-            if source >= 0:
-                out[source] += self.blame[j]
+cdef int MOST_FAILURES = 40
 
 
 @cython.final
@@ -114,8 +29,10 @@ cdef class FitTerm(Term):
     cdef object spec
     cdef Clock clock
     cdef Ladder ladder
+    # The easier models, and then the merged ones, up to NULL.
     cdef list owned
-    cdef PyObject** merged
+    cdef PyObject** others
+    cdef int easier
     # The model that is to choose the split.
     cdef PyObject* guide
     # Bounds the sum from above. It is made when first needed.
@@ -123,7 +40,7 @@ cdef class FitTerm(Term):
     cdef int nonlinear
     # Whether the arguments also occur elsewhere in the problem.
     cdef bint is_tied
-    cdef double[::1] lower, upper, point, own_blame
+    cdef double[::1] lower, upper, point, own_blame, widest
     cdef double last_ceiling, best_value
     cdef Interval values
     cdef bint has_blame
@@ -133,26 +50,28 @@ cdef class FitTerm(Term):
         self.ladder = Ladder(spec.model, clock)
         self.allocate(self.ladder.size)
         self.nonlinear, self.encloses_best = spec.model.layout.size, True
-        self.owned = [Ladder(model, clock) for model in spec.merged]
-        self.merged = <PyObject**>PyMem_Calloc(len(self.owned) + 1, sizeof(PyObject*))
-        if self.merged == NULL:
+        self.owned = [Ladder(model, clock) for model in spec.easier + spec.merged]
+        self.easier = len(spec.easier)
+        self.others = <PyObject**>PyMem_Calloc(len(self.owned) + 1, sizeof(PyObject*))
+        if self.others == NULL:
             raise MemoryError
         for position, ladder in enumerate(self.owned):
-            self.merged[position] = <PyObject*>ladder
+            self.others[position] = <PyObject*>ladder
         self.lower, self.upper, self.own_blame = np.full((3, self.size), NAN)
-        self.point = np.ones(self.size + 1)
+        self.point, self.widest = np.ones(self.size + 1), np.zeros(self.size)
 
     def __dealloc__(self):
-        PyMem_Free(self.merged)
+        PyMem_Free(self.others)
 
     cdef void _count_work(self) noexcept nogil:
         cdef int k = 0
         self.work = self.ladder.work() + (0 if self.cover is None else self.cover.work)
-        while self.merged[k] != NULL:
-            self.work += (<Ladder>self.merged[k]).work()
+        while self.others[k] != NULL:
+            self.work += (<Ladder>self.others[k]).work()
             k += 1
 
-    cdef bint _can_cancel(self, Ladder ladder) noexcept nogil:
+    cdef bint _can_cancel(self, Ladder ladder, const double* lower,
+                          const double* upper) noexcept nogil:
         """Whether the columns that a merged model replaces can cancel by huge factors."""
         cdef int j, rising = 0, falling = 0, freed = 0, k
         cdef double huge
@@ -162,8 +81,8 @@ cdef class FitTerm(Term):
                     break
             else:
                 huge = 30 * (<Residuals>self.ladder.rungs[0]).natural[j - self.nonlinear]
-                rising |= (self.upper[j] > huge) << freed
-                falling |= (self.lower[j] < -huge) << freed
+                rising |= (upper[j] > huge) << freed
+                falling |= (lower[j] < -huge) << freed
                 freed += 1
         if freed == 1:
             return rising | falling
@@ -180,30 +99,62 @@ cdef class FitTerm(Term):
 
     cdef int enclose(self, const double* lower, const double* upper,
                      Interval* result) except -1 nogil:
-        cdef Interval found
-        cdef int k = 0
-        if self.ceiling == self.last_ceiling and self._is_current(lower, upper):
-            result[0] = self.values
-            return 0
-        self.lower[0], self.has_blame, self.has_hint = NAN, False, False
-        self.guide = <PyObject*>self.ladder
-        self.ladder.take_box(lower, upper)
-        self.ladder.enclose(self.ceiling, &self.values)
-        memcpy(&self.lower[0], lower, self.size * sizeof(double))
-        memcpy(&self.upper[0], upper, self.size * sizeof(double))
-        self.last_ceiling = self.ceiling
-        while self.merged[k] != NULL and self.values.lower < self.ceiling and not (
-            (<Residuals>self.ladder.rungs[self.ladder.last]).is_projected
-        ):
-            if self._can_cancel(<Ladder>self.merged[k]) and (
-                (<Ladder>self.merged[k]).take_box(lower, upper)
-            ):
-                self.guide = self.merged[k]
-                (<Ladder>self.merged[k]).enclose(self.ceiling, &found)
-                self.values.lower = max(self.values.lower, found.lower)
-            k += 1
-        self._count_work()
+        if self.ceiling != self.last_ceiling or not self._is_current(lower, upper):
+            self.lower[0], self.has_blame, self.has_hint = NAN, False, False
+            if self._enclose(lower, upper):
+                memcpy(&self.lower[0], lower, self.size * sizeof(double))
+                memcpy(&self.upper[0], upper, self.size * sizeof(double))
+            self.last_ceiling = self.ceiling
+            self._count_work()
         result[0] = self.values
+        return 0
+
+    cdef int _enclose(self, const double* lower, const double* upper) except -1 nogil:
+        """Set `values`. Returns 0 if an easier model has made the main one needless."""
+        cdef Interval found
+        cdef int k
+        self.values, self.guide = span(0, INFINITY), <PyObject*>self.ladder
+        for k in range(self.easier):
+            if self._try_easier(<Ladder>self.others[k], lower, upper):
+                return 0
+        self.ladder.take_box(lower, upper)
+        self.ladder.enclose(self.ceiling, &found)
+        if found.lower > self.values.lower:
+            self.guide = <PyObject*>self.ladder
+        self.values, k = meet(self.values, found), self.easier
+        while self.others[k] != NULL and self.values.lower < self.ceiling:
+            self._try_merged(<Ladder>self.others[k], lower, upper)
+            k += 1
+        return 1
+
+    cdef int _try_easier(self, Ladder ladder, const double* lower,
+                         const double* upper) except -1 nogil:
+        """Returns whether that has reached the ceiling. A model that keeps failing gets a rest."""
+        cdef Interval found
+        ladder.failures += 1
+        if ladder.failures > MOST_FAILURES and ladder.failures % 8:
+            return 0
+        ladder.take_box(lower, upper)
+        ladder.enclose(self.ceiling, &found)
+        self.values.lower = max(self.values.lower, found.lower)
+        if found.lower >= self.ceiling:
+            ladder.failures = 0
+            return 1
+        if ladder.may_guide and not ladder.is_settled():
+            self.guide = <PyObject*>ladder
+        return 0
+
+    cdef int _try_merged(self, Ladder ladder, const double* lower,
+                         const double* upper) except -1 nogil:
+        cdef double stretch = ladder.take_box(lower, upper)
+        cdef Interval found
+        if stretch <= NEAR and self._can_cancel(ladder, lower, upper):
+            ladder.enclose(self.ceiling, &found)
+            self.values.lower = max(self.values.lower, found.lower)
+            if stretch <= VERY_NEAR and found.lower < INFINITY and not (
+                (<Residuals>self.ladder.rungs[self.ladder.last]).is_projected
+            ):
+                self.guide = <PyObject*>ladder
         return 0
 
     cdef double _value(self, Residuals rung, const double* x) noexcept nogil:
@@ -213,6 +164,20 @@ cdef class FitTerm(Term):
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:
         value[0] = self._value(<Residuals>self.ladder.rungs[self.ladder.count - 1], args)
         return 0
+
+    cdef bint _is_degenerate(self, Residuals rung) noexcept nogil:
+        """Whether columns without limits still cancel in a tiny box, where no split will help."""
+        cdef bint is_tiny = True, lacks_limit = False
+        cdef double width
+        cdef int j
+        for j in range(self.size):
+            width = self.upper[j] - self.lower[j]
+            self.widest[j] = max(self.widest[j], width)
+            if j >= self.nonlinear and width == INFINITY:
+                lacks_limit = True
+            elif j < self.nonlinear and width > 1e-9 * self.widest[j]:
+                is_tiny = False
+        return is_tiny and lacks_limit and self.values.lower == 0 and not rung.is_projected
 
     cdef void _review(self, Residuals rung) noexcept nogil:
         """Once for each box: where to split, and whether the relaxation has found a good point."""
@@ -230,6 +195,8 @@ cdef class FitTerm(Term):
                 self.split_at[j] = max(size, upper / 16)
             elif lower < LOPSIDED * upper < 0:
                 self.split_at[j] = min(-size, lower / 16)
+        if self._is_degenerate(rung):
+            self.own_blame[:] = 0
         self.best_value = INFINITY
         if self.is_tied or rung.relaxed > 0.01 * self.ceiling or self.ceiling == INFINITY:
             self.best_value = self._value(rung, &rung.best[0])
@@ -252,6 +219,9 @@ cdef class FitTerm(Term):
             return self._from_above(query)
         if not self._is_current(query.lower, query.upper):
             self.enclose(query.lower, query.upper, &values)
+            if not self._is_current(query.lower, query.upper):
+                self.slope[:], self.offset, self.reached = 0, values.lower, values.lower
+                return is_finite(values.lower)
         if is_empty(self.values):
             self.reached = NAN
             return 0
@@ -265,12 +235,14 @@ cdef class FitTerm(Term):
         self.slope[:], self.offset = 0, self.values.lower
         if self.is_tied or query.thorough:
             self.reached = self._value(rung, query.point)
-            # If the box's own least value is nearly known, the rest of the problem holds the bound up.
+            # Once the box's own least value is nearly known, only a slope can raise the bound.
             if self.is_tied and self.best_value - self.values.lower < 0.5 * spare:
                 self._tangent(rung, query)
         else:
-            # The relaxation's linear parameters are arbitrary, so its point is not worth a look.
+            # The linear program's point is arbitrary here: what counts is the box's best.
             self.reached = 2 * (self.values.lower + spare) + 1e-290
+            if self.best_value < self.reached and not rung.models.is_binned:
+                self.reached = self.best_value
         self._count_work()
         return 1
 
@@ -288,7 +260,7 @@ cdef class FitTerm(Term):
                 middle = self.point[k + j] * self._monomial(rung, row, query.point)
                 simd.axpy(n, middle, &rung.table.terms[row, 0], u)
         rung.table.project(u, terms, error)
-        rung.projection._combined(0, &self.point[k], False)
+        rung.projection._combined(0, &self.point[k], NULL)
         loss, rounding = simd.dot(n, u, u) * (1 + rung.table.rounding) / 2, 0
         offset = rung.projection.polynomial[0]
         for j in range(k):
@@ -324,9 +296,11 @@ cdef class FitTerm(Term):
         # What the plane lacks at the point is shared out by the sizes of the ranges.
         for j in range(k, self.size):
             moves = span(query.lower[j], query.upper[j])
-            self.blame[j] = clip(2 * self.blame[j] / (self.reached - offset - 2 * height), 0, 1) * min(
-                (moves.upper - moves.lower) / (magnitude(moves) + 1e-290), 1.0) if is_finite(
-                offset) else self.own_blame[j]
+            if is_finite(offset):
+                self.blame[j] = clip(2 * self.blame[j] / (self.reached - offset - 2 * height), 0, 1)
+                self.blame[j] *= min((moves.upper - moves.lower) / (magnitude(moves) + 1e-290), 1.0)
+            else:
+                self.blame[j] = self.own_blame[j]
         if is_finite(offset + height) and offset + 2 * height > self.offset:
             self.offset = offset
             for j in range(self.size):
@@ -334,11 +308,12 @@ cdef class FitTerm(Term):
 
     cdef double _monomial(self, Residuals rung, int row, const double* x) noexcept nogil:
         """Of a term of degree 2 at most; 0 for any other."""
-        cdef double radius, product = 1 if rung.table.degree[row] <= 2 else 0
+        cdef double radius, step, product = 1 if rung.table.degree[row] <= 2 else 0
         cdef int side, j
         for side in range(2):
             j = rung.table.steps_of[row, side]
             if j >= 0:
                 radius = radius_of(self.lower[j], self.upper[j])
-                product *= (x[j] - self.lower[j] / 2 - self.upper[j] / 2) / radius if radius > 0 else 0
+                step = x[j] - self.lower[j] / 2 - self.upper[j] / 2
+                product *= step / radius if radius > 0 else 0
         return product

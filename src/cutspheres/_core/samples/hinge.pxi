@@ -36,6 +36,8 @@ cdef struct Unknown:
 @cython.final
 cdef class Hinge:
     cdef Unknown* unknowns
+    # Their columns again, as `dots` takes them.
+    cdef const double** columns
     cdef int size, count, capacity
     cdef const double* base
     cdef const double* base_error
@@ -44,13 +46,15 @@ cdef class Hinge:
     cdef double[:, ::1] excess, slack, excess_step, slack_step
     cdef double[::1] residual, error, weight, sum, difference, right, slope
     cdef double[:, ::1] matrix
-    # The sum of squares at x, and what `weight` would prove if the relaxation were exact.
-    cdef double value, promise
+    # At x: the sums of the squares of the moved residuals, and of their moves. And what `weight`
+    # would prove if the relaxation were exact.
+    cdef double value, absorbed, promise
     cdef double work
 
     def __init__(self, int capacity, int count):
         self.unknowns = <Unknown*>PyMem_Calloc(capacity, sizeof(Unknown))
-        if self.unknowns == NULL:
+        self.columns = <const double**>PyMem_Calloc(capacity, sizeof(double*))
+        if self.unknowns == NULL or self.columns == NULL:
             raise MemoryError
         self.capacity = capacity
         self.excess, self.slack, self.excess_step, self.slack_step = np.zeros((4, 2, count))
@@ -60,6 +64,7 @@ cdef class Hinge:
 
     def __dealloc__(self):
         PyMem_Free(self.unknowns)
+        PyMem_Free(self.columns)
 
     cdef void reset(self, int count, const double* base, const double* base_error) noexcept nogil:
         self.size, self.count, self.base, self.base_error = 0, count, base, base_error
@@ -70,6 +75,7 @@ cdef class Hinge:
         cdef Unknown* unknown = &self.unknowns[self.size]
         unknown.column, unknown.sign, unknown.error = column, sign, error
         unknown.limit[0], unknown.limit[1], unknown.ray, unknown.x = least, most, ray, start
+        self.columns[self.size] = column
         self.size += 1
         return self.size - 1
 
@@ -90,9 +96,11 @@ cdef class Hinge:
         """The transpose of `_spread`, for weights on both signs of the residuals."""
         cdef const Unknown* unknown
         cdef int k
+        fill(self.size, 0, out)
+        simd.dots(self.count, difference, self.size, self.columns, 0, out)
         for k in range(self.size):
             unknown = &self.unknowns[k]
-            out[k] = unknown.sign * simd.dot(self.count, difference, unknown.column)
+            out[k] *= unknown.sign
             if unknown.error != NULL:
                 out[k] -= simd.dot(self.count, sum, unknown.error)
 
@@ -101,9 +109,11 @@ cdef class Hinge:
         memcpy(&self.residual[0], self.base, self.count * sizeof(double))
         memcpy(&self.error[0], self.base_error, self.count * sizeof(double))
         self._spread(False, &self.residual[0], &self.error[0])
-        self.value = 0
         for i in range(self.count):
-            self.value += max(fabs(self.residual[i]) - self.error[i], 0.0) ** 2
+            self.difference[i] = min(self.error[i], fabs(self.residual[i]))
+            self.sum[i] = fabs(self.residual[i]) - self.difference[i]
+        self.value = simd.dot(self.count, &self.sum[0], &self.sum[0])
+        self.absorbed = simd.dot(self.count, &self.difference[0], &self.difference[0])
 
     cdef void begin(self) noexcept nogil:
         cdef Unknown* unknown
@@ -123,12 +133,31 @@ cdef class Hinge:
                 unknown.room[side] = (1 - 2 * side) * (unknown.x - unknown.limit[side] * scale)
                 unknown.price[side] = mu / unknown.room[side]
 
-    cdef void _form_matrix(self) noexcept nogil:
+    cdef void _add_row(self, int k, int start, int n) noexcept nogil:
+        """Add n samples to a row of the normal equations."""
         cdef double[CHUNK] along, across
+        cdef const Unknown* unknown = &self.unknowns[k]
+        cdef const double* column = unknown.column + start
+        cdef const double* sum = &self.sum[start]
+        cdef const double* difference = &self.difference[start]
+        cdef double sign = unknown.sign
+        cdef int i, j
+        for i in range(n):
+            along[i], across[i] = sign * column[i] * sum[i], sign * column[i] * difference[i]
+        for i in range(n if unknown.error != NULL else 0):
+            along[i] -= unknown.error[start + i] * difference[i]
+            across[i] -= unknown.error[start + i] * sum[i]
+        fill(k + 1, 0, &self.right[0])
+        simd.dots(n, along, k + 1, self.columns, start, &self.right[0])
+        for j in range(k + 1):
+            self.matrix[k, j] += self.unknowns[j].sign * self.right[j]
+            if self.unknowns[j].error != NULL:
+                self.matrix[k, j] -= simd.dot(n, across, self.unknowns[j].error + start)
+
+    cdef void _form_matrix(self) noexcept nogil:
         cdef const Unknown* unknown
-        cdef const Unknown* other
         cdef double first, second, stiffness
-        cdef int i, j, k, n, block, start, side
+        cdef int i, k, n, block, start, side
         for i in range(self.count):
             first = self.excess[0, i] / (self.excess[0, i] + self.slack[0, i])
             second = self.excess[1, i] / (self.excess[1, i] + self.slack[1, i])
@@ -138,18 +167,7 @@ cdef class Hinge:
             start = block * CHUNK
             n = min(self.count - start, <int>CHUNK)
             for k in range(self.size):
-                unknown = &self.unknowns[k]
-                for i in range(n):
-                    along[i] = unknown.sign * unknown.column[start + i] * self.sum[start + i]
-                    across[i] = unknown.sign * unknown.column[start + i] * self.difference[start + i]
-                for i in range(n if unknown.error != NULL else 0):
-                    along[i] -= unknown.error[start + i] * self.difference[start + i]
-                    across[i] -= unknown.error[start + i] * self.sum[start + i]
-                for j in range(k + 1):
-                    other = &self.unknowns[j]
-                    self.matrix[k, j] += other.sign * simd.dot(n, along, other.column + start)
-                    if other.error != NULL:
-                        self.matrix[k, j] -= simd.dot(n, across, other.error + start)
+                self._add_row(k, start, n)
         for k in range(self.size):
             unknown = &self.unknowns[k]
             for side in range(2):
@@ -161,10 +179,31 @@ cdef class Hinge:
         for k in range(self.size):
             self.matrix[k, k] = self.matrix[k, k] * (1 + 1e-14) + 1e-290
 
+    cdef double _finish_side(self, int side) noexcept nogil:
+        """Complete the samples' steps. Returns the fastest that any falls, for its size."""
+        cdef const double* excess = &self.excess[side, 0]
+        cdef const double* slack = &self.slack[side, 0]
+        cdef double* excess_step = &self.excess_step[side, 0]
+        cdef double* slack_step = &self.slack_step[side, 0]
+        cdef double over, fastest = 0, sign = 1 - 2 * side
+        cdef int i
+        for i in range(self.count):
+            slack_step[i] = self.sum[i] - sign * self.difference[i]
+        for i in range(self.count):
+            over = slack_step[i] / (excess[i] + slack[i])
+            excess_step[i] -= excess[i] * (1 + over)
+            slack_step[i] += excess_step[i]
+        for i in range(self.count):
+            if excess_step[i] < -fastest * excess[i]:
+                fastest = -excess_step[i] / excess[i]
+            if slack_step[i] < -fastest * slack[i]:
+                fastest = -slack_step[i] / slack[i]
+        return fastest
+
     cdef double _aim(self, double mu, bint corrects) noexcept nogil:
         """Newton's step towards products of mu. Returns the longest that keeps all positive."""
         cdef Unknown* unknown
-        cdef double target, moved, over, fastest = 1e-3
+        cdef double target, moved, fastest = 1e-3
         cdef int i, k, side
         for side in range(2):
             for i in range(self.count):
@@ -204,16 +243,7 @@ cdef class Hinge:
         fill(self.count, 0, &self.sum[0])
         self._spread(True, &self.difference[0], &self.sum[0])
         for side in range(2):
-            for i in range(self.count):
-                over = (1 - 2 * side) * self.difference[i] - self.sum[i]
-                moved = self.excess_step[side, i] + self.excess[side, i] * (
-                    over / (self.excess[side, i] + self.slack[side, i]) - 1)
-                self.excess_step[side, i], self.slack_step[side, i] = moved, moved - over
-            for i in range(self.count):
-                if self.excess_step[side, i] < -fastest * self.excess[side, i]:
-                    fastest = -self.excess_step[side, i] / self.excess[side, i]
-                if self.slack_step[side, i] < -fastest * self.slack[side, i]:
-                    fastest = -self.slack_step[side, i] / self.slack[side, i]
+            fastest = max(fastest, self._finish_side(side))
         return 1 / fastest
 
     cdef void _move(self, double length) noexcept nogil:

@@ -5,11 +5,18 @@ import numpy as np
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN, sqrt
 from libc.string cimport memcpy
 
 from cutspheres._core.arithmetic cimport simd
 from cutspheres._core.tape cimport Clock
+
+cdef enum:
+    POOLED = 8
+
+
+cdef inline double _length(int n, const double* vector) noexcept nogil:
+    return sqrt(simd.dot(n, vector, vector))
 
 
 @cython.final
@@ -20,9 +27,11 @@ cdef class Models:
     cdef PyObject** modellers
     cdef int batches, samples
     cdef Table table
+    # The box that the table holds for. Its first entry is NaN if there is none.
+    cdef double[:, ::1] box
     cdef Clock clock
-    # For bins of samples: the length of the data about their mean, and its doubt. It counts as a
-    # further sample, which has the bin's errors and nothing else.
+    # For bins of samples: the length of the data about their mean, and its doubt. Those of a few
+    # bins count as a further sample, which has the bins' errors and nothing else.
     cdef const double[:, ::1] scatter
     cdef bint is_binned
 
@@ -38,7 +47,8 @@ cdef class Models:
         self.samples = sum([formula.count for formula in samples.formulas])
         self.is_binned = samples.scatter is not None
         self.scatter = samples.scatter if self.is_binned else np.zeros((2, 1))
-        self.table = Table(layout, self.samples * (1 + self.is_binned))
+        self.table = Table(layout, self.samples + self.is_binned * pieces(self.samples, POOLED))
+        self.box = np.full((2, layout.size), NAN)
 
     def __dealloc__(self):
         PyMem_Free(self.modellers)
@@ -52,35 +62,43 @@ cdef class Models:
 
     cdef int fill_table(self, const double* lower, const double* upper) except -1 nogil:
         """Returns 0 if the box misses the domain."""
-        cdef int k, n, block, first, done = 0
+        cdef int k, n, block, first, done = 0, changed = 0
+        for k in range(self.table.size):
+            if not (lower[k] == self.box[0, k] and upper[k] == self.box[1, k]):
+                changed |= 1 << k
+        if self.table.has_dropped or self.box[0, 0] != self.box[0, 0]:
+            changed = -1
+        self.box[0, 0], self.table.has_dropped = NAN, False
         for k in range(self.batches):
             for block in range(pieces((<Modeller>self.modellers[k]).batch.count, BLOCK)):
                 first = block * BLOCK
                 n = min((<Modeller>self.modellers[k]).batch.count - first, <int>BLOCK)
-                if not (<Modeller>self.modellers[k]).run(lower, upper, first, n):
+                if not (<Modeller>self.modellers[k]).run(lower, upper, first, n, changed):
                     return 0
-                (<Modeller>self.modellers[k]).store(self.table, done, n)
+                (<Modeller>self.modellers[k]).store(self.table, done, n, changed)
                 done += n
                 if block % 32 == 31:
                     self.clock.tick()
         if self.is_binned:
             self._add_scatter()
+        memcpy(&self.box[0, 0], lower, self.table.size * sizeof(double))
+        memcpy(&self.box[1, 0], upper, self.table.size * sizeof(double))
         return 1
 
     cdef void _add_scatter(self) noexcept nogil:
         cdef double middle, error
-        cdef int i, j, n = self.samples, last = self.table.outputs - 1
-        for j in range(last + 1):
-            for i in range(n):
-                middle, error = 0, self.table.error[j, i]
+        cdef int j, k, first, n, row, last = self.table.outputs - 1
+        for k in range(self.table.count - self.samples):
+            row, first = self.samples + k, k * POOLED
+            n = min(self.samples - first, <int>POOLED)
+            for j in range(last + 1):
+                middle, error = 0, _length(n, &self.table.error[j, first])
                 if j == last:
-                    middle = self.table.terms[self.table.first[j], n + i] = self.scatter[0, i]
-                    error += self.scatter[1, i] + self.table.rounding * middle
-                self.table.error[j, n + i] = GROWTH * error
-                self.table.lower[j, n + i] = middle - self.table.error[j, n + i]
-                self.table.upper[j, n + i] = middle + self.table.error[j, n + i]
-            for i in range(self.table.size):
-                memcpy(&self.table.share[j, i, n], &self.table.share[j, i, 0], n * sizeof(double))
+                    middle = _length(n, &self.scatter[0, first])
+                    error += _length(n, &self.scatter[1, first]) + self.table.rounding * middle
+                self.table.terms[self.table.first[j], row] = middle
+                self.table.error[j, row] = error = GROWTH * error + 1e-150
+                self.table.lower[j, row], self.table.upper[j, row] = middle - error, middle + error
 
     cdef double blur(self, const double* point, const double* sizes) noexcept nogil:
         """The length of the errors that binning alone causes, with outputs of these sizes."""
@@ -91,7 +109,7 @@ cdef class Models:
             for block in range(pieces((<Modeller>self.modellers[k]).batch.count, BLOCK)):
                 first = block * BLOCK
                 n = min((<Modeller>self.modellers[k]).batch.count - first, <int>BLOCK)
-                if not (<Modeller>self.modellers[k]).run(point, point, first, n):
+                if not (<Modeller>self.modellers[k]).run(point, point, first, n, -1):
                     return INFINITY
                 fill(n, 0, error)
                 for j in range(self.table.outputs):
@@ -99,7 +117,7 @@ cdef class Models:
                     if q >= 0:
                         simd.axpy(n, sizes[j], (<Modeller>self.modellers[k]).part(q, ERROR), error)
                 total += simd.dot(n, error, error)
-        return (2 * total) ** 0.5
+        return sqrt(2 * total)
 
     cdef double value(self, const double* point, const double* factors,
                       bint is_squared) noexcept nogil:

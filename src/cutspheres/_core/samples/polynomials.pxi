@@ -12,12 +12,17 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Interval, Op, binary_image, everything, image, is_binary, is_empty, is_integer, multiply, simd,
-    span, square, up,
+    Interval, Op, binary_image, down, everything, image, is_binary, is_empty, is_integer, multiply,
+    simd, span, square, up,
 )
 
 # A number beyond this counts as infinite, so that no product of two overflows.
 cdef double HUGE = 1e150
+# One below this counts as an error, so that none underflows: processors are very slow at that.
+cdef double FAINT = 1e-130
+
+# Among the bits of parameters, this one stands for the outputs that have none.
+cdef int ALWAYS = 1 << 30
 
 # The rows of a quantity that follow its terms. SIZE is the sum of the terms' sizes.
 cdef enum:
@@ -38,25 +43,27 @@ cdef class Modeller:
     # term that receives a term of an argument, or a product of two terms.
     cdef const int[::1] row, terms, link_start, links, degree, targets
     cdef const unsigned char[::1] is_even, is_uniform
+    # Per quantity, as bits: the parameters of the outputs that need it. ALWAYS is set.
+    cdef const int[::1] serves
     cdef double[:, ::1] rows, spare, by_degree, coefficients
     # If set, a sample that is not smooth on the whole box is taken as unknown.
     cdef bint is_strict
     cdef unsigned char[::1] is_rough
     cdef bint is_outside, has_rough_uniform
-    cdef double cost
+    cdef const double[::1] cost
 
     def __init__(self, Batch batch, plan, bint is_strict):
         self.batch, self.order, self.is_strict = batch, plan.order, is_strict
         self.row, self.terms, self.degree = plan.row, plan.terms, plan.degree
         self.link_start, self.links, self.targets = plan.link_start, plan.links, plan.targets
-        self.is_even, self.is_uniform = plan.is_even, plan.is_uniform
+        self.is_even, self.is_uniform, self.serves = plan.is_even, plan.is_uniform, plan.serves
         self.rows = np.zeros((len(plan.degree), BLOCK))
         self.spare = np.zeros((2 * max(plan.terms), BLOCK))
         self.by_degree = np.zeros((2 * self.order + 2, BLOCK))
         self.coefficients = np.zeros((self.order + 7, BLOCK))
         self.is_rough = np.zeros(BLOCK, np.uint8)
-        curves = np.count_nonzero((np.asarray(batch.op) > Op.SQUARE) & ~plan.is_uniform.view(bool))
-        self.cost = 0.5 * len(plan.links) + len(plan.degree) + 80 * curves
+        self.cost = (0.2 * np.diff(plan.link_start) + plan.terms + 20
+                     + 100 * (np.asarray(batch.op) > Op.SQUARE))
 
     cdef inline double* term(self, int q, int k) noexcept nogil:
         return &self.rows[self.row[q] + k, 0]
@@ -98,7 +105,7 @@ cdef class Modeller:
         for i in range(n):
             below[i], above[i], size[i] = (below[i] + size[i], above[i] + size[i],
                                            below[i] + above[i] + size[i] + fabs(constant[i]))
-            error[i] = GROWTH * error[i] + DUST
+            error[i] = GROWTH * error[i] + FAINT
             pad = GROWTH * error[i] + rounding * size[i]
             # NaN says nothing.
             low = lower[i] if lower[i] > -HUGE else -INFINITY
@@ -107,9 +114,10 @@ cdef class Modeller:
                 low = max(low, constant[i] - below[i] - pad)
                 high = min(high, constant[i] + above[i] + pad)
             self.is_outside |= low > high
-            lower[i], upper[i] = min(low, HUGE), max(high, -HUGE)
+            lower[i] = min(low, HUGE) if fabs(low) > FAINT else -FAINT * (low < 0)
+            upper[i] = max(high, -HUGE) if fabs(high) > FAINT else FAINT * (high > 0)
             radius = radius_of(lower[i], upper[i])
-            if not (error[i] <= radius + 2 * DUST and pad + size[i] < HUGE):
+            if not (error[i] <= radius + 2 * FAINT and FAINT < size[i] < HUGE - pad):
                 for k in range(1, self.terms[q]):
                     self.term(q, k)[i] = 0
                 constant[i] = lower[i] / 2 + upper[i] / 2 if radius < INFINITY else 0
@@ -119,7 +127,7 @@ cdef class Modeller:
         cdef int j
         for j in range(self.batch.size):
             if self.batch.depends(arg, j):
-                add_product(n, weight, self.part(arg, SHARES + j), self.part(q, SHARES + j))
+                simd.add_product(n, weight, self.part(arg, SHARES + j), self.part(q, SHARES + j))
 
     cdef void _scale_shares(self, int q, int n) noexcept nogil:
         cdef double[BLOCK] total
@@ -153,7 +161,7 @@ cdef class Modeller:
             arg = self.batch.index[entry]
             weight, doubt = self.batch.weight(entry, first), self.batch.doubt(entry, first)
             for k in range(self.terms[arg]):
-                add_product(n, weight, self.term(arg, k), self.term(q, self.links[link + k]))
+                simd.add_product(n, weight, self.term(arg, k), self.term(q, self.links[link + k]))
             link += self.terms[arg]
             for i in range(n):
                 blur, ends = GROWTH * doubt[i] + rounding * fabs(weight[i]), self.range(arg, i)
@@ -184,7 +192,8 @@ cdef class Modeller:
         cdef int a, b
         for a in range(1, left + 1):
             for b in range(self.order + 1 - a, right + 1):
-                add_product(n, &self.by_degree[a, 0], &self.by_degree[self.order + 1 + b, 0], error)
+                simd.add_product(n, &self.by_degree[a, 0], &self.by_degree[self.order + 1 + b, 0],
+                                 error)
 
     cdef inline int _top_degree(self, int q) noexcept nogil:
         return self.degree[self.row[q] + self.terms[q] - 1]
@@ -196,8 +205,8 @@ cdef class Modeller:
         cdef double[2][BLOCK] widths
         cdef Interval left, right, ends
         for link in range(self.link_start[q], self.link_start[q + 1], 3):
-            add_product(n, self.term(a, self.links[link]), self.term(b, self.links[link + 1]),
-                        self.term(q, self.links[link + 2]))
+            simd.add_product(n, self.term(a, self.links[link]), self.term(b, self.links[link + 1]),
+                             self.term(q, self.links[link + 2]))
         if self._top_degree(a) + self._top_degree(b) > self.order:
             self._sizes_by_degree(self.term(a, 0), a, self.terms[a], 0, n)
             self._sizes_by_degree(self.term(b, 0), b, self.terms[b], 1, n)
@@ -242,7 +251,9 @@ cdef class Modeller:
             self.is_outside |= is_empty(found)
             self.part(q, LOWER)[i], self.part(q, UPPER)[i] = found.lower, found.upper
             middle, radius = ends.lower / 2 + ends.upper / 2, radius_of(ends.lower, ends.upper)
-            error = series(op, parameter, middle, radius, b) if radius < HUGE else INFINITY
+            error = INFINITY
+            if radius < HUGE and max(-found.lower, found.upper) > FAINT:
+                error = series(op, parameter, middle, radius, b)
             if not (error < HUGE and radius > 1e-150):
                 error, middle, radius = INFINITY, 0, 1
                 fill(DEGREE + 1, 0, b)
@@ -268,10 +279,10 @@ cdef class Modeller:
         cdef const double* scale = &self.coefficients[rest + 5, 0]
         memset(scaled, 0, self.terms[arg] * BLOCK * sizeof(double))
         for k in range(1, self.terms[arg]):
-            add_product(n, scale, self.term(arg, k), scaled + k * BLOCK)
+            simd.add_product(n, scale, self.term(arg, k), scaled + k * BLOCK)
         for i in range(n):
             scaled[i] = (self.term(arg, 0)[i] - self.coefficients[rest + 4, i]) * scale[i]
-            slip[i] = GROWTH * self.part(arg, ERROR)[i] * scale[i] + DUST
+            slip[i] = GROWTH * self.part(arg, ERROR)[i] * scale[i] + FAINT
         self._sizes_by_degree(scaled, arg, self.terms[arg], 1, n)
         for k in range(top + 1):
             simd.axpy(n, 2 * rounding, &self.by_degree[rest + k, 0], slip)
@@ -282,15 +293,15 @@ cdef class Modeller:
             self._sizes_by_degree(last, q, count, 0, n)
             self._add_dropped(reach, top, error, n)
             for k in range(reach + 1):
-                add_product(n, &self.by_degree[k, 0], slip, error)
+                simd.add_product(n, &self.by_degree[k, 0], slip, error)
             memcpy(out, &self.coefficients[stage, 0], n * sizeof(double))
             simd.abs_axpy(n, rounding, out, error)
             for link in range(self.link_start[q], self.link_start[q + 1], 3):
                 if self.links[link] >= count:
                     break
-                add_product(n, last + self.links[link] * BLOCK,
-                            scaled + self.links[link + 1] * BLOCK,
-                            out + self.links[link + 2] * BLOCK)
+                simd.add_product(n, last + self.links[link] * BLOCK,
+                                 scaled + self.links[link + 1] * BLOCK,
+                                 out + self.links[link + 2] * BLOCK)
             reach = min(reach + top, self.order)
             while count < self.terms[q] and self.degree[self.row[q] + count] <= reach:
                 count += 1
@@ -312,7 +323,7 @@ cdef class Modeller:
         self._pass_shares(q, arg, size, n)
 
     cdef void _binary(self, int q, int n) noexcept nogil:
-        """The third argument is the same function, if the number under its logarithm is positive."""
+        """The third argument is the same function wherever its logarithm is defined."""
         cdef int i, entry = self.batch.start[q], op = self.batch.op[q]
         cdef int a = self.batch.index[entry], b = self.batch.index[entry + 1]
         cdef Interval found
@@ -325,12 +336,22 @@ cdef class Modeller:
                 self.part(q, LOWER)[i], self.part(q, UPPER)[i] = found.lower, found.upper
                 self.part(q, ERROR)[i] = INFINITY
 
+    cdef void _inverse_size(self, int q, int n) noexcept nogil:
+        """A constant whose product with the argument is at most 1 in size on this box."""
+        cdef int i, arg = self.batch.index[self.batch.start[q]]
+        cdef double size
+        for i in range(n):
+            size = max(-self.part(arg, LOWER)[i], self.part(arg, UPPER)[i], 1e-100)
+            self.term(q, 0)[i] = self.part(q, LOWER)[i] = self.part(q, UPPER)[i] = down(1 / size)
+
     cdef void _step(self, int q, int first, int n) noexcept nogil:
         cdef int op = self.batch.op[q]
         if op == Op.LINEAR:
             self._sum(q, first, n)
         elif op == Op.PRODUCT:
             self._product(q, n)
+        elif op == Op.NORM:
+            self._inverse_size(q, n)
         elif is_binary(op):
             self._binary(q, n)
         elif op != Op.INPUT:
@@ -338,8 +359,12 @@ cdef class Modeller:
         self._settle(q, n)
         self._scale_shares(q, n)
 
-    cdef bint run(self, const double* lower, const double* upper, int first, int n) noexcept nogil:
-        """Model n samples, after those before `first`. False if the box misses the domain."""
+    cdef bint run(self, const double* lower, const double* upper, int first, int n,
+                  int changed) noexcept nogil:
+        """Model n samples, after those before `first`. False if the box misses the domain.
+
+        Only the outputs are modelled that have a parameter among the bits of `changed`.
+        """
         cdef int q, k, height
         if first == 0:
             self.is_outside, self.is_rough[0] = False, False
@@ -355,25 +380,28 @@ cdef class Modeller:
             self.has_rough_uniform = self.is_rough[0]
         self.is_rough[:] = self.has_rough_uniform
         for q in range(self.batch.length):
-            if not self.is_uniform[q] and not self.is_outside:
+            if self.serves[q] & changed and not self.is_uniform[q] and not self.is_outside:
+                self.batch.work += self.cost[q] * (n + 16)
                 memset(self.term(q, 0), 0,
                        (self.terms[q] + SHARES + self.batch.size) * BLOCK * sizeof(double))
                 self._step(q, first, n)
-        self.batch.work += self.cost * (n + 16)
         return not self.is_outside
 
-    cdef void store(self, Table table, int first, int n) noexcept nogil:
+    cdef void store(self, Table table, int first, int n, int changed) noexcept nogil:
         """Copy the outputs of the last `run` to the samples of the table from `first` on."""
         cdef int i, j, k, q, target = 0
         cdef size_t size = n * sizeof(double)
         for j in range(table.outputs):
             q = self.batch.outputs[j]
-            table.clear(j, first, n)
             if q < 0:
                 continue
-            for k in range(self.terms[q]):
-                memcpy(&table.terms[self.targets[target + k], first], self.term(q, k), size)
             target += self.terms[q]
+            if not (self.batch.support[q] | ALWAYS) & changed:
+                continue
+            table.clear(j, first, n)
+            for k in range(self.terms[q]):
+                memcpy(&table.terms[self.targets[target - self.terms[q] + k], first],
+                       self.term(q, k), size)
             for k in range(table.size):
                 memcpy(&table.share[j, k, first], self.part(q, SHARES + k), size)
             memcpy(&table.lower[j, first], self.part(q, LOWER), size)

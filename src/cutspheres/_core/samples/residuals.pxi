@@ -10,12 +10,16 @@ from cutspheres._core.arithmetic cimport (
 )
 
 cdef int MOST_STEPS = 30
-# The most terms of one polynomial that the search for weights treats as unknowns.
-cdef int MOST_UNKNOWN_TERMS = 36
+# The most terms that the search for weights treats as unknowns: of the anchored residuals, and of
+# the other columns.
+cdef int MOST_UNKNOWN_TERMS = 36, MOST_RAY_TERMS = 30
 # A range this many times what the data call for is as good as none.
 cdef double LOOSE = 1e3
 # The part of an output's linear terms that counts towards splitting its parameters.
 cdef double LINEAR_BLAME = 0.1
+# A relaxation that gets below this share of the ceiling is not solved further. One that stays
+# above that, but below the ceiling, is solved to the second share of what its errors take away.
+cdef double HOPELESS = 0.1, ROUGH = 0.7
 
 
 @cython.final
@@ -39,6 +43,9 @@ cdef class Residuals:
     # Per column: the size of its parameter that would match the offset, and its two rays or -1.
     cdef double[::1] natural
     cdef int[:, ::1] rays
+    # Per column: how many of its terms its rays have, and its errors with the other terms added.
+    cdef int[::1] ray_terms
+    cdef double[:, ::1] ray_error
 
     # Left by `enclose`: the least value of the relaxation that was reached, and the length of its
     # errors; where that was; and per output, the size of its factor there.
@@ -58,6 +65,8 @@ cdef class Residuals:
         self.is_dropped = np.zeros(self.table.count, np.uint8)
         self.natural, self.scale = np.ones((2, self.columns + 1))
         self.rays = np.zeros((self.columns + 1, 2), np.int32)
+        self.ray_terms = np.zeros(self.columns + 1, np.int32)
+        self.ray_error = np.zeros((self.columns + 1, self.table.count))
         self.best = np.ones(self.size + self.columns + 1)
 
     cdef double work(self) noexcept nogil:
@@ -155,12 +164,49 @@ cdef class Residuals:
         if not least < start < most:
             least, start = 0, most / 2
         cdef int row, first = self.table.first[j]
-        cdef int ray = self.hinge.add(&self.table.terms[first, 0], sign, &self.table.error[j, 0],
+        cdef int ray = self.hinge.add(&self.table.terms[first, 0], sign, &self.ray_error[j, 0],
                                       least, most, -1, start)
-        for row in range(first + 1, min(self.table.first[j + 1], first + MOST_UNKNOWN_TERMS)):
+        for row in range(first + 1, first + self.ray_terms[j]):
             self.hinge.add(&self.table.terms[row, 0], sign, NULL, self.table.is_even[row] - 1, 1,
                            ray, self.table.is_even[row] * start / 2)
         return ray
+
+    cdef int _add_two_ways(self, int j, Interval moves) noexcept nogil:
+        """A column of either sign can cancel itself, which leaves its other terms at full size."""
+        cdef int row, first = self.table.first[j]
+        cdef double size = magnitude(moves)
+        cdef int ray = self.hinge.add(&self.table.terms[first, 0], 1, NULL, moves.lower,
+                                      moves.upper, -1, 0)
+        for row in range(first + 1, first + self.ray_terms[j]):
+            self.hinge.add(&self.table.terms[row, 0], 1, NULL, -size, size, -1, 0)
+        simd.axpy(self.table.count, size, &self.ray_error[j, 0], &self.anchored_error[0])
+        return ray
+
+    cdef Interval _moves(self, int j) noexcept nogil:
+        """How far a linear parameter that is not eliminated can move from its anchor."""
+        cdef double anchor = self.projection.anchor[j]
+        if self.projection.is_eliminated[j]:
+            return span(0, 0)
+        return span(self.lower[self.size + j] - anchor, self.upper[self.size + j] - anchor)
+
+    cdef void _limit_rays(self) noexcept nogil:
+        """Keep the rays' terms up to a degree that can be afforded. The rest count as error."""
+        cdef int j, row, degree = 0, count = 0
+        while count <= MOST_RAY_TERMS and degree <= DEGREE:
+            degree, count = degree + 1, 0
+            for j in range(self.columns):
+                for row in range(self.table.first[j], self.table.first[j + 1]):
+                    if self.table.degree[row] <= degree + 1:
+                        count += magnitude(self._moves(j)) > 0
+        for j in range(self.columns):
+            self.ray_terms[j] = 0
+            self.ray_error[j, :] = self.table.error[j, :]
+            for row in range(self.table.first[j], self.table.first[j + 1]):
+                if self.table.degree[row] <= degree:
+                    self.ray_terms[j] += 1
+                else:
+                    simd.abs_axpy(self.table.count, 1, &self.table.terms[row, 0],
+                                  &self.ray_error[j, 0])
 
     cdef void _pose(self) noexcept nogil:
         cdef int j, k, n = self.table.count
@@ -178,12 +224,12 @@ cdef class Residuals:
             if simd.dot(n, &self.anchored[k, 0], &self.anchored[k, 0]) > 0:
                 self.hinge.add(&self.anchored[k, 0], 1, NULL, self.projection.is_even[k] - 1, 1, -1,
                                self.projection.is_even[k] / 2.0)
+        self._limit_rays()
         for j in range(self.columns):
-            moves = self.linear_range(j)
-            moves.lower -= self.projection.anchor[j]
-            moves.upper -= self.projection.anchor[j]
-            if self.projection.is_eliminated[j]:
-                moves = span(0, 0)
+            moves = self._moves(j)
+            if -INFINITY < moves.lower < 0 < moves.upper < INFINITY:
+                self.rays[j, 0], self.rays[j, 1] = self._add_two_ways(j, moves), -1
+                continue
             self.rays[j, 0] = self._add_ray(j, 1, moves.lower, moves.upper)
             self.rays[j, 1] = self._add_ray(j, -1, -moves.upper, -moves.lower)
         self.hinge.work += n * (self.table.rows * self.size * 0.3 + 20)
@@ -194,12 +240,14 @@ cdef class Residuals:
 
     cdef double _solve(self) except -1 nogil:
         """Go on until the bound reaches the ceiling, or it is clear that it cannot."""
-        cdef double value, promise, found, bound = 0
+        cdef double value, promise, found, enough, bound = 0
         cdef bint is_certified = False
         self._pose()
         self.hinge.begin()
         for _ in range(MOST_STEPS):
-            if self.hinge.value < 0.01 * self.ceiling < INFINITY or not self.hinge.advance():
+            if self.hinge.value < HOPELESS * min(self.ceiling, 100 * self.hinge.absorbed):
+                break
+            if not self.hinge.advance():
                 break
             self.models.clock.tick()
             value, promise, is_certified = self.hinge.value, self.hinge.promise, False
@@ -208,7 +256,9 @@ cdef class Residuals:
                 bound = max(bound, found)
                 if bound >= self.ceiling or value - (promise - found) < self.ceiling:
                     break
-            if value - promise < (1e-9 if value >= self.ceiling else 0.5) * value:
+            # Below the ceiling, it is no use to solve more exactly than the errors allow.
+            enough = ROUGH * min(value, sqrt(value * self.hinge.absorbed)) * (value < self.ceiling)
+            if value - promise < enough + 1e-9 * value:
                 break
         if self.hinge.promise > 0 and not is_certified:
             bound = max(bound, self._certify())
@@ -221,11 +271,7 @@ cdef class Residuals:
         cdef int i, j, k, side
         if not self.hinge.value < INFINITY:
             return
-        self.relaxed = self.hinge.value
-        self.error_length = 0
-        for i in range(self.table.count):
-            self.error_length += min(self.hinge.error[i], fabs(self.hinge.residual[i])) ** 2
-        self.error_length = sqrt(self.error_length)
+        self.relaxed, self.error_length = self.hinge.value, sqrt(self.hinge.absorbed)
         # A step is read off the linear term that has it: the anchored one, or else a column's.
         self.spare[:self.size] = 0
         for j in range(self.columns):
@@ -234,10 +280,14 @@ cdef class Residuals:
             for side in range(2):
                 if self.rays[j, side] >= 0:
                     unknown = &self.hinge.unknowns[self.rays[j, side]]
-                    x, size = x + unknown.sign * unknown.x, size + unknown.x
-                    for i in range(1, self.table.first[j + 1] - self.table.first[j]):
+                    x += unknown.sign * unknown.x
+                    if unknown.limit[0] < 0:
+                        size += max(-unknown.limit[0], unknown.limit[1])
+                        continue
+                    size += unknown.x
+                    for i in range(1, self.ray_terms[j]):
                         k = self.projection.place[self.table.first[j] + i]
-                        if k <= self.size and i < MOST_UNKNOWN_TERMS:
+                        if k <= self.size:
                             self.spare[k - 1] = unknown[i].x / unknown.x
             self.best[self.size + j], self.scale[j] = x, size
         for i in range(self.projection.eliminated, self.hinge.size):
@@ -284,7 +334,17 @@ cdef class Residuals:
             result.lower = max(result.lower, self._solve())
         elif has_rays and self._prepare(False):
             result.lower = max(result.lower, self._solve())
+            # Rounding alone can spoil the proof for a ray without an end.
+            if result.lower == 0 < self.hinge.promise and not wants_projection:
+                if self._prepare(True):
+                    self.is_projected = True
+                    result.lower = self._solve()
         return 0
+
+    cdef bint is_settled(self) noexcept nogil:
+        """After `enclose`: whether the box has a point that keeps any bound below the ceiling."""
+        return self.relaxed > 0 and self.models.value(
+            &self.best[0], &self.best[self.size], True) < self.ceiling
 
     cdef void blame(self, double* out) noexcept nogil:
         """After `enclose`: each parameter's part in what the bound lacks."""

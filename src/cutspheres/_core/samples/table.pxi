@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
@@ -32,6 +33,9 @@ cdef class Table:
     # Each parameter's part in the width of each output.
     cdef double[:, :, ::1] share
     cdef double rounding
+    # Where each row of `terms` starts.
+    cdef const double** starts
+    cdef bint has_dropped
 
     def __init__(self, layout, int count):
         self.first, self.degree, self.is_even = layout.first, layout.degree, layout.is_even
@@ -41,6 +45,14 @@ cdef class Table:
         self.error, self.lower, self.upper = np.zeros((3, self.outputs, count))
         self.share = np.zeros((self.outputs, self.size, count))
         self.rounding = (count + 2 * self.rows + 32) * DBL_EPSILON
+        self.starts = <const double**>PyMem_Calloc(self.rows, sizeof(double*))
+        if self.starts == NULL:
+            raise MemoryError
+        for row in range(self.rows):
+            self.starts[row] = &self.terms[row, 0]
+
+    def __dealloc__(self):
+        PyMem_Free(self.starts)
 
     cdef void clear(self, int j, int first, int n) noexcept nogil:
         cdef int row
@@ -54,12 +66,13 @@ cdef class Table:
         """Take a sample out of a sum of squares, which can only lower that."""
         self.terms[:, i] = 0
         self.error[:, i] = 0
+        self.has_dropped = True
 
     cdef void project(self, const double* weight, double* terms, double* error) noexcept nogil:
         """The polynomials and errors of a weighted sum of the samples."""
         cdef int row
-        for row in range(self.rows):
-            terms[row] = simd.dot(self.count, weight, &self.terms[row, 0])
+        fill(self.rows, 0, terms)
+        simd.dots(self.count, weight, self.rows, self.starts, 0, terms)
         for row in range(self.outputs):
             error[row] = GROWTH * simd.abs_dot(self.count, weight, &self.error[row, 0]) + DUST
 

@@ -84,7 +84,10 @@ class FreeVariables:
         regions, size = self._team.export(), self._problem.size
         is_open = np.isinf([regions.lower[:, :size], regions.upper[:, :size]])
         # A range that no region has limited does not matter to the search, like that of a slack.
-        is_split = is_open.any(axis=1) & ~is_open.all(axis=1)
+        is_split = np.asarray(is_open.any(axis=1) & ~is_open.all(axis=1))
+        # Nor does that of a fit's linear parameter, whose bound may stay at 0 for long.
+        for fit, variables in self._plan.fits:
+            is_split[:, variables[fit.model.layout.size :]] &= fit not in self._plan.program.terms
         if bound > -math.inf:
             stalled = regions.bounds <= bound + 1e-3 * (self._run.cutoff - bound)
             is_split &= is_open[:, stalled].any(axis=1)

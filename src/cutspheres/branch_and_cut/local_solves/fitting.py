@@ -52,6 +52,9 @@ class Residuals:
     def at(self, x: Floats) -> Floats:
         return _usable(np.append(x[self.size :], 1.0) @ self.columns(x[None, : self.size])[0])
 
+    def squares(self, x: Floats) -> float:
+        return float((self.at(x) ** 2).sum())
+
     def jacobian(self, x: Floats) -> Floats:
         t, c = x[: self.size], x[self.size :]
         return np.hstack([self.slopes(t, c), self.columns(t[None])[0, :-1].T])
@@ -76,7 +79,9 @@ class _Projected:
             basis, values, turn = np.linalg.svd(columns / sizes, full_matrices=False)
             kept = values > 1e-13 * values.max(initial=0.0)
             self._key, self._basis = key, basis[:, kept]
-            self.c = _usable(np.append(-(offset @ self._basis / values[kept]) @ turn[kept] / sizes, 0))[:-1]
+            self.c = _usable(
+                np.append(-(offset @ self._basis / values[kept]) @ turn[kept] / sizes, 0)
+            )[:-1]
             self._values = _usable(columns @ self.c + offset)
         return self._values
 
@@ -100,6 +105,7 @@ class Fitter:
         self._rng, self._size = rng, self._all.size
         self._groups = _groups(fit.model.sets[-1].formulas)
         self._scan_size, self._other_work = _FIRST_SCAN, 0.0
+        self._seen: list[float] = []
         self.is_whole = not fit.is_tied and len(self._variables) == len(box[0])
         """Whether nothing but the fit depends on the variables."""
 
@@ -116,29 +122,31 @@ class Fitter:
             lower[self._groups[group][1]] = upper[self._groups[group][1]] = 0.0
         for group in order + order[:-1]:
             parameters, columns = self._groups[group]
-            lower[columns], upper[columns] = (e[self._size + columns] for e in (self._lower, self._upper))
+            lower[columns], upper[columns] = (
+                e[self._size + columns] for e in (self._lower, self._upper)
+            )
             count = int(min(max(self._scan_size / self._few.count, 24), 200 ** len(parameters)))
             points = np.tile(own[: self._size], (count, 1))
             points[:, parameters] = self._drawn(parameters, own, count)
             with np.errstate(all="ignore"):
                 c, values = _best_factors(self._few.columns(points), lower, upper)
-            self._other_work += 3e5 + count * self._few.count * (2.0 + len(lower)) ** 2
+            self._other_work += 3e5 + count * self._few.count * (3.0 + len(lower)) ** 2
             own = np.append(points[best := int(np.argmin(values))], c[best])
         self._scan_size = min(2 * self._scan_size, _LARGEST_SCAN)
         return self._placed(x, own)
 
-    def polished(self, x: Floats, enough: float = math.inf) -> Floats:
-        """A local optimum. One whose preview is far above `enough` is left at that."""
+    def polished(self, x: Floats, best: Floats | None) -> Floats | None:
+        """A local optimum, unless its preview is one seen before, or is far worse than `best`'s."""
         own = x[self._variables]
         with np.errstate(all="ignore"):
-            if self._few is not self._all:
+            if self._few is not self._all and x is not best:
                 own = self._descend(self._few, own)
-                if (self._few.at(own) ** 2).mean() * self._all.count > 2 * enough:
-                    return self._placed(x, own)
+                if best is not None:
+                    value, least = (self._few.squares(at) for at in (own, best[self._variables]))
+                    if value > 1.5 * least or np.isclose(self._seen, value, 1e-7, 0).any():
+                        return None
+                self._seen.append(self._few.squares(own))
             return self._placed(x, self._descend(self._all, own))
-
-    def squares(self, x: Floats) -> float:
-        return float((self._all.at(x[self._variables]) ** 2).sum())
 
     def _placed(self, x: Floats, own: Floats) -> Floats:
         x = x.copy()
@@ -160,7 +168,7 @@ class Fitter:
         kind = rng.random(shares.shape)
         drawn = np.where(kind < 0.3, spread, np.where(np.isfinite(even), even, spread))
         drawn = np.where(~np.isfinite(even) & (kind > 0.7), near, drawn)
-        return np.clip(np.nan_to_num(drawn), lower, upper)
+        return np.asarray(np.clip(np.nan_to_num(drawn), lower, upper))
 
     def _descend(self, residuals: Residuals, own: Floats) -> Floats:
         """By Levenberg and Marquardt on the nonlinear parameters, if that stays in the box."""
@@ -169,7 +177,9 @@ class Fitter:
         options |= {"gtol": 1e-15, "max_nfev": _MOST_EVALUATIONS + 10 * size}
         self._other_work += 5e5
         with contextlib.suppress(ValueError, np.linalg.LinAlgError):
-            t = _least_squares(projected.at, own[:size], projected.jacobian, method="lm", **options).x
+            t = _least_squares(
+                projected.at, own[:size], projected.jacobian, method="lm", **options
+            ).x
             projected.at(t)
             if ((lower <= (found := np.append(t, projected.c))) & (found <= upper)).all():
                 return found
@@ -215,7 +225,9 @@ def _best_factors(outputs: Floats, lower: Floats, upper: Floats) -> tuple[Floats
 
 def _groups(formulas: Sequence[Formula]) -> list[tuple[Indices, Indices]]:
     """Sets of nonlinear parameters that share no output with others, each with its columns."""
-    masks = np.bitwise_or.reduce([np.where(f.outputs < 0, 0, f.support[f.outputs]) for f in formulas])
+    masks = np.bitwise_or.reduce(
+        [np.where(f.outputs < 0, 0, f.support[f.outputs]) for f in formulas]
+    )
     groups: list[int] = []
     for mask in filter(None, masks.tolist()):
         groups = [g for g in groups if not g & mask] + [mask | sum(g for g in groups if g & mask)]

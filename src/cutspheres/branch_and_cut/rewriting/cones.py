@@ -83,7 +83,10 @@ def _cones(
                 sizes = np.abs(ends).max(axis=1)
                 is_known = ((sizes > 1e-40) & (sizes < 1e40)).all()
                 lean = round(math.log2(sizes[0] / sizes[1])) if is_known else 0
-                yield place, cone._replace(left=cone.left * sign, right=cone.right * sign, lean=lean)
+                yield (
+                    place,
+                    cone._replace(left=cone.left * sign, right=cone.right * sign, lean=lean),
+                )
 
 
 def _read(graph: Graph, row: Constraint) -> Cone | None:

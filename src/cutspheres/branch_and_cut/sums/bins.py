@@ -1,8 +1,9 @@
 """Stands one sample with vaguer coefficients in for each bin of similar samples.
 
 Write each residual as ``s * (model - y)``. If a bin's models all lie within e of one value, its sum
-of squares is at least that of two residuals, each give or take ``sqrt(S) * e``, for ``S = sum(s**2)``:
-``sqrt(S) * (value - mean(y))``, and the length of ``s * (y - mean(y))``, its *scatter*.
+of squares is at least that of two residuals, each give or take ``sqrt(S) * e``, where
+``S = sum(s**2)``. They are ``sqrt(S) * (value - mean(y))``, and the length of
+``s * (y - mean(y))``, its *scatter*.
 """
 
 from __future__ import annotations

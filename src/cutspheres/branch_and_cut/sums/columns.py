@@ -44,7 +44,9 @@ def split(template: Template, order: Sequence[int], size: int) -> Template:
             keys |= set() if keys and step.constant.is_exactly(0) else {_OFFSET}
             parts.append({})
             for key in sorted(keys):
-                pairs = [(w, arg[key]) for w, arg in zip(step.weights, args, strict=True) if key in arg]
+                pairs = [
+                    (w, arg[key]) for w, arg in zip(step.weights, args, strict=True) if key in arg
+                ]
                 parts[-1][key] = result.sum(pairs, step.constant if key == _OFFSET else ZERO)
         elif step.op == Op.PRODUCT:
             linear, plain = args if args[1].keys() == {_OFFSET} else args[::-1]

@@ -20,7 +20,7 @@ from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, Mask, count_per_quantity, sum_as_program
 from cutspheres.model.terms import Composite
 
-_FEWEST_SQUARES = 5
+_FEWEST_SQUARES = 4
 # A sum that is no fit needs this many samples, and at most so many arguments. Shorter ones have a
 # column for each operation, which is tighter.
 _FEWEST_SAMPLES, _MOST_ARGUMENTS = 40, 7
@@ -58,7 +58,7 @@ def find_sums(problem: Problem) -> Sums:
         for index, quantity in flattener.place.items()
         if graph.nodes[index].op in (Op.INPUT, Op.TERM)
     }
-    objective = _Reader(finder, flattener.program(), known).value_or(root, objective)
+    objective = _Reader(finder, flattener.program(), known).value_or(root, objective, 0)
     return finder.finish(objective)
 
 
@@ -77,6 +77,8 @@ class _Finder:
     def __init__(self, graph: Graph, problem: Problem) -> None:
         self.graph, self._problem = graph, problem
         self._fits: list[PlacedFit] = []
+        self.terms = 0
+        """How many have been written."""
 
     def rewritten(self, index: int) -> Affine:
         """The value of a variable or a term."""
@@ -84,36 +86,45 @@ class _Finder:
         if not isinstance(node.term, Composite):
             return value
         reader = _Reader(self, node.term.program, dict(enumerate(node.args)))
-        return reader.value_or(len(node.term.program.op) - 1, value)
+        return reader.value_or(len(node.term.program.op) - 1, value, self.terms)
 
-    def widths(self, args: list[Affine]) -> Floats:
-        """Infinite for a variable that lacks a bound."""
-        widths = self._problem.upper / 2 - self._problem.lower / 2
-        own = [index if (index := arg.node) is not None else len(widths) for arg in args]
-        return np.array([widths[index] if index < len(widths) else 1.0 for index in own])
+    def box(self, args: list[Affine]) -> Floats:
+        """The bounds of those that are variables. The others get theirs in the search."""
+        box, size = np.array(self._problem.box), self.graph.size
+        nodes = (size if arg.node is None else arg.node for arg in args)
+        return np.array([box[:, index] if index < size else (-1.0, 1.0) for index in nodes]).T
 
     def fit(self, source: Program, args: list[Affine]) -> Affine | None:
-        widths = self.widths(args)
-        if (found := Fit.of(source, widths)) is None:
+        box = self.box(args)
+        if (found := Fit.of(source, *box)) is None:
             return None
         fit, order = found
         nodes = [args[place].node for place in order]
         variables = [index for index in nodes if index is not None and index < self.graph.size]
         if len(variables) == len(nodes):
             self._fits.append(PlacedFit(fit, variables))
-        if not np.isfinite(widths[order[: fit.model.layout.size]]).all():
+        if not np.isfinite(box[:, order[: fit.model.layout.size]]).all():
             return None
-        return self.graph.term(fit, [args[place] for place in order])
+        return self.term(fit, [args[place] for place in order])
+
+    def term(self, spec: Fit | SampleSum, args: list[Affine]) -> Affine:
+        self.terms += 1
+        return self.graph.term(spec, args)
 
     def finish(self, objective: Affine) -> Sums:
         """Mark the fits whose variables occur nowhere else."""
-        graph, problem, orderings = self.graph, self._problem, []
+        graph, problem = self.graph, self._problem
+        orderings: list[Constraint] = []
         rows = [row.body for row in (*problem.constraints, *problem.reductions)]
         own = set(problem.graph.reachable([problem.objective]))
-        rows += [Affine({index: 1.0}) for index in problem.graph.partial_nodes() if index not in own]
+        rows += [
+            Affine({index: 1.0}) for index in problem.graph.partial_nodes() if index not in own
+        ]
         nodes = graph.reachable([objective, *rows])
         for place, (fit, variables) in enumerate(self._fits):
-            others = [arg for i in nodes if graph.nodes[i].term is not fit for arg in graph.nodes[i].args]
+            others = [
+                arg for i in nodes if graph.nodes[i].term is not fit for arg in graph.nodes[i].args
+            ]
             used = {index for value in (objective, *rows, *others) for index in value.weights}
             if used.isdisjoint(variables):
                 alone = dataclasses.replace(fit, is_tied=False)
@@ -125,7 +136,9 @@ class _Finder:
 
     def _orderings(self, fit: Fit, variables: list[int]) -> Iterator[Constraint]:
         lower, upper = self._problem.lower[variables], self._problem.upper[variables]
-        size, chains, is_placed = fit.model.layout.size, {}, set()
+        size = fit.model.layout.size
+        chains: dict[int, list[int]] = {}
+        is_placed: set[int] = set()
         for column, other, own, partners, is_mirrored in fit.alike:
             if other is None or is_mirrored or is_placed & {column, other} or None in partners:
                 continue
@@ -150,10 +163,6 @@ class _Reader:
     def __init__(self, finder: _Finder, program: Program, known: dict[int, Affine]) -> None:
         self._finder, self._graph, self._program = finder, finder.graph, program
         self._values, self._nodes = dict(known), 0
-        self._has_changed = any(
-            value.node is None or isinstance(self._graph.nodes[value.node].term, Fit | SampleSum)
-            for value in known.values()
-        )
         self._is_input: Mask = np.zeros(len(program.op), bool)
         self._is_input[list(known)] = True
         self._curved = count_per_quantity(program, ~self._is_input[program.index])
@@ -161,12 +170,13 @@ class _Reader:
         if np.count_nonzero(is_long) <= _MOST_LONG:
             self._is_input |= is_long
 
-    def value_or(self, quantity: int, unchanged: Affine) -> Affine:
+    def value_or(self, quantity: int, unchanged: Affine, terms_before: int) -> Affine:
+        """The value of a quantity, if that holds a term beyond those that were written before."""
         try:
             value = self._value(quantity)
         except _TooManyNodes:
             return unchanged
-        return value if self._has_changed and value.is_finite else unchanged
+        return value if self._finder.terms > terms_before and value.is_finite else unchanged
 
     def _value(self, q: int) -> Affine:
         if q not in self._values:
@@ -235,11 +245,9 @@ class _Reader:
         if len(roots) < _FEWEST_SQUARES:
             return None
         source, inputs = sum_as_program(self._program, self._is_input, roots, entries, True)
-        if not 2 <= len(inputs) <= len(roots) - 2:
+        if not 2 <= len(inputs) <= len(roots) - 1:
             return None
-        fit = self._finder.fit(source, [self._value(q) for q in inputs.tolist()])
-        self._has_changed |= fit is not None
-        return fit
+        return self._finder.fit(source, [self._value(q) for q in inputs.tolist()])
 
     def _samples(self, entries: Indices) -> tuple[Mask, Affine | None]:
         roots = self._program.index[entries]
@@ -252,9 +260,7 @@ class _Reader:
         if not 2 <= len(inputs) <= _MOST_ARGUMENTS or np.isin(source.op, _KINKS).any():
             return taken, None
         args = [self._value(q) for q in inputs.tolist()]
-        if len(source.op) < 2 * _MOST_OTHER_NODES or not np.isfinite(self._finder.widths(args)).all():
+        if len(source.op) < 2 * _MOST_OTHER_NODES or not np.isfinite(self._finder.box(args)).all():
             return taken, None
-        if (term := SampleSum.of(source)) is None:
-            return taken, None
-        self._has_changed = True
-        return taken, self._graph.term(term, args)
+        term = SampleSum.of(source)
+        return taken, None if term is None else self._finder.term(term, args)

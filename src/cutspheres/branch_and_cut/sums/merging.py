@@ -110,6 +110,8 @@ class _Names:
                 args = [*sorted(names[arg] for arg in step.args)]
             names.append(self._name((step.op, step.parameter, *args)))
         top = template.steps[q]
+        if top.op == Op.LINEAR and not top.args:
+            return top.constant, None
         if top.op == Op.LINEAR and len(top.args) == 1 and top.constant.is_exactly(0):
             return top.weights[0], names[top.args[0]]
         return ONE, names[q]

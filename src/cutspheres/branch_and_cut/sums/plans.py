@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.samples import BLOCK_SIZE
-from cutspheres.branch_and_cut.sums.templates import ONE, Template
+from cutspheres.branch_and_cut.sums.templates import INVERSE_SIZE, ONE, Template
 from cutspheres.model.arrays import Floats, Ints
 
 Flags = NDArray[np.uint8]
@@ -26,13 +26,15 @@ Terms = tuple[Monomial, ...]
 
 # The rows of a quantity besides its terms and its inputs' shares: error, range and size.
 _OTHER_ROWS = 4
+_ALWAYS = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """The steps that the outputs need. Number k starts at ``numbers[place[k]]``, with its doubts next.
+    """The steps that the outputs need.
 
-    The weights of all arguments are numbered first, and then the constant of each step.
+    Number k starts at ``numbers[place[k]]``, with its doubts next. The weights of all arguments are
+    numbered first, and then the constant of each step.
     """
 
     size: int
@@ -84,6 +86,7 @@ class Plan(NamedTuple):
     degree: Ints
     is_even: Flags
     is_uniform: Flags
+    serves: Ints
     link_start: Ints
     links: Ints
     targets: Ints
@@ -134,6 +137,7 @@ def plans_of(
                 _ints(map(len, rows)),
                 _flags(map(_is_even, rows)),
                 _uniform(formula),
+                _served(formula),
                 _ints(itertools.accumulate(map(len, links), initial=0)),
                 np.concatenate(links),
                 _ints(targets),
@@ -150,6 +154,20 @@ def _uniform(formula: Formula) -> Flags:
         is_own = any(varies[first:last]) or varies[start[-1] + q]
         found.append(not is_own and all(found[arg] for arg in index[first:last]))
     return _flags(found)
+
+
+def _served(formula: Formula) -> Ints:
+    served, start, index = (
+        [_ALWAYS] * len(formula.op),
+        formula.start.tolist(),
+        formula.index.tolist(),
+    )
+    for q in formula.outputs[formula.outputs >= 0].tolist():
+        served[q] |= int(formula.support[q])
+    for q in range(len(served) - 1, -1, -1):
+        for arg in index[start[q] : start[q + 1]]:
+            served[arg] |= served[q]
+    return _ints(served)
 
 
 def _analysed(formula: Formula, order: int) -> tuple[list[Terms], list[Ints]]:
@@ -172,6 +190,8 @@ def _step(op: int, args: tuple[Terms, ...], order: int) -> tuple[Terms, Ints]:
         return terms, _ints(_places(terms)[term] for arg in args for term in arg)
     if op in (Op.XLOGY, Op.XTOY):
         return args[2], _ints(())
+    if op == INVERSE_SIZE:
+        return ((),), _ints(())
     left = args[0]
     if op != Op.PRODUCT:
         inputs = sorted({j for term in left for j in term})

@@ -14,10 +14,15 @@ from cutspheres.model.arrays import Floats
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices
 
-_MOST_STEPS = 300
+# A sample may have the first number of steps. A few may have up to the second, as those that mix
+# correlated residuals do, if all together stay below the third.
+_MOST_STEPS, _MOST_STEPS_OF_FEW, _MOST_IN_ALL = 300, 6000, 2_000_000
 _MOST_SHAPES = 24
 # Polynomials of this degree are exact as products, and their series would end at the origin.
 _MOST_PRODUCTS = 12
+
+INVERSE_SIZE = Op.NORM
+"""A step that is constant on each box: one over the largest size of its argument there."""
 
 
 class Number(NamedTuple):
@@ -150,7 +155,9 @@ class Template:
         if op in (Op.XLOGY, Op.XTOY):
             factor, base = args if op == Op.XLOGY else args[::-1]
             smooth = self.product(factor, self.apply(Op.LOG, base, 1.0))
-            return self.add(Step(op, (*args, smooth if op == Op.XLOGY else self.apply(Op.EXP, smooth))))
+            return self.add(
+                Step(op, (*args, smooth if op == Op.XLOGY else self.apply(Op.EXP, smooth)))
+            )
         return self.apply(op, args[0])
 
     def _larger(self, left: int, right: int) -> int:
@@ -161,11 +168,12 @@ class Template:
 def templates_of(program: Program, roots: Indices) -> list[tuple[Template, Indices]] | None:
     """For each shape among the roots, its template and the places of its samples."""
     is_input = (np.arange(len(program.op)) < program.size).astype(np.uint8)
-    walked = walk_samples(program, roots.astype(np.int32), is_input, _MOST_STEPS, _MOST_SHAPES)
+    steps = min(max(_MOST_STEPS, _MOST_IN_ALL // len(roots)), _MOST_STEPS_OF_FEW)
+    walked = walk_samples(program, roots.astype(np.int32), is_input, steps, _MOST_SHAPES)
     if walked is None or (program.op == Op.TERM.value).any():
         return None
     shapes, order, first = walked
-    found = []
+    found: list[tuple[Template, Indices]] = []
     for shape in range(shapes.max() + 1):
         members = np.flatnonzero(shapes == shape)
         length = first[members[0] + 1] - first[members[0]]
@@ -180,7 +188,9 @@ def _read(program: Program, quantities: Indices) -> Template:
     for row in quantities:
         if (q := int(row[0])) < program.size:
             continue
-        args = [place[arg] for arg in program.index[program.start[q] : program.start[q + 1]].tolist()]
+        args = [
+            place[arg] for arg in program.index[program.start[q] : program.start[q + 1]].tolist()
+        ]
         if program.op[q] == Op.LINEAR:
             entries = program.start[row] + np.arange(len(args))[:, None]
             weights = map(Number.of, program.weight[entries], program.weight_doubt[entries])

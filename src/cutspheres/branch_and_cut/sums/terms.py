@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cutspheres._core.samples import FitTerm, SumTerm
 from cutspheres._core.tape import Clock
 from cutspheres.branch_and_cut.sums.bins import Binner
+from cutspheres.branch_and_cut.sums.centres import centred, worth_centring
 from cutspheres.branch_and_cut.sums.columns import linear_inputs, split
+from cutspheres.branch_and_cut.sums.denominators import cleared
 from cutspheres.branch_and_cut.sums.merging import Likeness, NotSmooth, likenesses, merged
 from cutspheres.branch_and_cut.sums.plans import Formula, Layout, Plan, formula_of, plans_of
 from cutspheres.branch_and_cut.sums.templates import Number, Template, templates_of
@@ -24,13 +28,16 @@ from cutspheres.model.terms import Composite
 # The degree of the polynomials, by the most parameters in one output. Past these it is 2.
 _ORDERS = {0: 2, 1: 5, 2: 3, 3: 3, 4: 3, 5: 3}
 _MOST_NONLINEAR, _MOST_LINEAR = 12, 24
-# Each set of bins has this many times fewer than the next, and at least the second number.
-_BIN_GROWTH, _FEWEST_BINS = 6, 80
+# Each set of bins has up to this many times fewer than the next, down to the second number.
+_BIN_GROWTH, _FEWEST_BINS = 8, 120
 # Guesses are compared on this many samples.
 _PREVIEWED = 400
 _MOST_MERGED = 8
+_MOST_CLEARED = 5000
 # The samples of the commonest shape must be this many, or the sum is no fit.
-_FEWEST_ALIKE = 4
+_FEWEST_ALIKE = 3
+# For `FitModel.partner`.
+_NONE, _ZERO, _SIGN_ALONE = -1, -2, -3
 
 
 class SampleSet(NamedTuple):
@@ -71,8 +78,9 @@ class FitModel(NamedTuple):
     layout: Layout
     source: Ints
     partner: Ints
-    is_merged: bool = False
+    is_strict: bool = False
     is_mirrored: bool = False
+    may_guide: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +89,8 @@ class Fit:
 
     source: Program
     model: FitModel
+    easier: list[FitModel]
+    """Relaxations that work on wider boxes."""
     merged: list[FitModel]
     alike: list[Likeness]
     preview: list[Formula]
@@ -90,8 +100,9 @@ class Fit:
     is_partial: bool = True
 
     @staticmethod
-    def of(source: Program, widths: Floats) -> tuple[Fit, list[int]] | None:
-        """The fit, and the input of `source` that each argument is. `widths` are their ranges'."""
+    def of(source: Program, lower: Floats, upper: Floats) -> tuple[Fit, list[int]] | None:
+        """The fit, and the input of `source` that each argument is. The box only guides choices."""
+        widths = upper / 2 - lower / 2
         entries = slice(source.start[-2], None)
         found = templates_of(source, source.index[source.start[source.index[entries]]])
         if found is None or max(len(members) for _, members in found) < _FEWEST_ALIKE:
@@ -100,7 +111,9 @@ class Fit:
         linear = linear_inputs(templates, np.argsort(np.isfinite(widths), kind="stable").tolist())
         order = [j for j in range(source.size) if j not in linear]
         size = len(order)
-        if not (0 < size <= _MOST_NONLINEAR and len(linear) <= _MOST_LINEAR and _is_moderate(source)):
+        if not (
+            0 < size <= _MOST_NONLINEAR and len(linear) <= _MOST_LINEAR and _is_moderate(source)
+        ):
             return None
         order += linear
         weights, doubts = source.weight[entries], source.weight_doubt[entries]
@@ -113,9 +126,11 @@ class Fit:
             with contextlib.suppress(NotSmooth):
                 if not np.isfinite(widths[order[size + likeness.column]]):
                     models.append(_merged_model(sets, likeness, size, len(order)))
-        model = FitModel(*_compiled(sets), *np.array([range(len(order)), [-1] * len(order)], np.int32))
+        model = _model(sets, range(len(order)), [_NONE] * len(order))
+        found_easier = _cleared_model(sets, model), _centred_model(sets, lower[order], upper[order])
+        easier = [model for model in found_easier if model is not None]
         preview = _preview(sets[-1][0]) or model.sets[-1].formulas
-        return Fit(_reordered(source, order), model, models, alike, preview), order
+        return Fit(_reordered(source, order), model, easier, models, alike, preview), order
 
     def compile(self, clock: Clock) -> FitTerm:
         return FitTerm(self, clock)
@@ -138,7 +153,8 @@ def _root_of(number: Number) -> Number:
     if number.is_exactly(1):
         return number
     root = number.value**0.5
-    return Number(root, root * (abs(number.doubt) / number.value + 2 * EPSILON))
+    doubt = root * (np.abs(number.doubt) / number.value + 2 * EPSILON)
+    return Number(root, doubt if number.varies else float(doubt))
 
 
 def _scaled(templates: Sequence[Template], scales: Sequence[Number]) -> list[Template]:
@@ -149,9 +165,10 @@ def _binned(
     templates: Sequence[Template], scales: Sequence[Number], order: list[int], size: int
 ) -> Sets:
     count = sum(template.count for template in templates)
-    sizes = [_BIN_GROWTH**power for power in range(12, 0, -1)]
-    if not (sizes := [members for members in sizes if count >= members * _FEWEST_BINS]):
+    if (largest := count // _FEWEST_BINS) < _BIN_GROWTH / 2:
         return []
+    levels = math.ceil(math.log(largest, _BIN_GROWTH))
+    sizes = [round(largest ** (level / levels)) for level in range(levels, 0, -1)]
     binners, sets = list(map(Binner, templates, scales)), []
     for members in sizes:
         bins, bin_scales, scatter = zip(*(binner.bins(members) for binner in binners), strict=True)
@@ -160,29 +177,65 @@ def _binned(
     return sets
 
 
-def _compiled(sets: Sets, averaged: Sequence[int] = ()) -> tuple[list[SampleSet], Layout]:
+def _model(
+    sets: Sets, source: ArrayLike, partner: ArrayLike, averaged: Sequence[int] = ()
+) -> FitModel:
     formulas = [[formula_of(template) for template in templates] for templates, _ in sets]
     widest = max(len(support) for template in sets[-1][0] for support in template.supports())
     every = [formula for own in formulas for formula in own]
     plans, layout = plans_of(every, _ORDERS.get(widest, 2), averaged)
     remaining = iter(plans)
-    return [
+    compiled = [
         SampleSet(own, [next(remaining) for _ in own], scatter)
         for own, (_, scatter) in zip(formulas, sets, strict=True)
-    ], layout
+    ]
+    return FitModel(compiled, layout, np.array(source, np.int32), np.array(partner, np.int32))
+
+
+def _cleared_model(sets: Sets, model: FitModel) -> FitModel | None:
+    """From the samples themselves, if they are few: a bin has no one denominator."""
+    templates = sets[-1][0]
+    found = [cleared(template) for template in templates]
+    count = sum(template.count for template in found if template is not None)
+    if not sum(template.count for template in templates) / 2 < count < _MOST_CLEARED:
+        return None
+    own = [new or old for new, old in zip(found, templates, strict=True)]
+    return _model([(own, None)], model.source, model.partner)
+
+
+def _centred_model(sets: Sets, lower: Floats, upper: Floats) -> FitModel | None:
+    """From the samples of the commonest shape alone."""
+    main = int(np.argmax([template.count for template in sets[-1][0]]))
+    size = sets[-1][0][main].size
+    if not (places := worth_centring(sets[-1][0][main], lower[:size], upper[:size])):
+        return None
+    changed: list[tuple[list[Template], Floats | None]] = []
+    origins, scaled = None, [column for column, _ in places]
+    for templates, scatter in reversed(sets):
+        own = worth_centring(templates[main], lower[:size], upper[:size]) if changed else places
+        template, own_origins = centred(templates[main], own)
+        # Bins can have other factors than their samples.
+        if own_origins == (origins := origins or own_origins) and [j for j, _ in own] == scaled:
+            first = sum(other.count for other in templates[:main])
+            part = None if scatter is None else scatter[:, first : first + template.count].copy()
+            changed.append(([template], part))
+    assert origins is not None
+    source = [*range(size), *(-1 if j is None else size + j for j in origins)]
+    partner = [_NONE] * size + [_SIGN_ALONE if j in scaled else _NONE for j in origins]
+    return _model(changed[::-1], source, partner)._replace(is_strict=True, may_guide=True)
 
 
 def _merged_model(sets: Sets, likeness: Likeness, size: int, inputs: int) -> FitModel:
     changed = [([merged(t, likeness) for t in templates], scatter) for templates, scatter in sets]
-    source, partner = list(range(inputs)), [-1] * (inputs - 1 + len(likeness.own))
+    source, partner = list(range(inputs)), [_NONE] * (inputs - 1 + len(likeness.own))
     if likeness.other is not None:
         source[size + likeness.other] = -1
     del source[size + likeness.column]
     for own, other in zip(likeness.own, likeness.partners, strict=True):
         source.append(-1)
-        partner[own] = -2 if other is None else other
-    arrays = np.array([source, partner], np.int32)
-    return FitModel(*_compiled(changed, likeness.own), *arrays, True, likeness.is_mirrored)
+        partner[own] = _ZERO if other is None else other
+    model = _model(changed, source, partner, likeness.own)
+    return model._replace(is_strict=True, is_mirrored=likeness.is_mirrored)
 
 
 def _preview(templates: Sequence[Template]) -> list[Formula]:

@@ -23,7 +23,9 @@ from cutspheres.model.program import TermSpec
 from cutspheres.runs.state import Run
 
 # While a fit's gap is large, the search gets at most this many times the work of its guesses.
-_MOST_FIT_PATIENCE = 8.0
+_MOST_FIT_PATIENCE = 15.0
+# The search will do little for a fit that lacks bounds, so these come before it.
+_GUESSES_WITHOUT_BOUNDS = 16
 
 
 class Setback(NamedTuple):
@@ -82,9 +84,11 @@ class Worker:
         self._local = LocalSolver(run, self.evaluator, lower, upper)
         self.starts = Starts(problem, rng, lower, upper)
         self._scouting = Scouting(run, self.evaluator, lower, upper)
-        self._fitter = None
+        self._fitter, self._first_guesses = None, 1
         if len(outline.fits) == 1:
             self._fitter = Fitter(outline.fits[0], problem.box, rng, run.clock)
+            if outline.fits[0].fit not in outline.program.terms:
+                self._first_guesses = _GUESSES_WITHOUT_BOUNDS
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""
 
@@ -141,6 +145,8 @@ class Worker:
         tolerance = self._run.settings.tolerance(0.0 if point is None else point.fun)
         self.starts.note(point, tolerance, point is not None and point.fun < cutoff)
         cost = self._all_work - before
+        if self.starts.record[0] < self._first_guesses:
+            return
         patience = self.starts.patience
         if self._fitter is not None and self._run.lower_bound < self._run.fun / 2:
             patience = min(patience, _MOST_FIT_PATIENCE)
@@ -181,10 +187,7 @@ class Worker:
 
     def _descend(self, start: Floats) -> Point | None:
         try:
-            if self._fitter is not None:
-                start = self._fitted(self._fitter, start)
-            is_done = self._fitter is not None and self._fitter.is_whole
-            point = self._local.check(start) if is_done else self._local.solve(start)
+            point = self._solve_locally(start)
         except (TimeUp, KeyboardInterrupt):
             if self._local.best is not None:
                 self.found(*self._local.best)
@@ -195,11 +198,13 @@ class Worker:
             self.found(*point)
         return point
 
-    def _fitted(self, fitter: Fitter, start: Floats) -> Floats:
-        best = self._run.x
-        if start is best and not fitter.is_whole:
-            return start
-        return fitter.polished(start, math.inf if best is None else fitter.squares(best))
+    def _solve_locally(self, start: Floats) -> Point | None:
+        fitter, best = self._fitter, self._run.x
+        if fitter is None or (start is best and not fitter.is_whole):
+            return self._local.solve(start)
+        if (fitted := fitter.polished(start, best)) is None:
+            return None
+        return self._local.check(fitted) if fitter.is_whole else self._local.solve(fitted)
 
     def _sync(self) -> None:
         with self._lock:

@@ -62,8 +62,8 @@ def _rescale(record: Recording, a: Operand, factor: float) -> Operand:
 def power(record: Recording, base: Operand, exponent: Operand) -> Operand:
     if not is_traced(exponent):
         return record.apply(Op.POWER, (base,), None, exponent)
-    if not is_traced(base) and np.min(base, initial=1.0) <= 0:
-        raise record.refuse("a variable power of a constant that is not positive")
+    if not is_traced(base) and np.min(base, initial=1.0) < 0:
+        raise record.refuse("a variable power of a negative constant")
     return record.apply(Op.XTOY, (record.traced(base), exponent))
 
 
