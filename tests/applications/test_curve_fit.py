@@ -165,3 +165,22 @@ def test_too_few_points_can_be_caught_as_in_scipy():
 def test_a_model_that_is_defined_nowhere():
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):
         cs.curve_fit(lambda t, a, b: a * np.log(b * t - 50), T, Y, bounds=(0, 1))
+
+
+def ripple(t, size, rate, level):
+    return size * np.exp(-4 * t) * (1 + 0.3 * np.sin(rate * t)) + level
+
+
+@pytest.mark.parametrize("case", ["tiny deviations", "masked outlier", "robust loss", "offset"])
+def test_extreme_data_do_not_widen_the_tolerance(case):
+    level, t = 1e7 * (case == "offset"), 2 * T
+    exact = ripple(t, 1, 17.3, level)
+    sigma = 0.02 * exact if case == "tiny deviations" else np.full(60, 1e-3)
+    y = exact + sigma * np.random.default_rng(1).normal(size=60)
+    y[30] += 1e9 * (case in ("masked outlier", "robust loss"))
+    sigma[30] *= np.inf if case == "masked outlier" else 1
+    arguments = {"bounds": ([0.5, 0.5], [2, 20]), "full_output": True, "sigma": sigma}
+    arguments["loss"] = "cauchy" if case == "robust loss" else "linear"
+    popt, _, info, _, _ = cs.curve_fit(lambda t, a, b: ripple(t, a, b, level), t, y, **arguments)
+    assert popt == pytest.approx([1, 17.3], rel=0.02)
+    assert info["result"].gap <= 1e-4 * info["result"].fun

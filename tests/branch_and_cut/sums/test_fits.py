@@ -143,3 +143,45 @@ def test_a_covariance_with_free_linear_parameters():
 
     result = cs.minimize(lambda p: np.sum(residuals(p) ** 2), [FREE, (0.01, 5), FREE], maxiter=500)
     assert_proves(result, 2 * optimize.least_squares(residuals, [2, 1, 0]).cost)
+
+
+def test_fewer_samples_of_one_shape_than_parameters():
+    places = [10 + np.linspace(0, 1, 3 + (k == 11)) for k in range(12)]
+
+    def squares(p):
+        rows = zip(p[:12], places, strict=True)
+        return sum(
+            np.sum((p[12] * np.exp(-k * t) - 0.05 - 0.01 * np.sin(9 * t)) ** 2) for k, t in rows
+        )
+
+    result = cs.minimize(squares, [(0.1, 1)] * 12 + [(0, 10)], maxiter=30)
+    assert result.lower_bound <= result.fun < squares(np.append(np.full(12, 0.3), 1))
+
+
+def test_a_fit_of_many_parameters_from_above():
+    t, y = np.linspace(0, 10, 80), np.random.default_rng(0).normal(size=80)
+
+    def objective(p):
+        waves = sum(p[8 + k] * np.sin(p[k % 8] * t * (1 + k // 8)) for k in range(24))
+        return -np.log(np.sum((waves - y) ** 2))
+
+    result = cs.minimize(objective, [(1, 1.01)] * 8 + [(0.9, 1)] * 24, maxiter=1)
+    assert -np.inf < result.lower_bound <= objective(np.ones(32))
+
+
+@pytest.mark.parametrize(("steps", "power"), [(1100, 1), (26, 2)])
+def test_long_chains_of_products(steps, power):
+    t = np.linspace(0.1, 3, 12)
+
+    def squares(p):
+        z = 1 - p[1] * t / power**steps / 2000
+        for j in range(steps):
+            z = (
+                z * z * (1 + 1e-12 * t)
+                if power == 2
+                else z * (1 - p[1] * t * (1 + j / steps) / 2e3)
+            )
+        return np.sum((p[0] * z - 2 * np.exp(-t)) ** 2)
+
+    result = cs.minimize(squares, [(0, 5), (0, 3)], maxiter=2)
+    assert result.lower_bound <= result.fun <= squares([1, 1])

@@ -38,7 +38,7 @@ cdef class Residuals:
     cdef double ceiling
     # The residuals at the anchors: their lowest terms, and their errors.
     cdef double[:, ::1] anchored
-    cdef double[::1] anchored_error, spare
+    cdef double[::1] anchored_error, spare, steps
     cdef unsigned char[::1] is_dropped
     # Per column: the size of its parameter that would match the offset, and its two rays or -1.
     cdef double[::1] natural
@@ -62,6 +62,7 @@ cdef class Residuals:
         self.hinge = Hinge(self.unknown_terms + 2 * self.table.rows, self.table.count)
         self.anchored = np.zeros((self.unknown_terms, self.table.count))
         self.anchored_error, self.spare = np.zeros((2, self.table.count))
+        self.steps = np.zeros(self.size)
         self.is_dropped = np.zeros(self.table.count, np.uint8)
         self.natural, self.scale = np.ones((2, self.columns + 1))
         self.rays = np.zeros((self.columns + 1, 2), np.int32)
@@ -273,7 +274,7 @@ cdef class Residuals:
             return
         self.relaxed, self.error_length = self.hinge.value, sqrt(self.hinge.absorbed)
         # A step is read off the linear term that has it: the anchored one, or else a column's.
-        self.spare[:self.size] = 0
+        self.steps[:] = 0
         for j in range(self.columns):
             x = self.projection.anchor[j]
             size = fabs(x)
@@ -288,21 +289,21 @@ cdef class Residuals:
                     for i in range(1, self.ray_terms[j]):
                         k = self.projection.place[self.table.first[j] + i]
                         if k <= self.size:
-                            self.spare[k - 1] = unknown[i].x / unknown.x
+                            self.steps[k - 1] = unknown[i].x / unknown.x
             self.best[self.size + j], self.scale[j] = x, size
         for i in range(self.projection.eliminated, self.hinge.size):
             for k in range(self.size):
                 if self.hinge.unknowns[i].column == &self.anchored[1 + k, 0]:
-                    self.spare[k] = self.hinge.unknowns[i].x
+                    self.steps[k] = self.hinge.unknowns[i].x
         for k in range(self.projection.eliminated):
             j = self.projection.chosen[k]
             for i in range(k, self.projection.eliminated):
                 self.best[self.size + j] += self.projection.basis[i, k] * self.hinge.unknowns[i].x
             for i in range(self.size):
-                self.best[self.size + j] += self.projection.shear[j, i] * self.spare[i]
+                self.best[self.size + j] += self.projection.shear[j, i] * self.steps[i]
                 self.scale[j] += fabs(self.projection.shear[j, i])
         for k in range(self.size):
-            self.best[k] = self.lower[k] / 2 + self.upper[k] / 2 + self.spare[k] * (
+            self.best[k] = self.lower[k] / 2 + self.upper[k] / 2 + self.steps[k] * (
                 self.upper[k] / 2 - self.lower[k] / 2)
         for k in range(self.size + self.columns):
             self.best[k] = clip(self.best[k], self.lower[k], self.upper[k])

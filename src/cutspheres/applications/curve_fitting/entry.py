@@ -127,7 +127,7 @@ def curve_fit(
     if loss not in LOSSES:
         raise ValueError(f"unknown loss {loss!r}; the losses are {', '.join(LOSSES)}")
     data, scale = observations(xdata, ydata, sigma, nan_policy), positive(f_scale, "f_scale")
-    checked = _settings(settings, p0, data)
+    checked = _settings(settings, p0, _tolerance(data, loss, scale))
     names, box = _parameters(f, checked.x0, bounds)
     if data.y.size < (count := max(int(np.count_nonzero(box[0] < box[1])), 1)):
         raise TooFewPointsError(f"{data.y.size} data points are too few for {count} parameters")
@@ -142,7 +142,7 @@ def curve_fit(
 
     def state(clock: Clock) -> Problem:
         problem = minimization(residuals.objective(loss, scale), Bounds(*box), clock=clock)
-        return dataclasses.replace(problem, names=names)
+        return dataclasses.replace(problem, names=names, floor=0.0)
 
     try:
         result = state_and_solve(state, checked, started)
@@ -162,18 +162,30 @@ def curve_fit(
     return result.x.copy(), pcov, details, result.message, 1 if result.success else 2
 
 
-def _settings(given: dict[str, Any], p0: Any, data: Observations) -> Settings:
+def _settings(given: dict[str, Any], p0: Any, atol: float) -> Settings:
     own = {name: value for name, value in given.items() if name not in _LOCAL_OPTIONS}
     if own.get("method") in _LOCAL_METHODS:
         del own["method"]
     if p0 is not None:
         own["x0"] = np.ravel(as_floats(p0, "p0"))
-    if own.get("atol") is None and data.y.size:
-        # A fit that explains all but 1e-7 of the data's variation is as good as exact.
-        y = data.y.ravel()
-        spread, size = (np.sum(data.weighted(part) ** 2) for part in (y - y.mean(), y))
-        own["atol"] = min(max(1e-14 * spread + 1e-20 * size, 1e-200), 1e200) if size else 1e-30
+    if own.get("atol") is None:
+        own["atol"] = atol
     return Settings.parse({"time_limit": _TIME_LIMIT, **own})
+
+
+def _tolerance(data: Observations, loss: str, scale: float) -> float:
+    """A fit that explains all but 1e-7 of the data's variation is as good as exact."""
+    y, ones = data.weighted(data.y.ravel()), data.weighted(np.ones(data.y.size))
+    if not y.any():
+        return 1e-30
+    with np.errstate(all="ignore"):
+        if loss == "linear":
+            spread, size = np.sum((y - ones * (ones @ y) / (ones @ ones)) ** 2), y @ y
+        else:
+            # Outliers must not count.
+            parts = y - ones * np.median(data.y), y
+            spread, size = (len(y) * min(np.median(part**2), scale**2) for part in parts)
+    return float(np.clip(np.nan_to_num(1e-14 * spread + 1e-27 * size), 1e-200, 1e200))
 
 
 def _shortened(settings: Settings, start: Floats) -> Settings:
@@ -241,7 +253,7 @@ def _refine(result: Result, residuals: Residuals, box: tuple[Floats, Floats]) ->
 
 
 def _unproven(result: Result, names: list[str], lacking: list[int]) -> str:
-    gap = result.fun - max(result.lower_bound, 0.0)
+    gap = result.gap
     share = f" ({100 * gap / result.fun:.3g}%)" if result.fun > 0 else ""
     said = "The fit is not proven to be the best: "
     said += f"its objective {result.fun:.6g} has a gap of {gap:.3g}{share}."

@@ -21,6 +21,7 @@ from cutspheres.model.arrays import EPSILON, Floats
 
 # The least factors by which an argument must then change less.
 _LEAST_GAINS = {Op.EXP: 2.5, Op.SIN: 1.7, Op.COS: 1.7}
+_MOST_FACTORS, _MOST_STEPS = 32, 200
 
 Place = tuple[int, int]
 """A column, and the position of a factor in it."""
@@ -30,19 +31,27 @@ def factors_of(template: Template, q: int | None) -> tuple[list[Number], list[in
     """The numbers and the steps whose product a step is."""
     if q is None:
         return [ZERO], []
-    step = template.steps[q]
-    if step.op == Op.PRODUCT:
-        left, right = (factors_of(template, arg) for arg in step.args)
-        return left[0] + right[0], left[1] + right[1]
-    if step.op == Op.LINEAR and len(step.args) == 1 and step.constant.is_exactly(0):
-        numbers, steps = factors_of(template, step.args[0])
-        return [*step.weights, *numbers], steps
-    return [], [q]
+    numbers: list[Number] = []
+    steps, pending = [], [q]
+    while pending:
+        step = template.steps[place := pending.pop()]
+        if len(numbers) + len(steps) + len(pending) > _MOST_FACTORS:
+            return [], [q]
+        if step.op == Op.PRODUCT:
+            pending += reversed(step.args)
+        elif step.op == Op.LINEAR and len(step.args) == 1 and step.constant.is_exactly(0):
+            numbers += step.weights
+            pending += step.args
+        else:
+            steps.append(place)
+    return numbers, steps
 
 
 def worth_centring(template: Template, lower: Floats, upper: Floats) -> list[Place]:
     """Judged in the middle of the box, with at most one wave for each column."""
-    if any(step.op in (Op.XLOGY, Op.XTOY) for step in template.steps):
+    if len(template.steps) > _MOST_STEPS or any(
+        step.op in (Op.XLOGY, Op.XTOY) for step in template.steps
+    ):
         return []
 
     @functools.cache

@@ -60,7 +60,7 @@ class SampleSum:
     def of(source: Program) -> SampleSum | None:
         entries = slice(source.start[-2], None)
         found = templates_of(source, source.index[entries])
-        if found is None or not _is_moderate(source):
+        if found is None or source.size > _MOST_NONLINEAR or not _is_moderate(source):
             return None
         weights, doubts = source.weight[entries], source.weight_doubt[entries]
         formulas = [formula_of(t.scaled(Number.of(weights[m], doubts[m]))) for t, m in found]

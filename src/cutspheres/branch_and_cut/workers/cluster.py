@@ -41,6 +41,8 @@ _MAX_LOSSES = 5
 class Report(NamedTuple):
     regions: Regions
     incumbent: Point | None
+    cutoff: float
+    """The worker has discarded what lies above this."""
     setback: Setback
     experience: Experience
     nodes: int
@@ -93,6 +95,7 @@ class Slice:
         return Report(
             worker.export(),
             worker.best,
+            run.cutoff,
             worker.setback,
             worker.experience,
             search.nodes,
@@ -186,6 +189,9 @@ class Cluster(Team):
         else:
             if report.incumbent is not None:
                 self.lead.found(*report.incumbent)
+            if report.cutoff < self._run.cutoff:
+                # At a jump, the user's own code has given its point a worse value.
+                self.lead.setback = self.lead.setback.worse(Setback(report.cutoff))
             self.lead.setback = self.lead.setback.worse(report.setback)
             self.lead.experience = report.experience
             self.add(report.regions)
