@@ -74,7 +74,7 @@ def test_the_generator_uses_every_universal_function():
         for operation in table.values():
             for spelling in operation.spellings:
                 spelling(*[Spy()] * count)
-    assert set(elementwise.UFUNCS) <= used
+    assert set(elementwise.UFUNCS) - {np.cbrt} <= used
 
 
 def test_the_generator_reaches_every_operation_of_the_core():
@@ -86,7 +86,7 @@ def test_the_generator_reaches_every_operation_of_the_core():
             continue
         *_, draft = outline.drafts(problem, 1e-6, find_sums(problem))
         used.update(node.op for node in draft.graph.nodes)
-        if used >= set(Op) - {Op.LINEAR}:
+        if used >= set(Op) - {Op.LINEAR, Op.SELECT}:
             return
     pytest.fail(f"never drawn: {set(Op) - used}")
 

@@ -113,6 +113,29 @@ def log1p(t):
     return t.log1p() if t > -1 else log(1 + t)
 
 
+def ndtr(t):
+    return (-t / arb(2).sqrt()).erfc() / 2
+
+
+def exprel(t):
+    return arb(1, t.abs_upper()) if t.contains(0) and abs(t) < 1 else t.expm1() / t
+
+
+def step(t, is_strict):
+    if t > 0 or (t >= 0 and not is_strict):
+        return arb(1)
+    return arb(0) if t < 0 or (t <= 0 and is_strict) else arb(0.5, 0.5)
+
+
+def floor(t):
+    """Flint's own takes time in proportion to the size."""
+    return t.floor() if abs(t) < 1e305 else t + arb(-0.5, 0.5)
+
+
+def rint(t):
+    return floor(t / 2 + 0.25) - floor(0.25 - t / 2)
+
+
 def norm(args):
     return power(sum(arg * arg for arg in args), 0.5)
 
@@ -135,6 +158,12 @@ _UNARY = {
     Op.EXPIT: expit,
     Op.SOFTPLUS: softplus,
     Op.ASINH: arb.asinh,
+    Op.NDTR: ndtr,
+    Op.LOG_NDTR: lambda t: (-ndtr(-t)).log1p() if t > 0 else ndtr(t).log(),
+    Op.GAMMALN: lambda t: t.lgamma() + 0 * log(t),
+    Op.SINC: arb.sinc,
+    Op.EXPREL: exprel,
+    Op.ROUND: rint,
 }
 _OTHERS = {
     Op.PRODUCT: math.prod,
@@ -151,6 +180,12 @@ _OTHERS = {
 def apply(op, parameter, args):
     if op == Op.POWER:
         value = power(args[0], parameter)
+    elif op == Op.STEP:
+        value = step(args[0], parameter)
+    elif op == Op.FLOOR:
+        value = floor(args[0] / parameter)
+    elif op == Op.SELECT:
+        value = args[1 if args[0] > 0 else 2] if args[0].is_exact() else UNKNOWN
     else:
         value = _UNARY[op](args[0]) if op in _UNARY else _OTHERS[op](args)
     return value if value.is_finite() else UNKNOWN

@@ -11,12 +11,14 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.search import Box, Search, Witness
 from cutspheres._core.tape import Clock, Dependencies, Tape
 from cutspheres.branch_and_cut.free_variables.growth import bound_variables
+from cutspheres.branch_and_cut.rewriting.edges import edges_of
 from cutspheres.branch_and_cut.rewriting.outline import drafts, outline
 from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.model.evaluation import Functions
 from cutspheres.model.graph import Affine
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.subprograms import subprogram
+from cutspheres.model.terms import has_jumps
 from cutspheres.modelling.lowering.writer import simplified
 
 from .exact import GraphValues, PointLost, Undefined, at_least, at_most, ball, program_values
@@ -145,6 +147,9 @@ class _Judge:
     def found(self, x, fun, violation):
         """A point is of no use here: an incumbent could hide the loss of a worse point."""
 
+    def settle(self, relaxed):
+        """Nor is a local solve."""
+
     def abandon(self, bound, variable, is_upper):
         self.abandoned = min(self.abandoned, bound)
 
@@ -169,6 +174,8 @@ def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone, hig
         box, plan.objective, plan.sides, evaluator, 1e-6, 2**24, 1.0, 0 if highs else 2**30
     )
     search.next_local_solve = math.inf
+    if has_jumps(plan.program):
+        search.expect_jumps(*edges_of(plan.program))
     # Any other point serves as the place of the cuts that touch the functions.
     search.set_incumbent(np.clip(point * 0.999, problem.lower, problem.upper), cutoff, cutoff)
     search.frontier.add(root[0][None], root[1][None], np.array([-math.inf]))

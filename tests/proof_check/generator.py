@@ -16,7 +16,7 @@ import cutspheres as cs
 
 from .exact import Undefined, at_least, at_most, ball, norm
 from .fits import draw_fit
-from .operations import BINARY, REDUCTIONS, UNARY
+from .operations import BINARY, BRANCHING_BINARY, BRANCHING_UNARY, REDUCTIONS, UNARY
 
 TWINS = ("plain", "respelt", "shifted", "nl")
 _TRIES = 30
@@ -43,11 +43,8 @@ class Case(NamedTuple):
     @property
     def arguments(self):
         """For `minimize`."""
-        rows = [
-            NonlinearConstraint(_Sealed(g.function), *limits) for g, *limits in self.constraints
-        ]
-        objective = self.objective.function
-        return _Sealed(objective) if callable(objective) else objective, self.bounds, rows
+        rows = [NonlinearConstraint(g.function, *limits) for g, *limits in self.constraints]
+        return self.objective.function, self.bounds, rows
 
     @property
     def nl(self):
@@ -62,18 +59,6 @@ class Case(NamedTuple):
         rows = [f"{low!r} <= {body.text} <= {high!r}" for body, low, high in self.constraints]
         where = f"x = {self.point.tolist()} in {self.bounds.tolist()}"
         return "\n".join([f"{self.twin}: minimise {self.objective.text}", *rows, where])
-
-
-class _Sealed:
-    """A function whose closures the tracer does not look through, which saves much of the time."""
-
-    __slots__ = ("_function",)
-
-    def __init__(self, function):
-        self._function = function
-
-    def __call__(self, x):
-        return self._function(x)
 
 
 def _range_line(lower, upper):
@@ -92,6 +77,7 @@ class _Generator:
         self._spelling = np.random.default_rng(seed)
         # For what was added to the generator later, so that each other seed keeps its problem.
         self._other = np.random.default_rng([seed // len(TWINS), 2])
+        self._is_branching = self._other.random() < 0.3
         self._decades = self._pick([0, 0, 3, 12, 60, 300, 300])
         size = self._pick([1, 2, 2, 3, 4])
         self._units = np.array([self._scale() for _ in range(size)])
@@ -171,7 +157,7 @@ class _Generator:
     def _expression(self, depth):
         makers = [self._unary] * 5 + [self._binary] * 5 + [self._reduction] * 2
         makers += [self._cancelling, self._near_twins, self._scaled_product, self._polynomial]
-        makers += [self._samples] * (depth > 1)
+        makers += [self._samples] * (depth > 1) + [self._branch] * 10 * self._is_branching
         for _ in range(_TRIES if depth else 0):
             try:
                 found = self._pick(makers)(depth - 1)
@@ -254,6 +240,16 @@ class _Generator:
         if name not in ("add", "subtract"):
             first = self._near(first, BINARY[name].landmarks)
         return self._apply(name, BINARY[name], first, second)
+
+    def _branch(self, depth):
+        """A condition, a rounding or a special function."""
+        name = self._pick([*BRANCHING_UNARY, *BRANCHING_BINARY, *BRANCHING_BINARY])
+        operation = (BRANCHING_UNARY | BRANCHING_BINARY)[name]
+        first = self._near(self._expression(depth), operation.landmarks)
+        others = [
+            self._expression(self._pick(range(depth + 1))) for _ in range(name in BRANCHING_BINARY)
+        ]
+        return self._apply(name, operation, first, *others)
 
     def _reduction(self, depth):
         name, count = self._pick(list(REDUCTIONS)), self._pick([2, 2, 3, 4])

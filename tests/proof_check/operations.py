@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
-from scipy import special
+from scipy import special, stats
 
-from cutspheres.modelling.tracing.stand_ins import StandIns
+from cutspheres._core.arithmetic import Op
 
 from . import exact
 from .exact import Undefined, largest, log, norm, power
@@ -130,6 +130,164 @@ UNARY = {
 }
 
 
+def _settled(value):
+    """A whole number, which rounding elsewhere must not leave in doubt."""
+    if not value.is_exact():
+        raise Undefined
+    return value
+
+
+def _is_above(t, is_strict=True):
+    return _settled(exact.step(t, is_strict)) > 0
+
+
+def _floor(t):
+    if not abs(t) < 1e15:
+        raise Undefined
+    return _settled(exact.floor(t))
+
+
+def _gamma(t):
+    if not abs(t) < 160 or (t <= 0 and t.contains_integer()):
+        raise Undefined
+    return t.gamma()
+
+
+def _clamped_by_hand(t):
+    if t > 1:
+        return 1.0
+    return 0.0 if t < 0 else t
+
+
+def _special(op):
+    return lambda t: exact.apply(op, 0.0, [t])
+
+
+def _angle(y, x):
+    if not (_is_above(abs(y)) or _is_above(x)):
+        raise Undefined  # NumPy tells the two zeros apart
+    return arb.atan2(y, x)
+
+
+STEPS = (*ZERO, 0.5, 1.0, 1.5, 3.0, 1 - 2**-53, 2.0**40)
+
+BRANCHING_UNARY = {
+    "floor": Operation(_floor, [np.floor, math.floor, lambda t: t // 1], "o13 {0}", STEPS),
+    "ceil": Operation(lambda t: -_floor(-t), [np.ceil, math.ceil], "o14 {0}", STEPS),
+    "thirds": Operation(
+        lambda t: _floor(t / 3), [lambda t: t // 3, lambda t: np.floor(t / 3)], None, STEPS
+    ),
+    "trunc": Operation(
+        lambda t: _floor(t) if _is_above(t) else -_floor(-t), [np.trunc, int], "o58 {0} n0", STEPS
+    ),
+    "round": Operation(lambda t: _floor(exact.rint(t)), [np.rint, round], "o57 {0} n0", STEPS),
+    "remainder": Operation(
+        lambda t: t - 0.3 * _floor(t / 0.3), [lambda t: t % 0.3], None, (*STEPS, 0.3, 0.9)
+    ),
+    "fmod": Operation(
+        lambda t: t - 2 * (_floor(t / 2) if _is_above(t) else -_floor(-t / 2)),
+        [lambda t: np.fmod(t, 2)],
+        "o4 {0} n2",
+        STEPS,
+    ),
+    "sign": Operation(
+        lambda t: arb(_is_above(t) - _is_above(-t)),
+        [
+            np.sign,
+            lambda t: 2 * np.heaviside(t, 0.5) - 1,
+            lambda t: 1.0 if t > 0 else -1.0 if t < 0 else 0.0,
+        ],
+        "o1 o29 {0} n0 o22 {0} n0",
+    ),
+    "is one": Operation(
+        lambda t: arb(not _is_above(abs(t - 1))),
+        [lambda t: 1.0 * (t == 1), lambda t: 1.0 - (t != 1), lambda t: float(t >= 1 and t <= 1)],
+        "o24 {0} n1",
+        STEPS,
+    ),
+    "clamp": Operation(
+        lambda t: t.max(0).min(1),
+        [_clamped_by_hand, lambda t: np.interp(t, [0, 1], [0, 1]), lambda t: np.median([0, t, 1])],
+        None,
+        ENDS,
+    ),
+    "penalty": Operation(
+        lambda t: 1e6 * power(t - 0.1, 2) if _is_above(t - 0.1) else arb(0),
+        [lambda t: 1e6 * (t - 0.1) ** 2 if t > 0.1 else 0.0],
+        "o35 o29 {0} n0.1 o2 n1e6 o77 o1 {0} n0.1 n0",
+        (*ZERO, 0.1),
+    ),
+    "scaled kink": Operation(
+        lambda t: 0.7 * (t / 3 - 0.1).max(0) + t,
+        [lambda t: t + 0.7 * (t / 3 - 0.1) if t / 3 - 0.1 > 0 else t],
+        None,
+        (*ZERO, 0.3),
+    ),
+    "guarded entropy": Operation(
+        lambda t: t * log(t) if _is_above(t) else arb(7e9),
+        [
+            lambda t: t * math.log(t) if t > 0 else 7e9,
+            lambda t: np.where(t <= 0, 7e9, np.log(t) * t) + 0,
+        ],
+        "o35 o29 {0} n0 o2 {0} o43 {0} n7e9",
+        ENDS,
+    ),
+    "guarded sinc": Operation(
+        arb.sinc,
+        [lambda t: np.sin(t) / t if t != 0 else 1.0, lambda t: np.sin(t) / t if t else 1.0],
+        None,
+        WAVES,
+    ),
+    "sinc": Operation(lambda t: (arb.pi() * t).sinc(), [np.sinc], None, (*STEPS, 1.43, 0.66, 1e4)),
+    "sine over": Operation(
+        lambda t: (3 * t).sin() * power(t, -1), [lambda t: np.sin(3 * t) / t], None, WAVES
+    ),
+    "versine over": Operation(
+        lambda t: (1 - t.cos()) * power(t, -2), [lambda t: (1 - np.cos(t)) / t**2], None, WAVES
+    ),
+    "exprel": Operation(
+        lambda t: t.expm1() * power(t, -1),
+        [special.exprel, lambda t: np.expm1(t) / t],
+        None,
+        ZERO + TAILS,
+    ),
+    "ndtr": Operation(
+        exact.ndtr, [special.ndtr, stats.norm.cdf], None, (*ZERO, 1.0, 8.3, 20.0, 37.5, 38.6)
+    ),
+    "log_ndtr": Operation(
+        _special(Op.LOG_NDTR), [special.log_ndtr], None, (*ZERO, 8.3, 20.0, 38.0, 1e4)
+    ),
+    "erf": Operation(arb.erf, [special.erf, math.erf], None, (*ZERO, 1.0, 6.0)),
+    "erfc": Operation(arb.erfc, [special.erfc], None, (*ZERO, 6.0, 26.5, 27.3)),
+    "gamma": Operation(_gamma, [special.gamma], None, (1e-9, 1.0, 1.4616, 2.5, 150.0)),
+    "gammaln": Operation(
+        lambda t: log(abs(_gamma(t))), [special.gammaln], None, (1e-160, 1.0, 1.4616, 2.0, 2.5)
+    ),
+    "cube root": Operation(
+        lambda t: _cube_root(t) if _is_above(t) else -_cube_root(-t), [np.cbrt], None, ENDS + FAR
+    ),
+}
+BRANCHING_BINARY = {
+    "choice": Operation(
+        lambda a, b: b if _is_above(a - b, False) else power(a, 2),
+        [lambda a, b: b if a >= b else a**2, lambda a, b: np.where(a < b, a**2, b) + 0],
+        "o35 o28 {0} {1} {1} o77 {0}",
+    ),
+    "gate": Operation(
+        lambda a, b: power(a, 0.5) * b if _is_above(a) and _is_above(b) else b,
+        [lambda a, b: np.sqrt(a) * b if a > 0 and b > 0 else b],
+        "o35 o21 o29 {0} n0 o29 {1} n0 o2 o39 {0} {1} {1}",
+    ),
+    "larger": Operation(
+        arb.max, [max, lambda a, b: a if a > b else b, lambda a, b: sorted([a, b])[1]]
+    ),
+    "arctan2": Operation(_angle, [np.arctan2], "o48 {0} {1}"),
+    "determinant": Operation(
+        lambda a, b: a * a - 3 * b, [lambda a, b: np.linalg.det(np.array([[a, b], [3, a]]))]
+    ),
+}
+
+
 def _odds(growth):
     return growth / (1 + growth)
 
@@ -219,12 +377,6 @@ def _quadratic(w, v):
     return sum(t * _dot(row, v) for t, row in zip(v, _form(w), strict=True))
 
 
-def _scipy(function, v):
-    """The tracer replaces these where code names them, but does not look into tables."""
-    record = getattr(v, "record", None)
-    return function if record is None else StandIns(record).of(function)
-
-
 def _signed(w):
     return np.where(np.arange(len(w)) == 0, 1.0, w * (np.abs(w) > 0.5))
 
@@ -287,14 +439,14 @@ REDUCTIONS = {
     ),
     "logsumexp": Operation(
         lambda w, v: _log_sum(_signed(w), v),
-        [lambda w, v: _scipy(special.logsumexp, v)(v, b=_signed(w))],
+        [lambda w, v: special.logsumexp(v, b=_signed(w))],
     ),
     "mixture": Operation(
         lambda w, v: log(sum(t * arb(c).exp() for c, t in zip(w, v, strict=True))),
-        [lambda w, v: _scipy(special.logsumexp, v)(w, b=v)],
+        [lambda w, v: special.logsumexp(w, b=v)],
     ),
     "softmax": Operation(
         lambda w, v: v[0].exp() / sum(t.exp() for t in v),
-        [lambda w, v: _scipy(special.softmax, v)(v)[0]],
+        [lambda w, v: special.softmax(v)[0]],
     ),
 }

@@ -14,20 +14,29 @@ class Op(IntEnum):
     TERM = 7
     XLOGY = 8
     XTOY = 9
-    SQUARE = 10
-    POWER = 11
-    EXP = 12
-    LOG = 13
-    LOG1P = 14
-    XLOGX = 15
-    ABS = 16
-    SIN = 17
-    COS = 18
-    TANH = 19
-    ATAN = 20
-    EXPIT = 21
-    SOFTPLUS = 22
-    ASINH = 23
+    SELECT = 10
+    SQUARE = 11
+    POWER = 12
+    EXP = 13
+    LOG = 14
+    LOG1P = 15
+    XLOGX = 16
+    ABS = 17
+    SIN = 18
+    COS = 19
+    TANH = 20
+    ATAN = 21
+    EXPIT = 22
+    SOFTPLUS = 23
+    ASINH = 24
+    NDTR = 25
+    LOG_NDTR = 26
+    GAMMALN = 27
+    SINC = 28
+    EXPREL = 29
+    STEP = 30
+    FLOOR = 31
+    ROUND = 32
 
 def value_at(op: int, parameter: float, t: float) -> float: ...
 

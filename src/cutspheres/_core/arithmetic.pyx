@@ -1,5 +1,7 @@
 """Single operations: their values, ranges and lines, with every rounding counted."""
 
+include "arithmetic/special.pxi"
+include "arithmetic/jumps.pxi"
 include "arithmetic/unary.pxi"
 include "arithmetic/unary_ranges.pxi"
 include "arithmetic/unary_estimators.pxi"

@@ -27,7 +27,7 @@ from cutspheres.curvature.nodes import (
 )
 from cutspheres.model.arrays import TINY, Floats
 from cutspheres.model.flattening import Flattener
-from cutspheres.model.graph import Affine, Graph, Node
+from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.matrices import numbers
 from cutspheres.model.program import Program
 from cutspheres.model.terms import Composite
@@ -105,6 +105,8 @@ class Curvature:
             raise ValueError(f"the problem's {self._singularity(index)}: {remedy}")
 
     def _singularity(self, index: int) -> str:
+        if self._graph.nodes[index].op in JUMPS:
+            return "condition or rounding makes a jump"
         name = self._graph.nodes[index].op.name.lower()
         return f"{name} may be undefined or infinitely steep there"
 

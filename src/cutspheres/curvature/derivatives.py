@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import digamma, expit, polygamma
 
 from cutspheres._core.arithmetic import Op
 from cutspheres.model.arrays import Floats
+from cutspheres.model.graph import JUMPS
 
 Range = tuple[Floats, Floats]
 # A function, and the points between which it is monotone.
@@ -25,6 +26,10 @@ _LOGISTIC_TURN = math.log(2 + math.sqrt(3))
 def _bell(t: Floats) -> Floats:
     bell: Floats = expit(t) * expit(-t)
     return bell
+
+
+def _density(t: Floats) -> Floats:
+    return np.asarray(np.exp(-t * t / 2) / math.sqrt(2 * math.pi))
 
 
 def _atan_bend(t: Floats) -> Floats:
@@ -53,6 +58,8 @@ _SHAPES: dict[Op, tuple[_Shape, _Shape]] = {
         (_bell, (0.0,)),
         (lambda t: -_bell(t) * np.tanh(t / 2), (-_LOGISTIC_TURN, _LOGISTIC_TURN)),
     ),
+    Op.NDTR: ((_density, (0.0,)), (lambda t: -np.clip(t, -99, 99) * _density(t), (-1.0, 1.0))),
+    Op.GAMMALN: ((digamma, ()), (lambda t: polygamma(1, t), ())),
     Op.SOFTPLUS: ((expit, ()), (_bell, (0.0,))),
     Op.ASINH: ((lambda t: 1 / np.hypot(1, t), (0.0,)), (_asinh_bend, (-(2**-0.5), 2**-0.5))),
 }
@@ -64,7 +71,9 @@ def has_slopes(op: Op, parameter: float, lower: Floats, upper: Floats) -> bool:
         return parameter > 0 or bool(((lower > 0) | (upper < 0)).all())
     if op == Op.POWER and parameter > 1:
         return bool((lower >= 0).all())
-    if op in (Op.POWER, Op.LOG, Op.XLOGX):
+    if op in JUMPS:
+        return False
+    if op in (Op.POWER, Op.LOG, Op.XLOGX, Op.GAMMALN):
         return bool((lower > 0).all())
     return op != Op.LOG1P or bool((lower > -1).all())
 
@@ -80,8 +89,20 @@ def derivative_ranges(
         if op == Op.ABS:
             kinks = np.where((lower <= 0) & (upper >= 0), math.inf, 0.0)
             return (np.sign(lower), np.sign(upper)), (np.zeros_like(kinks), kinks)
+        if op in (Op.LOG_NDTR, Op.SINC, Op.EXPREL):
+            return _rough_ranges(op, lower, upper)
         first, second = _power(parameter) if op == Op.POWER else _SHAPES[op]
         return _range(first, lower, upper), _range(second, lower, upper)
+
+
+def _rough_ranges(op: Op, lower: Floats, upper: Floats) -> tuple[Range, Range]:
+    zero, one = np.zeros_like(lower), np.full_like(lower, 1 + _WIDENING)
+    if op == Op.LOG_NDTR:
+        return (zero, one * (1 + np.maximum(-lower, 0))), (-one, zero)
+    if op == Op.SINC:
+        return (-one / 2, one / 2), (-one / 3, one / 3)
+    most = one * np.exp(np.maximum(upper, 0))
+    return (zero, most / 2), (zero, most / 3)
 
 
 def _power(p: float) -> tuple[_Shape, _Shape]:

@@ -16,8 +16,10 @@ from cutspheres._core.algebra import Affine as Affine
 from cutspheres._core.arithmetic import Op
 from cutspheres.model.program import TermSpec
 
-PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY)
+PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY, Op.GAMMALN)
 """With some powers, the operations that are undefined for some real arguments."""
+
+JUMPS = (Op.STEP, Op.FLOOR, Op.ROUND)
 
 _ONE = Affine(constant=1.0)
 
@@ -26,7 +28,7 @@ class Node(NamedTuple):
     op: Op
     args: tuple[Affine, ...] = ()
     parameter: float = 0.0
-    """The exponent of `Op.POWER`."""
+    """The exponent of `Op.POWER`, the strictness of `Op.STEP` or the unit of `Op.FLOOR`."""
     term: TermSpec | None = None
     """The function behind `Op.TERM`."""
 

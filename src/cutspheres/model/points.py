@@ -29,3 +29,9 @@ def seeded_points(
 def sample_points(lower: Floats, upper: Floats, count: int) -> Floats:
     """The first points of `seeded_points`, as rows."""
     return np.array(list(itertools.islice(seeded_points(lower, upper), count)))
+
+
+def hair_around(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """A box that rounding on the way to a condition is unlikely to reach beyond."""
+    hair = 1e-13 * (np.abs(x) + np.minimum(upper / 2 - lower / 2, 1.0))
+    return np.maximum(x - hair, lower), np.minimum(x + hair, upper)

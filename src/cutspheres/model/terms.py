@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, Term
 from cutspheres._core.terms import CompositeTerm, CurveTerm, RidgeTerm
@@ -48,3 +50,20 @@ class Composite:
     def compile(self, clock: Clock) -> Term:
         term = CompositeTerm(Tape(self.program, clock))
         return CurveTerm(term) if self.program.size == 1 else term
+
+
+def operations_of(program: Program) -> set[int]:
+    """With those within its terms."""
+    found = set(np.unique(program.op).tolist())
+    for term in program.terms:
+        if isinstance(term, Composite | Ridge):
+            found |= operations_of(term.program) if isinstance(term, Composite) else {term.op}
+    return found
+
+
+def has_jumps(program: Program) -> bool:
+    return max(operations_of(program)) >= Op.STEP
+
+
+def has_kinks(program: Program) -> bool:
+    return not operations_of(program).isdisjoint((Op.ABS, Op.MAX))

@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Dependencies, Tape, ranges
+from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.model.points import seeded_points
+from cutspheres.model.points import hair_around
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, subprogram
-from cutspheres.modelling.tracing.calling import Plain
+from cutspheres.modelling.following.calling import Plain
+from cutspheres.modelling.trial_points import points_on_both_sides, trial_points
 
 _POINTS = 3
 _TRIES = 24
 _RELATIVE = 1e-10
 # The enclosures at a point bound the rounding of our order of operations; NumPy's may differ.
 _ROUNDING_MARGIN = 1000
-
-
-def trial_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
-    """Points at which to call a plain function. Some are near the origin, where less overflows."""
-    return seeded_points(lower, upper, reach=100.0, radii=(1e100, 3.0, 1e100, 0.5))
 
 
 class Agreement:
@@ -38,15 +36,17 @@ class Agreement:
         outputs: Sequence[Ints],
         graph: Graph,
         values: Sequence[Affine],
+        box: tuple[Floats, Floats],
     ) -> None:
+        self._box = box
         self._functions = functions
         self.recorded = recorded
         self.outputs = outputs
         self._lowered = flatten_rows(graph, [unlimited(value) for value in values])
 
-    def check(self, lower: Floats, upper: Floats) -> None:
-        """Compare at a few points of the domain, and at one outside it if there is one at hand."""
-        evaluator = self._lowered.evaluator(Clock())
+    def check(self) -> None:
+        """Compare at a few points of the domain, on both sides of branches, and at one outside."""
+        evaluator, (lower, upper) = self._lowered.evaluator(Clock()), self._box
         inside = outside = 0
         for x in itertools.islice(trial_points(lower, upper), _TRIES):
             traced = evaluator.values(x)
@@ -57,14 +57,45 @@ class Agreement:
                 outside += 1
                 self._compare_outside(x)
             if inside == _POINTS:
-                return
+                break
+        for x in points_on_both_sides(self.recorded, np.concatenate(self.outputs), lower, upper):
+            if np.isfinite(traced := evaluator.values(x)).any():
+                self._compare(x, traced)
 
     def real_values(self, x: Floats) -> list[Floats]:
         """Each function's values by the user's own code, which must agree with the graph."""
         return self._compare(x, self._lowered.evaluator(Clock()).values(x))
 
+    def _call(self, plain: Plain, outputs: Ints, x: Floats) -> Floats:
+        """A function may raise outside its domain, or within rounding of that."""
+        try:
+            return plain.values(x)
+        except TraceError:
+            raise
+        except Exception as error:
+            is_edge = (
+                isinstance(error, ArithmeticError)
+                or "math domain" in str(error)
+                or "expected a" in str(error)
+            )
+            if not (is_edge or self._is_doubtful(outputs, x)):
+                raise
+            return np.full(len(outputs), np.nan)
+
+    def _is_doubtful(self, outputs: Ints, x: Floats) -> bool:
+        used = Dependencies(self.recorded).of(outputs)
+        part = subprogram(self.recorded, used)
+        near = (ends[used[: part.size]] for ends in hair_around(x, *self._box))
+        if (
+            self._recorded_widths(outputs, x) is None
+            or (found := ranges(Tape(part, Clock()), *near)) is None
+        ):
+            return True
+        return bool((found[0] < found[1])[part.op >= Op.STEP.value].any())
+
     def _call_all(self, x: Floats) -> list[Floats]:
-        results = [plain.values(x) for plain in self._functions]
+        pairs = zip(self._functions, self.outputs, strict=True)
+        results = [self._call(plain, outputs, x) for plain, outputs in pairs]
         for plain, result, outputs in zip(self._functions, results, self.outputs, strict=True):
             if len(result) != len(outputs):
                 raise plain.error(
@@ -85,7 +116,7 @@ class Agreement:
             raise self._functions[int(np.searchsorted(ends, position, "right"))].error(
                 f"at x = {x.tolist()} it returns {real[position]:.12g}, but its trace differs and "
                 f"gives {traced[position]:.12g}. It may be random, keep state between calls, or "
-                "treat a symbolic array differently from numbers"
+                "treat a traced array differently from numbers"
             )
         return results
 
@@ -102,7 +133,11 @@ class Agreement:
     def _rounding(self, x: Floats) -> Floats:
         recorded = self._recorded_widths(np.concatenate(self.outputs), x)
         lowered = _widths(self._lowered.program, self._lowered.outputs, x)
-        if recorded is None or lowered is None:
+        if (
+            recorded is None
+            or lowered is None
+            or self._is_doubtful(np.concatenate(self.outputs), x)
+        ):
             return np.full(len(self._lowered.outputs), np.inf)
         return recorded + lowered
 

@@ -18,8 +18,8 @@ from cutspheres.model.problem import Constraint, Problem, check_size, limited_ro
 from cutspheres.modelling.agreement import Agreement
 from cutspheres.modelling.bounds import parse_bounds, parse_limits
 from cutspheres.modelling.constraints import GivenConstraint, check_function, parse_constraints
+from cutspheres.modelling.following.calling import Plain
 from cutspheres.modelling.tracer import Tracer
-from cutspheres.modelling.tracing.calling import Plain
 
 
 def minimization(
@@ -82,7 +82,9 @@ class _Builder:
             if callable(function.curvature):
                 self._clock.check()
             return _Body(name, 1, [declare(self.graph, function, name, self._lower, self._upper)])
-        self._traced.append(_Body(name, self._tracer.trace(Plain(function, name))))
+        self._traced.append(
+            _Body(name, self._tracer.trace(Plain(function, name, name != "objective")))
+        )
         return self._traced[-1]
 
     def problem(

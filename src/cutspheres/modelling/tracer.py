@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.modelling.agreement import Agreement, trial_points
+from cutspheres.modelling.agreement import Agreement
+from cutspheres.modelling.following.calling import Plain, record_call
 from cutspheres.modelling.lowering.writer import lower_program
-from cutspheres.modelling.tracing.calling import Plain, record_call
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.trial_points import trial_points
 
 
 class Tracer:
@@ -41,6 +42,8 @@ class Tracer:
                 f"a coefficient in the trace of {names} overflows: rescale the problem"
             ) from None
         flat = list(itertools.chain.from_iterable(values))
-        agreement = Agreement(self._functions, recorded, self._outputs, graph, flat)
-        agreement.check(self._lower, self._upper)
+        agreement = Agreement(
+            self._functions, recorded, self._outputs, graph, flat, (self._lower, self._upper)
+        )
+        agreement.check()
         return values, agreement

@@ -17,6 +17,7 @@ from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
+from cutspheres.runs.jumps import Jumps
 from cutspheres.runs.multipliers import fit_multipliers
 from cutspheres.runs.settings import Settings
 
@@ -47,6 +48,7 @@ class Run:
         self.clock = Clock(limit - self.seconds)
         self.functions = Functions.of(problem)
         self.evaluator = self.functions.evaluator(self.clock)
+        self.jumps = Jumps.of(problem, self.functions.program)
         self.x: Floats | None = None
         self.fun = math.inf
         self.is_polished = False
@@ -109,6 +111,12 @@ class Run:
 
     def accept(self, x: Floats, fun: float, violation: float) -> bool:
         """As `offer`, for a point within the bounds that an evaluator has just assessed."""
+        if self.jumps is not None and violation <= self.settings.feastol and fun < self.fun:
+            fun, violation = self.jumps.assess(x, fun, violation)
+        return self.adopt(x, fun, violation)
+
+    def adopt(self, x: Floats, fun: float, violation: float) -> bool:
+        """As `accept`, for values that are beyond doubt."""
         self.least_violation = min(self.least_violation, violation)
         if not (violation <= self.settings.feastol and fun < self.fun):
             return False

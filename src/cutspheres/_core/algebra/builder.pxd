@@ -24,6 +24,9 @@ cdef class Builder:
     cdef int count
     cdef Number constant
     cdef Py_ssize_t most_entries
+    # For each guarded argument, the plain one; and the negative powers whose base may vanish.
+    cdef dict unguarded
+    cdef set poles
 
     # Add a multiple of a quantity to the open sum. No other quantity may be made until `close`.
     cdef void add(self, int q, Number weight) noexcept

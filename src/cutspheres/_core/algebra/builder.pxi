@@ -37,7 +37,7 @@ cdef object _grown(array, Py_ssize_t length):
 cdef class Builder:
     def __init__(self, int size, Py_ssize_t most_entries):
         self.size = self.length = size
-        self.most_entries = most_entries
+        self.most_entries, self.unguarded, self.poles = most_entries, {}, set()
         self.op, self.start, self.touched, self.is_touched = np.zeros((4, size + 256), np.int32)
         self.parameter, self.constant_doubt = np.zeros((2, size + 256))
         self.total, self.total_doubt = np.zeros((2, size + 256))

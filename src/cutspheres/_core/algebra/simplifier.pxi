@@ -16,12 +16,13 @@ cdef class _Rewriter:
     cdef Builder out
     cdef const int[::1] op, start, index
     cdef const double[::1] weight, weight_doubt, parameter, least
+    cdef const unsigned char[::1] poles
     # `demand` is 0 for an unused quantity, and 1 for one that a single sum uses and may absorb.
     cdef int[::1] demand, image, stack
     cdef double[::1] factors, factor_doubts
 
-    def __init__(self, program, least, Builder out):
-        self.out, self.least = out, least
+    def __init__(self, program, least, poles, Builder out):
+        self.out, self.least, self.poles = out, least, poles
         self.op, self.start, self.index = program.op, program.start, program.index
         self.weight, self.weight_doubt = program.weight, program.weight_doubt
         self.parameter = program.parameter
@@ -75,6 +76,9 @@ cdef class _Rewriter:
         """Once w r is multiplied out, rounding hides that w r times r is a square."""
         cdef Number scale = exact(1)
         cdef int first = self.image[left], second = self.image[right]
+        cdef int found = with_limit(self.out, first, second)
+        if found >= 0:
+            return found
         if first != second and look_proportional(self.out, first, second):
             left, right = self.unscaled(left, &scale), self.unscaled(right, &scale)
             if is_moderate(scale):
@@ -98,19 +102,27 @@ cdef class _Rewriter:
         for k in range(count):
             self.stack[k] = self.image[self.index[first + k]]
         if op >= Op.SQUARE:
-            return write_unary(self.out, op, self.parameter[q], self.stack[0])
+            k = write_unary(self.out, op, self.parameter[q], self.stack[0])
+            if self.poles is not None and self.poles[q]:
+                self.out.poles.add(k)
+            return k
+        if op == Op.SELECT and self.parameter[q]:
+            return write_guard(self.out, self.stack[0], self.stack[1])
+        if op == Op.SELECT:
+            return write_select(self.out, self.stack[0], self.stack[1], self.stack[2])
         if is_binary(op):
             return write_binary(self.out, op, self.stack[0], self.stack[1],
                                 self.floor(self.index[first]), self.floor(self.index[first + 1]))
         return write_several(self.out, op, &self.stack[0], count)
 
 
-def simplify(program, outputs, least, Builder target):
+def simplify(program, outputs, least, poles, Builder target):
     """Write what the quantities `outputs` depend on to `target`, and return their places there.
 
-    `least` is a lower bound on each quantity, or None. The constants of `program` must be exact.
+    `least` is a lower bound on each quantity, or None. `poles` marks the negative powers whose base
+    may vanish, or is None. The constants of `program` must be exact.
     """
-    cdef _Rewriter rewriter = _Rewriter(program, least, target)
+    cdef _Rewriter rewriter = _Rewriter(program, least, poles, target)
     cdef int q
     rewriter.count_demand(outputs)
     for q in range(rewriter.op.shape[0]):

@@ -69,6 +69,17 @@ cdef int _squared_norm(Builder out, int norm, Number weight) except -1:
     return out.close()
 
 
+cdef int _step(Builder out, double is_strict, int q) except -1:
+    """With a first weight that is positive, so that a condition and its opposite share a step."""
+    cdef Multiple arg = out.as_multiple(q)
+    cdef Number first = out.weight_at(out.start[q]) if out.op[q] == Op.LINEAR else exact(1)
+    if is_positive(negated(first)):
+        return out.scaled(_step(out, 1 - is_strict, _times(out, q, exact(-1))), exact(-1), exact(1))
+    if is_moderate(arg.weight) and over(arg.constant, arg.weight).doubt == 0:
+        q = out.scaled(arg.quantity, exact(1), over(arg.constant, arg.weight))
+    return out.apply(Op.STEP, is_strict, &q, 1)
+
+
 cdef int write_unary(Builder out, int op, double parameter, int q) except -1:
     cdef Multiple arg = out.as_multiple(q)
     cdef int inner_op = out.op[arg.quantity], found = -1
@@ -81,6 +92,10 @@ cdef int write_unary(Builder out, int op, double parameter, int q) except -1:
         folded = function_of(op, parameter, out.constant_of(q))
         if is_usable(folded):
             return _constant(out, folded)
+    if op == Op.STEP and not out.is_constant(q):
+        return _step(out, parameter, q)
+    if op == Op.SQUARE and inner_op == Op.STEP and is_zero(arg.constant) and is_moderate(arg.weight):
+        return _times(out, arg.quantity, times(arg.weight, arg.weight))
     if op == Op.LOG or op == Op.LOG1P:
         arg.constant = plus(arg.constant, exact(op == Op.LOG1P))
         found = _logarithm(out, arg)
@@ -120,6 +135,9 @@ cdef Number _ratio(Builder out, int left, int right) noexcept:
     if left == right:
         return exact(1)
     if a.quantity == b.quantity and is_zero(a.constant) and is_zero(b.constant):
+        ratio = over(b.weight, a.weight)
+    elif (a.quantity == b.quantity and over(a.constant, a.weight).doubt == 0
+          and is_same(over(a.constant, a.weight), over(b.constant, b.weight))):
         ratio = over(b.weight, a.weight)
     elif look_proportional(out, left, right):
         ratio = over(out.weight_at(first + shift), out.weight_at(first))

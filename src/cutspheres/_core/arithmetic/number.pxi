@@ -10,7 +10,7 @@ cdef double MOST_EXACT_PRODUCTS = 3e6
 
 cdef bint _is_exact(int op, double parameter, double t) noexcept nogil:
     if t == 0:
-        return op != Op.SOFTPLUS
+        return op != Op.SOFTPLUS and op != Op.LOG_NDTR
     if op == Op.POWER and parameter == 0.5:
         return t > 1e-290 and fma(sqrt(t), sqrt(t), -t) == 0
     return t == 1 and (op == Op.POWER or op == Op.LOG or op == Op.XLOGX)
@@ -28,6 +28,9 @@ cdef Number function_of(int op, double parameter, Number a) noexcept nogil:
     cdef double result = value(op, parameter, a.value), doubt
     cdef Interval bounds
     cdef Number power
+    if is_jump(op):
+        bounds = image(op, parameter, around(a.value, a.doubt))
+        return exact(result if bounds.lower == bounds.upper else INFINITY)
     if not is_finite(result) or (a.doubt == 0 and _is_exact(op, parameter, a.value)):
         return exact(result)
     if op == Op.ABS and fabs(a.value) >= fabs(a.doubt):

@@ -10,18 +10,30 @@ cpdef enum Op:
     TERM = 7
     XLOGY = 8       # a log(b), which is 0 at a = 0 whatever b is
     XTOY = 9        # a ** b
+    # a if c else b, for the arguments c, a and b. Only in recorded programs. With the parameter 1
+    # it keeps a's user in its domain, and that user's value counts only where c holds.
+    SELECT = 10
     # Every operation from here on has one argument.
-    SQUARE = 10
-    POWER = 11
-    EXP = 12
-    LOG = 13
-    LOG1P = 14
-    XLOGX = 15
-    ABS = 16
-    SIN = 17
-    COS = 18
-    TANH = 19
-    ATAN = 20
-    EXPIT = 21
-    SOFTPLUS = 22
-    ASINH = 23
+    SQUARE = 11
+    POWER = 12
+    EXP = 13
+    LOG = 14
+    LOG1P = 15
+    XLOGX = 16
+    ABS = 17
+    SIN = 18
+    COS = 19
+    TANH = 20
+    ATAN = 21
+    EXPIT = 22
+    SOFTPLUS = 23
+    ASINH = 24
+    NDTR = 25       # the normal distribution function
+    LOG_NDTR = 26
+    GAMMALN = 27    # for t > 0
+    SINC = 28       # sin(t) / t
+    EXPREL = 29     # (exp(t) - 1) / t
+    # And those from here on are jumps, which take whole values.
+    STEP = 30       # t >= 0, or t > 0 if the parameter is 1
+    FLOOR = 31      # of t / parameter
+    ROUND = 32      # halves go to the even neighbour

@@ -68,7 +68,7 @@ cdef double value(int op, double parameter, double t) noexcept nogil:
         return max(t, 0.0) + log1p(exp(-fabs(t)))
     elif op == Op.ASINH:
         return asinh(t)
-    return NAN
+    return _jump_value(op, parameter, t) if is_jump(op) else _special_value(op, t)
 
 
 cdef double derivative(int op, double parameter, double t) noexcept nogil:
@@ -103,11 +103,13 @@ cdef double derivative(int op, double parameter, double t) noexcept nogil:
         return _expit(t)
     elif op == Op.ASINH:
         return 1 / hypot(1, t)
-    return NAN
+    return 0 if is_jump(op) else _special_slope(op, t)
 
 
 cdef Interval in_domain(int op, double parameter, Interval arg) noexcept nogil:
-    if op == Op.LOG or op == Op.XLOGX or (op == Op.POWER and not is_integer(parameter)):
+    if op == Op.LOG or op == Op.XLOGX or op == Op.GAMMALN or (
+        op == Op.POWER and not is_integer(parameter)
+    ):
         return meet(span(0, INFINITY), arg)
     if op == Op.LOG1P:
         return meet(span(-1, INFINITY), arg)
@@ -136,13 +138,17 @@ cdef Shape _wave_shape(double phase, Interval arg) noexcept nogil:
 cdef Shape shape(int op, double parameter, Interval arg) noexcept nogil:
     if op == Op.POWER:
         return _power_shape(parameter, arg)
-    elif op == Op.LOG or op == Op.LOG1P:
+    elif op == Op.LOG or op == Op.LOG1P or op == Op.LOG_NDTR:
         return CONCAVE
+    elif op == Op.SINC:
+        return CONCAVE if magnitude(arg) < 2.08 else MIXED
+    elif is_jump(op):
+        return MIXED
     elif op == Op.SIN:
         return _wave_shape(0, arg)
     elif op == Op.COS:
         return _wave_shape(-M_PI / 2, arg)
-    elif op == Op.TANH or op == Op.ATAN or op == Op.EXPIT or op == Op.ASINH:
+    elif op == Op.TANH or op == Op.ATAN or op == Op.EXPIT or op == Op.ASINH or op == Op.NDTR:
         return CONVEX if arg.upper <= 0 else (CONCAVE if arg.lower >= 0 else MIXED)
     return CONVEX
 

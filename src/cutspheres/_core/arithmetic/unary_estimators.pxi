@@ -42,6 +42,8 @@ cdef int _stationary(Curve curve, double slope, Interval arg, double* points) no
         return 0
     if curve.op == Op.POWER:
         points[0] = curve.side * pow(rate / curve.parameter, 1 / (curve.parameter - 1))
+    elif curve.op == Op.NDTR:
+        points[0] = -curve.side * sqrt(max(-2 * log(rate / NORMAL_PEAK), 0.0))
     elif curve.op == Op.ATAN:
         points[0] = -curve.side * sqrt(max(1 / rate - 1, 0.0))
     elif curve.op == Op.ASINH:
@@ -100,6 +102,18 @@ cdef bint _envelope(Curve curve, Interval arg, double point, Line* best) noexcep
     return True
 
 
+cdef bint _bent_tangent(Curve curve, Interval arg, double point, Line* line) noexcept nogil:
+    """The tangent, lowered by the most that the curve can bend away; or else a level line."""
+    cdef double reach = max(arg.upper - point, point - arg.lower)
+    cdef Interval values = image(curve.op, 0, arg)
+    line.slope = curve.side * derivative(curve.op, 0, point)
+    line.offset = down(_offset(_height(curve, point), line.slope, point)
+                       - reach * (reach * most_special_bend(curve.op, arg) / 2 + 1e-14))
+    if not line.offset + line.slope * point > (values.lower if curve.side > 0 else -values.upper):
+        line.slope, line.offset = 0, values.lower if curve.side > 0 else -values.upper
+    return True
+
+
 cdef bint line_below(int op, double parameter, double side, Interval arg, double point,
                      Line* line) noexcept nogil:
     cdef Curve curve = Curve(op, parameter, side)
@@ -111,6 +125,10 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
     if is_empty(arg) or kind == POLE:
         return False
     point = clip(point, arg.lower, arg.upper)
+    if is_jump(op):
+        return _jump_line(op, parameter, side, arg, point, line)
+    if op == Op.SINC and kind == MIXED:
+        return _bent_tangent(curve, arg, point, line)
     if kind * side > 0:
         # An error in the slope moves the point of contact, and the offset only to second order.
         line.slope = side * derivative(op, parameter, point)
@@ -130,6 +148,8 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
     if fabs(line.slope) < FLAT:
         values = image(op, parameter, arg)
         line.slope, line.offset = 0, values.lower if side > 0 else -values.upper
-    elif op == Op.SIN or op == Op.TANH or op == Op.ATAN or op == Op.ASINH:
+    elif op == Op.SIN or op == Op.TANH or op == Op.ATAN or op == Op.ASINH or op == Op.NDTR:
         line.offset -= ROUNDING * fabs(line.slope) * min(magnitude(arg), STRAIGHT)
+    elif op == Op.GAMMALN:
+        line.offset = down(line.offset - SPECIAL_DUST)
     return is_finite(line.slope) and is_finite(line.offset)

@@ -5,6 +5,8 @@ from libc.math cimport INFINITY, M_E, M_PI, asin, atanh, exp, expm1, fabs, log, 
 
 # What we allow the C library: its documented errors are a few units in the last place.
 cdef double LIBM = 8 * DBL_EPSILON
+# A special function takes up to two of its calls.
+cdef double SPECIAL = 3 * LIBM
 # A root raises to a rounded exponent, which costs a further factor of |log t| <= 745.
 cdef double ROOT = 1e-12
 
@@ -55,6 +57,59 @@ cdef Interval _wave(int op, Interval arg) noexcept nogil:
     return meet(span(-1, 1), result)
 
 
+cdef Interval _sinc_image(Interval size) noexcept nogil:
+    """It falls up to 4.49. Past that, its values are those of a quotient, and near a line."""
+    cdef double middle = size.lower / 2 + size.upper / 2, radius, height
+    cdef Interval found
+    if size.upper < 4.49:
+        return _widen(value(Op.SINC, 0, size.upper), value(Op.SINC, 0, size.lower), SPECIAL)
+    if size.lower < 3:
+        return span(-0.2172336283, above(value(Op.SINC, 0, size.lower), SPECIAL))
+    found = meet(span(-0.2172336283, 1), multiply(_wave(Op.SIN, size), invert_positive(size)))
+    radius, height = up(max(size.upper - middle, middle - size.lower)), value(Op.SINC, 0, middle)
+    radius *= fabs(derivative(Op.SINC, 0, middle)) + radius * most_special_bend(Op.SINC, size) / 2
+    return meet(found, around(height, 1.001 * radius + 1e-14 * (1 + size.upper - size.lower)))
+
+
+cdef Interval _special_image(int op, Interval arg) noexcept nogil:
+    cdef double first = value(op, 0, arg.lower), last = value(op, 0, arg.upper)
+    cdef Interval found
+    if op == Op.SINC:
+        return meet(span(-1, 1), _sinc_image(absolute(arg)))
+    if op == Op.LOG_NDTR:
+        return negate(_positive(-last, -first, SPECIAL))
+    if op != Op.GAMMALN:
+        return meet(span(0, 1 if op == Op.NDTR else INFINITY), _positive(first, last, SPECIAL))
+    if last != last:
+        return nothing()
+    first = first if first == first else INFINITY
+    found = _widen(min(first, last), max(first, last), SPECIAL)
+    if arg.lower < 1.4616322 and arg.upper > 1.4616321:
+        found.lower = -0.12148629053585
+    return span(found.lower - SPECIAL_DUST, found.upper + SPECIAL_DUST)
+
+
+cdef double _shaved(int op, double end, double other, Interval result) noexcept nogil:
+    """Move an end of a range towards the other, past points whose values miss `result`."""
+    cdef double middle
+    cdef int _step
+    if not is_finite(other - end):
+        if is_finite(end):
+            other = end + (1e3 + fabs(end)) * (1 if other > end else -1)
+        else:
+            middle = (1e3 + 2 * fabs(other if is_finite(other) else 0)) * (1 if end > 0 else -1)
+            if not is_empty(meet(result, image(op, 0, span(min(end, middle), max(end, middle))))):
+                return end
+            end, other = middle, other if is_finite(other) else -middle
+    for _step in range(12):
+        middle = end / 2 + other / 2
+        if is_empty(meet(result, image(op, 0, span(min(end, middle), max(end, middle))))):
+            end = middle
+        else:
+            other = middle
+    return end
+
+
 cdef Interval image(int op, double parameter, Interval arg) noexcept nogil:
     cdef double first, last
     if op == Op.SQUARE:
@@ -66,6 +121,8 @@ cdef Interval image(int op, double parameter, Interval arg) noexcept nogil:
     arg = in_domain(op, parameter, arg)
     if is_empty(arg):
         return nothing()
+    if op >= Op.NDTR:
+        return _jump_image(op, parameter, arg) if is_jump(op) else _special_image(op, arg)
     if op == Op.POWER:
         if is_even(parameter) or not is_integer(parameter):
             return _power_of_size(absolute(arg), parameter, LIBM)
@@ -136,7 +193,12 @@ cdef Interval preimage(int op, double parameter, Interval arg, Interval result) 
     arg = in_domain(op, parameter, arg)
     if op == Op.POWER:
         return _power_preimage(parameter, arg, result)
-    if op == Op.XLOGX:
+    if is_jump(op):
+        found = jump_preimage(op, parameter, result)
+    elif is_special(op):
+        found = span(_shaved(op, arg.lower, arg.upper, result),
+                     _shaved(op, arg.upper, arg.lower, result))
+    elif op == Op.XLOGX:
         # t log t >= t - 1 everywhere.
         found.upper = up(1 + max(result.upper, 0.0))
     elif op == Op.SIN or op == Op.COS:

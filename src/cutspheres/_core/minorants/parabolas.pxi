@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, exp, fabs, hypot, tanh
 
 from cutspheres._core.arithmetic cimport (
     POLE, Interval, Op, around, clip, derivative, everything, hull, image, in_domain, is_finite,
-    meet, negate, shape, span, value,
+    is_jump, is_special, meet, most_special_bend, negate, shape, span, special_bend, value,
 )
 
 # Covers the C library, and a power whose exponent was rounded on the way to its derivative.
@@ -21,8 +21,10 @@ cdef int MOST_PIECES = 24
 cdef Interval slope_at(int op, double parameter, double t) noexcept nogil:
     """Holds the derivative."""
     cdef double slope = derivative(op, parameter, t)
-    if not is_finite(slope) or fabs(parameter) > 1e6:
+    if not is_finite(slope) or fabs(parameter) > 1e6 or is_jump(op):
         return everything()
+    if is_special(op):
+        return around(slope, SLOPE_ERROR * (fabs(slope) + (op == Op.GAMMALN or op == Op.SINC)) + DUST)
     if op == Op.POWER:
         return around(slope, SLOPE_ERROR * fabs(slope) + DUST)
     return around(slope, VALUE_ERROR * (fabs(slope) + (op == Op.XLOGX)) + DUST)
@@ -54,6 +56,8 @@ cdef double bend_at(int op, double parameter, double t) noexcept nogil:
         if op == Op.ATAN:
             return -2 * (t / hypot(1, t)) * value(Op.POWER, -3, hypot(1, t))
         return -(t / hypot(1, t)) * value(Op.POWER, -2, hypot(1, t))
+    elif is_special(op):
+        return special_bend(op, t)
     return 2 if op == Op.SQUARE else 0
 
 
@@ -172,6 +176,8 @@ cdef double bend_below(int op, double parameter, double side, Interval arg,
     arg = hull(in_domain(op, parameter, arg), span(t, t))
     if shape(op, parameter, arg) == POLE or not is_finite(at.slope.upper - at.slope.lower):
         return -INFINITY
+    if is_special(op):
+        return 0 if shape(op, parameter, arg) * side > 0 else -most_special_bend(op, arg) / 2
     if side < 0:
         at.slope = negate(at.slope)
     bend = _side_bend(&at, arg.upper, INFINITY)

@@ -12,8 +12,8 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Interval, Op, binary_image, down, everything, image, is_binary, is_empty, is_integer, multiply,
-    simd, span, square, up,
+    Interval, Op, binary_image, down, everything, image, is_binary, is_empty, is_integer, is_jump,
+    multiply, simd, span, square, up,
 )
 
 # A number beyond this counts as infinite, so that no product of two overflows.
@@ -51,6 +51,9 @@ cdef class Modeller:
     cdef unsigned char[::1] is_rough
     cdef bint is_outside, has_rough_uniform
     cdef const double[::1] cost
+    # The box of the present `run`.
+    cdef const double* box_lower
+    cdef const double* box_upper
 
     def __init__(self, Batch batch, plan, bint is_strict):
         self.batch, self.order, self.is_strict = batch, plan.order, is_strict
@@ -229,7 +232,7 @@ cdef class Modeller:
         cdef int op = self.batch.op[q]
         if op == Op.POWER and is_integer(self.batch.parameter[q]):
             return arg.lower > 0 or arg.upper < 0 or self.batch.parameter[q] > 0
-        if op == Op.POWER or op == Op.LOG or op == Op.XLOGX:
+        if op == Op.POWER or op == Op.LOG or op == Op.XLOGX or op == Op.GAMMALN:
             return arg.lower > 0
         return op != Op.LOG1P or arg.lower > -1
 
@@ -336,6 +339,30 @@ cdef class Modeller:
                 self.part(q, LOWER)[i], self.part(q, UPPER)[i] = found.lower, found.upper
                 self.part(q, ERROR)[i] = INFINITY
 
+    cdef void _jump(self, int q, int first, int n) noexcept nogil:
+        """Only a range. Where a step compares a parameter with a number, nothing is rounded."""
+        cdef int i, arg = self.batch.index[self.batch.start[q]], entry = self.batch.start[arg]
+        cdef bint is_plain = (self.batch.op[q] == Op.STEP and self.batch.op[arg] == Op.LINEAR
+                              and self.batch.start[arg + 1] == entry + 1
+                              and self.batch.index[entry] < self.batch.size)
+        cdef double[BLOCK] ones
+        cdef double shift
+        cdef Interval ends
+        for i in range(n):
+            ends = self.range(arg, i)
+            if is_plain and self.batch.weight(entry, first)[i] == 1 and not (
+                self.batch.doubt(entry, first)[i]
+                or self.batch.doubt(self.batch.constant_of(arg), first)[i]
+            ):
+                shift = self.batch.weight(self.batch.constant_of(arg), first)[i]
+                ends = span(self.box_lower[self.batch.index[entry]] + shift,
+                            self.box_upper[self.batch.index[entry]] + shift)
+            ends = image(self.batch.op[q], self.batch.parameter[q], ends)
+            self.part(q, LOWER)[i], self.part(q, UPPER)[i] = ends.lower, ends.upper
+            self.part(q, ERROR)[i] = INFINITY
+        fill(n, 1, ones)
+        self._pass_shares(q, arg, ones, n)
+
     cdef void _inverse_size(self, int q, int n) noexcept nogil:
         """A constant whose product with the argument is at most 1 in size on this box."""
         cdef int i, arg = self.batch.index[self.batch.start[q]]
@@ -354,6 +381,8 @@ cdef class Modeller:
             self._inverse_size(q, n)
         elif is_binary(op):
             self._binary(q, n)
+        elif is_jump(op):
+            self._jump(q, first, n)
         elif op != Op.INPUT:
             self._curve(q, n)
         self._settle(q, n)
@@ -366,6 +395,7 @@ cdef class Modeller:
         Only the outputs are modelled that have a parameter among the bits of `changed`.
         """
         cdef int q, k, height
+        self.box_lower, self.box_upper = lower, upper
         if first == 0:
             self.is_outside, self.is_rough[0] = False, False
             for q in range(self.batch.length):

@@ -5,7 +5,9 @@ import numpy as np
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, cos, exp, fabs, hypot, log, sin
 
-from cutspheres._core.arithmetic cimport Op, is_integer, value
+from cutspheres._core.arithmetic cimport (
+    Op, add, derivative, is_integer, is_special, most_special_bend, span, value,
+)
 
 cdef enum:
     DEGREE = 8
@@ -84,6 +86,22 @@ cdef double _arc_series(int op, double middle, double radius, double* b) noexcep
     return _tail(power * ratio * INVERSE[DEGREE + 1], ratio) + 1e3 * DBL_EPSILON * ratio
 
 
+cdef double _normal_series(double middle, double radius, double* b) noexcept nogil:
+    """Past the constant, by Hermite's polynomials. Cramer's inequality bounds the rest."""
+    cdef double last = 0, now = 1, power = -derivative(Op.NDTR, 0, middle), size = 0
+    cdef double nearest = max(fabs(middle) - radius, 0.0), bound_last = 0, bound = 1
+    cdef int k
+    if not fabs(middle) < 30:
+        return INFINITY
+    for k in range(1, DEGREE + 1):
+        power *= -radius * INVERSE[k]
+        b[k], size = power * now, size + fabs(power) * bound
+        last, now = now, middle * now - (k - 1) * last
+        bound_last, bound = bound, fabs(middle) * bound + (k - 1) * bound_last
+    # 1.09 sqrt(8!) / sqrt(2 pi) / 9!
+    return 2.42e-4 * radius ** (DEGREE + 1) * exp(-nearest * nearest / 4) + 1e-12 * size
+
+
 cdef double _taylor(int op, double parameter, double middle, double radius,
                     double* b) noexcept nogil:
     """Returns the error, but for rounding that is relative to the terms."""
@@ -126,6 +144,14 @@ cdef double _taylor(int op, double parameter, double middle, double radius,
         return error
     if op == Op.ATAN or op == Op.ASINH:
         return _arc_series(op, middle, radius, b)
+    if op == Op.NDTR:
+        return _normal_series(middle, radius, b)
+    if is_special(op):
+        for k in range(2, DEGREE + 1):
+            b[k] = 0
+        b[1] = radius * derivative(op, 0, middle)
+        power = most_special_bend(op, add(span(middle, middle), span(-radius, radius)))
+        return radius * (radius * power / 2 + 1e-12 * (1 + fabs(b[1] / radius))) + 1e-14
     if op != Op.ABS:
         return INFINITY
     # |middle + radius * s| lies between its secant and a parallel through the kink.

@@ -33,6 +33,10 @@ cdef class Brancher:
     # Left by `assess`: more cuts could close most of the gap, and splits little.
     cdef bint cuts_may_close
 
+    # Per variable, in order: the least double above each place where a term jumps.
+    cdef const int[::1] edge_start
+    cdef const double[::1] edges
+
     cdef object export(self)
     cdef int adopt(self, rows) except -1
     cdef void remember_root(self) noexcept nogil
@@ -56,4 +60,5 @@ cdef class Brancher:
     cdef bint _complement(self, int q, Split* split) noexcept nogil
     cdef double _wanted_position(self, int q) noexcept nogil
     cdef double _position(self, int q) noexcept nogil
+    cdef double _edge_near(self, int q, double position) noexcept nogil
     cdef void _halve(self, int q, Split* split) noexcept nogil

@@ -3,10 +3,10 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, floor, nextafter, sqrt
 from libc.string cimport memset
 
-from cutspheres._core.arithmetic cimport Op, clip, is_binary, is_finite, magnitude, span
+from cutspheres._core.arithmetic cimport Op, clip, is_binary, is_finite, is_jump, magnitude, span
 from cutspheres._core.tape cimport Term, term_of
 
 # A split lies halfway from the relaxation's point to the middle, and this far from the ends.
@@ -21,6 +21,7 @@ cdef class Brancher:
         self.root_width, self.score, self.price, self.gain, self.trials = np.zeros(
             (5, self.tape.length))
         self.useful = np.zeros(self.tape.length, dtype=np.uint8)
+        self.edge_start, self.edges = np.zeros(self.tape.size + 1, np.int32), np.zeros(1)
         self.remember_root()
         self.first_width = np.array(self.root_width)
 
@@ -104,6 +105,9 @@ cdef class Brancher:
     cdef void _claim(self, int q, double weight) noexcept nogil:
         cdef double share, total = 0
         cdef int k, first = self.tape.start[q], last = self.tape.start[q + 1]
+        if is_jump(self.tape.op[q]) and self._can_split(q):
+            self.score[q] += weight
+            return
         for k in range(first, last):
             self.tape.args[k - first] = self._share(q, k)
             total += self.tape.args[k - first]
@@ -226,10 +230,27 @@ cdef class Brancher:
         point = (point + (lower + upper) / 2) / 2
         return clip(point, lower + MARGIN * width, upper - MARGIN * width)
 
+    cdef double _edge_near(self, int q, double position) noexcept nogil:
+        """The edge of a term at which to split a variable instead, or NaN."""
+        cdef double edge, best = NAN, lower = self.box.lower[q], upper = self.box.upper[q]
+        cdef int k, count = 0
+        for k in range(self.edge_start[q], self.edge_start[q + 1]):
+            edge = self.edges[k]
+            if lower < edge <= upper:
+                count += 1
+                best = best if fabs(best - position) < fabs(edge - position) else edge
+        return best if count <= 3 or fabs(best - position) < (upper - lower) / 4 else NAN
+
     cdef void _halve(self, int q, Split* split) noexcept nogil:
-        cdef double position = self._position(q)
+        cdef double lower = self.box.lower[q], upper = self.box.upper[q]
+        cdef double position = self._position(q), beyond = position
+        if self.tape.is_whole[q] and fabs(position) < 1e15:
+            position = clip(floor(position), lower, upper - 1)
+            beyond = position + 1
+        elif q < self.tape.size and is_finite(self._edge_near(q, position)):
+            beyond = self._edge_near(q, position)
+            position = nextafter(beyond, -INFINITY)
         split.first.quantity = split.second.quantity = q
-        split.first.range = span(self.box.lower[q], position)
-        split.second.range = span(position, self.box.upper[q])
-        if self.relaxation.point[q] > position:
+        split.first.range, split.second.range = span(lower, position), span(beyond, upper)
+        if self.relaxation.point[q] > position / 2 + beyond / 2:
             split.first, split.second = split.second, split.first

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport free
 
 from cutspheres._core.arithmetic cimport Op, clip
@@ -52,7 +52,7 @@ cdef class Search:
     cdef public bint halted
     cdef double incumbent_value
     cdef double[::1] incumbent, hint
-    cdef bint has_news, incumbent_needs_cuts
+    cdef bint has_news, incumbent_needs_cuts, has_jumps
     cdef unsigned char[::1] targets
     cdef double probing_work
 
@@ -78,6 +78,13 @@ cdef class Search:
             self.incumbent_value, self.bounder.cutoff = value, min(self.bounder.cutoff, cutoff)
             self.relaxation.lp.precision = 1e-5 * (value - cutoff)
             self.has_news = self.incumbent_needs_cuts = True
+
+    def expect_jumps(self, start, edges):
+        """The functions jump. Terms do so just below edges[start[j]:start[j + 1]] of variable j."""
+        if len(start) != self.tape.size + 1 or start[self.tape.size] > len(edges):
+            raise ValueError("need a list of edges for each variable")
+        self.has_jumps, self.brancher.edge_start = True, start
+        self.brancher.edges = np.append(edges, 0.0)
 
     def exclude(self, lower, upper):
         """Take it as proven that this box of the variables has no point below the cutoff."""
@@ -106,8 +113,9 @@ cdef class Search:
         """Search until the incumbent improves, no region is left, or one of the limits is met.
 
         Feasible points go to guide.found(x, value, violation), and starts for a local solve to
-        guide.improve(x). Both answer through `set_incumbent`. A region that cannot be split
-        further goes to guide.abandon(bound, an unbounded variable or -1, whether above).
+        guide.improve(x), or to guide.settle(x) if the relaxation seems exact there. All answer
+        through `set_incumbent`. A region that cannot be split further goes to
+        guide.abandon(bound, an unbounded variable or -1, whether above).
         """
         cdef double deadline = now() + seconds, last_work = self._work() + work
         cdef long long last_node = self.nodes + nodes
@@ -229,11 +237,29 @@ cdef class Search:
             self.guide.improve(x)
         return 0
 
+    cdef double* _inwards(self) noexcept nogil:
+        """The relaxation's point, moved a hair off the region's faces, where jumps lie."""
+        cdef double step, x
+        cdef int j
+        for j in range(self.tape.size):
+            x, step = self.relaxation.point[j], self.box.upper[j] - self.box.lower[j]
+            step = min(1e-10 * (fabs(x) + min(self.brancher.first_width[j], 1.0)), step / 2)
+            self.hint[j] = clip(x, self.box.lower[j] + step, self.box.upper[j] - step)
+        return &self.hint[0]
+
+    cdef int _settle(self) except -1 with gil:
+        """Returns whether the cutoff fell."""
+        cdef double cutoff = self.bounder.cutoff
+        self.guide.settle(np.array(self.relaxation.point[:self.tape.size]))
+        return self.bounder.cutoff < cutoff
+
     cdef int _look_for_points(self) except -1 nogil:
         """Returns whether the cutoff fell."""
         cdef double cutoff = self.bounder.cutoff, worthwhile = INFINITY
         if cutoff < INFINITY:
             worthwhile = cutoff + 0.9 * (self.incumbent_value - cutoff)
+        if self.has_jumps and self.evaluator.screen(self._inwards(), worthwhile, self.feastol):
+            self._tell(&self.hint[0], True)
         if not self.separator.rules_out_point(self.feastol) and self.evaluator.screen(
             &self.relaxation.point[0], worthwhile, self.feastol
         ):
@@ -289,12 +315,12 @@ cdef class Search:
             self.brancher.assess(self.bounder.cutoff)
             if not self.brancher.choose(&split):
                 # Nothing is violated beyond rounding, yet the bound falls short.
-                if self._look_for_points():
+                if self._look_for_points() or self._settle():
                     return True
                 if not self.dead_ends.split_blindly(&split, &self.origin):
                     return self._abandon()
         if self.dead_ends.is_down_to_rounding(&split, &self.origin, self.incumbent_value):
-            return self._abandon()
+            return self._settle() or self._abandon()
         return self._split(&split)
 
     cdef int _split(self, const Split* split) except -1 nogil:

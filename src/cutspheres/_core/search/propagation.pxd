@@ -39,6 +39,7 @@ cdef class Box:
     cdef void _limit_argument(self, int k, Interval term) noexcept nogil
     cdef void _pair(self, int q) noexcept nogil
     cdef void _squares(self, int first, int last, Interval total) noexcept nogil
+    cdef Interval _without_limits(self, int q, Interval arg) noexcept nogil
     cdef void _visit(self, int q) noexcept nogil
 
 

@@ -8,11 +8,12 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
 from cutspheres._core.arithmetic cimport (
-    Op, around, binary_preimage, down, everything, factor_within, is_binary, is_empty, meet, negate,
-    nothing, over_down, over_up, preimage, span, square, up, with_size,
+    Op, around, binary_preimage, down, everything, factor_within, image, is_binary, is_empty,
+    is_jump, meet, negate, nothing, over_down, over_up, preimage, span, square, up, with_size,
 )
 from cutspheres._core.tape cimport (
     Sum, Term, enclose, enclose_term, range_of_sum, sum_of_squares, sum_terms, term_of, term_range,
+    whole_part,
 )
 
 # A derived bound beyond this narrows nothing, and would spoil the scaling of the linear programs.
@@ -70,6 +71,8 @@ cdef class Box:
 
     cdef bint intersect(self, int q, Interval range) noexcept nogil:
         cdef double lower = self.lower[q], upper = self.upper[q], gain = 0, width = upper - lower
+        if self.tape.is_whole[q]:
+            range = whole_part(range)
         if range.lower > lower:
             gain = range.lower - lower
             lower = range.lower
@@ -189,7 +192,21 @@ cdef class Box:
                     self.narrow(self.tape.index[k], span(-INFINITY, self.upper[q]))
             else:
                 found = preimage(op, self.tape.parameter[q], range_of(self, arg), range_of(self, q))
+                if is_jump(op) and self.tape.is_whole[arg] and not is_empty(found):
+                    found = self._without_limits(q, whole_part(found))
                 self.narrow(arg, nothing() if is_empty(found) else found)
+
+    cdef Interval _without_limits(self, int q, Interval arg) noexcept nogil:
+        """A whole argument cannot creep up to a jump, so an end on its wrong side goes."""
+        cdef int op = self.tape.op[q]
+        cdef double parameter = self.tape.parameter[q]
+        if fabs(arg.lower) < 1e15 and image(op, parameter,
+                                            span(arg.lower, arg.lower)).upper < self.lower[q]:
+            arg.lower += 1
+        if fabs(arg.upper) < 1e15 and image(op, parameter,
+                                            span(arg.upper, arg.upper)).lower > self.upper[q]:
+            arg.upper -= 1
+        return arg
 
     cdef bint propagate(self) noexcept nogil:
         cdef int budget = 12 * self.tape.length

@@ -31,6 +31,7 @@ cdef class Separator:
 
     cdef int _offer(self, int q, double side, const double* slope, double offset,
                     bint thorough) noexcept nogil
+    cdef bint _is_limit(self, int q, bint thorough) noexcept nogil
     cdef int _operation(self, int q, bint thorough) noexcept nogil
     cdef int _level_cut(self, int q, double side) noexcept nogil
     cdef int _inside(self, int q, bint thorough) noexcept nogil

@@ -3,12 +3,12 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, nearbyint, sqrt
 from libc.string cimport memcpy
 
 from cutspheres._core.arithmetic cimport (
-    CONCAVE, CONVEX, Interval, Line, Op, chord, clip, is_empty, is_finite, line_below, nothing,
-    preimage, shape, span,
+    CONCAVE, CONVEX, Interval, Line, Op, chord, clip, is_empty, is_finite, is_jump, jump_preimage,
+    line_below, nothing, preimage, shape, span,
 )
 from cutspheres._core.tape cimport (
     Query, Term, enclose_term, plane_below, secant_of_squares, term_of, unit_vector,
@@ -64,6 +64,17 @@ cdef class Separator:
             return 0
         return self._offer(q, side, &line.slope, line.offset, True)
 
+    cdef bint _is_limit(self, int q, bint thorough) noexcept nogil:
+        """Whether a jump has the value of the side that its argument is at the edge of."""
+        cdef int arg = self.tape.index[self.tape.start[q]]
+        cdef double t = self.relaxation.point[arg], level = nearbyint(self.relaxation.point[q])
+        cdef Interval side = jump_preimage(self.tape.op[q], self.tape.parameter[q], span(level, level))
+        if self.box.lower[q] == self.box.upper[q]:
+            return True
+        return not thorough and fabs(level - self.relaxation.point[q]) < 1e-9 and fabs(
+            t - clip(t, side.lower, side.upper)) <= 1e-9 * min(
+            self.box.upper[arg] - self.box.lower[arg], 1 + fabs(t))
+
     cdef int _operation(self, int q, bint thorough) noexcept nogil:
         cdef const double* point = &self.relaxation.point[0]
         cdef double value = self.tape.apply(q, point), excess = value - point[q], offset, side
@@ -75,7 +86,7 @@ cdef class Separator:
         side = 1 if excess > 0 else -1
         if not (thorough or self.sides[q] & (LOW if excess > 0 else HIGH)):
             return 0
-        if fabs(excess) <= NOISE * fabs(point[q]):
+        if fabs(excess) <= NOISE * fabs(point[q]) or (is_jump(op) and self._is_limit(q, thorough)):
             return 0
         self.violation[q] = self.gap[q] = fabs(excess)
         found = plane_below(self.tape, q, side, &self.box.lower[0], &self.box.upper[0], point,

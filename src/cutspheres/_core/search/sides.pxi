@@ -26,7 +26,8 @@ cdef int _trend(Box box, int q, int k) noexcept nogil:
         if is_even(exponent):
             return sign if exponent > 0 else -sign
         return 1 if exponent > 0 else -sign * sign
-    return not (op == Op.TERM or op == Op.SIN or op == Op.COS or op == Op.XLOGX or is_binary(op))
+    return not (op == Op.TERM or op == Op.SIN or op == Op.COS or op == Op.XLOGX or is_binary(op)
+                or op == Op.SINC or op == Op.GAMMALN)
 
 
 cdef void spread_sides(Box box, unsigned char* sides) noexcept nogil:

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, ceil, floor
 
 from cutspheres._core.arithmetic cimport Interval, span, weighted
 
@@ -28,6 +28,10 @@ cdef inline Interval term_range(Tape tape, int k, const double* lower,
                                 const double* upper) noexcept nogil:
     return weighted(tape.weight[k], tape.weight_doubt[k], lower[tape.index[k]],
                     upper[tape.index[k]])
+
+
+cdef inline Interval whole_part(Interval range) noexcept nogil:
+    return span(ceil(range.lower), floor(range.upper))
 
 
 cdef inline Interval range_of_sum(Sum total) noexcept nogil:

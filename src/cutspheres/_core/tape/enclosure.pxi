@@ -6,8 +6,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
 from cutspheres._core.arithmetic cimport (
-    Op, above, around, below, binary_image, down, everything, image, is_binary, is_empty, meet,
-    multiply, nothing, self_power_image, span, square, up,
+    Number, Op, above, absolute, around, below, binary_image, down, everything, exact, hull, image,
+    is_binary, is_empty, is_finite, is_jump, meet, multiply, nothing, number, plus,
+    self_power_image, span, square, times, up,
 )
 
 
@@ -59,7 +60,63 @@ cdef Interval _multiple(Tape tape, int q, int base) noexcept nogil:
     return nothing()
 
 
+cdef double _exact_end(Tape tape, int q, bint is_upper, const double* lower, const double* upper,
+                       int* budget) noexcept nogil:
+    """An end of a range, without its margin for rounding if there was none to make."""
+    cdef double end = upper[q] if is_upper else lower[q], other
+    cdef int k, op = tape.op[q], first = tape.start[q], last = tape.start[q + 1]
+    cdef Number total = number(tape.parameter[q], tape.constant_doubt[q])
+    cdef Interval a, b
+    budget[0] -= last - first + 1
+    if budget[0] < 0 or not (op == Op.LINEAR or op == Op.ABS or op == Op.SQUARE or op == Op.PRODUCT):
+        return end
+    if op == Op.LINEAR:
+        for k in range(first, last):
+            if not fabs(tape.weight[k]) > fabs(tape.weight_doubt[k]):
+                return end
+            other = _exact_end(tape, tape.index[k], is_upper == (tape.weight[k] > 0), lower, upper,
+                               budget)
+            total = plus(total, times(number(tape.weight[k], tape.weight_doubt[k]), exact(other)))
+    else:
+        a = b = _exact_range(tape, tape.index[first], lower, upper, budget)
+        if op == Op.PRODUCT:
+            b = _exact_range(tape, tape.index[first + 1], lower, upper, budget)
+        else:
+            a = absolute(a)
+            b = a if op == Op.SQUARE else span(1, 1)
+        if not ((a.lower >= 0 and b.lower >= 0) or (a.lower == a.upper and b.lower == b.upper)):
+            return end
+        total = times(exact(a.upper if is_upper else a.lower), exact(b.upper if is_upper else b.lower))
+    if total.doubt != 0 or not is_finite(total.value):
+        return end
+    return min(end, total.value) if is_upper else max(end, total.value)
+
+
+cdef Interval _exact_range(Tape tape, int q, const double* lower, const double* upper,
+                           int* budget) noexcept nogil:
+    return span(_exact_end(tape, q, False, lower, upper, budget),
+                _exact_end(tape, q, True, lower, upper, budget))
+
+
+cdef Interval _of_jump(Tape tape, int q, const double* lower, const double* upper) noexcept nogil:
+    """A range often ends right at a jump, as for x >= 1 with the bound 1."""
+    cdef int arg = tape.index[tape.start[q]], budget = 80
+    cdef Interval result = image(tape.op[q], tape.parameter[q], span(lower[arg], upper[arg]))
+    if not result.lower < result.upper:
+        return result
+    return image(tape.op[q], tape.parameter[q], _exact_range(tape, arg, lower, upper, &budget))
+
+
 cdef Interval enclose(Tape tape, int q, const double* lower, const double* upper) noexcept nogil:
+    if not tape.is_whole[q]:
+        return _of_operation(tape, q, lower, upper)
+    if is_jump(tape.op[q]):
+        return _of_jump(tape, q, lower, upper)
+    return whole_part(_of_operation(tape, q, lower, upper))
+
+
+cdef Interval _of_operation(Tape tape, int q, const double* lower,
+                            const double* upper) noexcept nogil:
     cdef int k, arg, other, op = tape.op[q], first = tape.start[q], last = tape.start[q + 1]
     cdef Interval result
     if op == Op.LINEAR:
@@ -85,6 +142,13 @@ cdef Interval enclose(Tape tape, int q, const double* lower, const double* upper
     if op == Op.NORM:
         result = sum_of_squares(tape, first, last, lower, upper)
         return span(down(sqrt(result.lower)), up(sqrt(result.upper)))
+    if op == Op.SELECT:
+        result = nothing()
+        for k in range(2):
+            if (lower[arg] < 1) if k else (upper[arg] > 0):
+                other = tape.index[first + 1 + k]
+                result = hull(result, span(lower[other], upper[other]))
+        return result
     return everything()
 
 
@@ -107,6 +171,20 @@ cdef int enclose_all(Tape tape, double* lower, double* upper) except -1 nogil:
             return 0
         lower[q], upper[q] = found.lower, found.upper
     return 1
+
+
+def ranges_where_defined(Tape tape, lower, upper):
+    """As `ranges`, but each holds only where its own quantity is defined. Not for terms."""
+    least, most = np.zeros(tape.length), np.zeros(tape.length)
+    least[:tape.size], most[:tape.size] = lower, upper
+    cdef double[::1] least_view = least, most_view = most
+    cdef Interval found
+    cdef int q
+    for q in range(tape.size, tape.length):
+        found = enclose(tape, q, &least_view[0], &most_view[0])
+        found = everything() if is_empty(found) else meet(everything(), found)
+        least_view[q], most_view[q] = found.lower, found.upper
+    return least, most
 
 
 def ranges(Tape tape, lower, upper):

@@ -13,9 +13,13 @@ cdef class Tape:
     cdef Clock clock
     # One entry per quantity.
     cdef double[::1] values, adjoints
+    # Which quantities take only whole values, and how many are jumps.
+    cdef unsigned char[::1] is_whole
+    cdef readonly int jumps
     # Room for the arguments of any one quantity.
     cdef double[::1] args, args_lower, args_upper
 
+    cdef bint _takes_whole_values(self, int q) noexcept
     # The value of quantity q, given those before it. Not for terms.
     cdef double apply(self, int q, const double* values) noexcept nogil
     # Fill values[first:last] from the earlier ones. Returns 0 at the first NaN, else 1.

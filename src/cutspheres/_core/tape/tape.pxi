@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from cutspheres._core.arithmetic cimport (
-    Op, binary_slopes, binary_value, clip, derivative, is_binary, value,
+    Op, binary_slopes, binary_value, clip, derivative, is_binary, is_integer, is_jump, value,
 )
 
 # Stands in for the slope of sqrt or t log t at 0, which a local solver cannot use.
@@ -42,13 +42,30 @@ cdef class Tape:
         for position, term in enumerate(self.terms):
             self.term_table[position] = <PyObject*>term
         cdef int q, widest = 2
+        self.is_whole = np.zeros(self.length, np.uint8)
         for q in range(self.length):
             widest = max(widest, self.start[q + 1] - self.start[q])
+            self.jumps += is_jump(self.op[q])
+        for q in range(self.size, self.length if self.jumps else 0):
+            self.is_whole[q] = self._takes_whole_values(q)
         self.values, self.adjoints = np.zeros(self.length), np.zeros(self.length)
         self.args, self.args_lower, self.args_upper = np.zeros((3, widest))
 
     def __dealloc__(self):
         PyMem_Free(self.term_table)
+
+    cdef bint _takes_whole_values(self, int q) noexcept:
+        cdef int k, op = self.op[q]
+        if is_jump(op):
+            return True
+        if not (op == Op.LINEAR or op == Op.PRODUCT or op == Op.MAX or op == Op.SELECT
+                or op == Op.SQUARE or op == Op.ABS or (op == Op.POWER and self.parameter[q] > 0)):
+            return False
+        for k in range(self.start[q], self.start[q + 1]):
+            if not (self.is_whole[self.index[k]] and is_integer(self.weight[k])
+                    and self.weight_doubt[k] == 0):
+                return False
+        return is_integer(self.parameter[q]) and self.constant_doubt[q] == 0
 
     cdef void gather(self, int q, const double* source, double* target) noexcept nogil:
         cdef int k, first = self.start[q]
@@ -65,7 +82,13 @@ cdef class Tape:
         if op >= Op.SQUARE:
             return value(op, self.parameter[q], values[self.index[first]])
         if op == Op.PRODUCT:
-            return values[self.index[first]] * values[self.index[first + 1]]
+            total = values[self.index[first]] * values[self.index[first + 1]]
+            # An infinity stands for a number that has overflowed.
+            if total != total and fabs(values[self.index[first]] + values[self.index[first + 1]]) > 0:
+                return 0
+            return total
+        if op == Op.SELECT:
+            return values[self.index[first + (1 if values[self.index[first]] else 2)]]
         if op == Op.MAX:
             total = -INFINITY
             for k in range(first, last):
@@ -124,6 +147,8 @@ cdef class Tape:
                 binary_slopes(op, values[self.index[first]], values[self.index[first + 1]], slopes)
                 for k in range(2):
                     adjoints[self.index[first + k]] += adjoint * _finite(slopes[k])
+            elif op == Op.SELECT:
+                adjoints[self.index[first + (1 if values[self.index[first]] else 2)]] += adjoint
             elif op == Op.MAX:
                 for k in range(first, last):
                     if values[self.index[k]] == values[q]:

@@ -34,6 +34,8 @@ cdef class Term:
     # `estimate` may leave, per argument, where to split it, or NaN; and a point below the ceiling.
     cdef double[::1] split_at, hint
     cdef bint has_hint
+    # Whether the function may jump.
+    cdef bint has_jumps
 
     cdef int allocate(self, int size) except -1
     # Set `value` to f(args), or NaN outside the domain.

@@ -8,7 +8,8 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Interval, Op, around, clip, is_finite, magnitude, nothing, span, times_up,
+    Interval, Op, add, around, clip, down, hull, is_empty, is_finite, magnitude, multiply, nothing,
+    span, times_up,
 )
 from cutspheres._core.tape cimport Query, Tape, Term, enclose_all, plane_below, term_of
 
@@ -27,6 +28,10 @@ cdef class CompositeTerm(Term):
     cdef double[::1] lower, upper, multiplier, doubt, fault
     cdef double[::1] plane
     cdef double offset_size
+    cdef Cases cases
+    # Per case: the slopes of its plane, and the two ends of each argument; then its offset.
+    cdef double[:, :, ::1] case_planes
+    cdef double[::1] case_offsets, case_blame
 
     def __init__(self, Tape tape):
         self.tape = tape
@@ -34,6 +39,10 @@ cdef class CompositeTerm(Term):
         self.lower, self.upper = np.zeros((2, tape.length))
         self.multiplier, self.doubt, self.fault = np.zeros((3, tape.length))
         self.plane = np.zeros_like(tape.args)
+        self.cases, self.has_jumps = Cases(tape, self.lower, self.upper), tape.jumps > 0
+        self.case_offsets = np.zeros(1 << self.cases.most if tape.jumps else 1)
+        self.case_planes = np.zeros((len(self.case_offsets), 3, self.size))
+        self.case_blame = np.zeros(self.size)
 
     cdef int _start_pass(self) except -1 nogil:
         self.work += 10.0 * self.tape.index.shape[0]
@@ -51,17 +60,28 @@ cdef class CompositeTerm(Term):
         memcpy(&self.gradient[0], &self.tape.adjoints[0], self.size * sizeof(double))
         return 0
 
-    cdef int enclose(self, const double* lower, const double* upper,
-                     Interval* result) except -1 nogil:
-        cdef int last = self.tape.length - 1
+    cdef int _enclose_whole(self, const double* lower, const double* upper) except -1 nogil:
+        """Returns 0 if the box misses the domain."""
         self._start_pass()
         memcpy(&self.lower[0], lower, self.size * sizeof(double))
         memcpy(&self.upper[0], upper, self.size * sizeof(double))
-        if enclose_all(self.tape, &self.lower[0], &self.upper[0]):
-            result[0] = span(self.lower[last], self.upper[last])
-        else:
-            result[0] = nothing()
-        return 0
+        return enclose_all(self.tape, &self.lower[0], &self.upper[0])
+
+    cdef inline Interval _values(self) noexcept nogil:
+        return span(self.lower[self.tape.length - 1], self.upper[self.tape.length - 1])
+
+    cdef int enclose(self, const double* lower, const double* upper,
+                     Interval* result) except -1 nogil:
+        result[0] = self._values() if self._enclose_whole(lower, upper) else nothing()
+        if is_empty(result[0]) or not self.cases.start():
+            return 0
+        result[0] = nothing()
+        while True:
+            self._start_pass()
+            if self.cases.enclose(lower, upper):
+                result[0] = hull(result[0], self._values())
+            if not self.cases.advance():
+                return 0
 
     cdef int _place_point(self, const Query* query) except -1 nogil:
         """Evaluate at the point. Outside the domain, any value in range will do to go on."""
@@ -147,15 +167,87 @@ cdef class CompositeTerm(Term):
         return width * fabs(self.tape.weight[k]) if self.tape.op[q] == Op.LINEAR else width
 
     cdef int estimate(self, const Query* query) except -1 nogil:
-        cdef int q, last = self.tape.length - 1
-        cdef size_t size = self.tape.length * sizeof(double)
-        cdef double height, floor
-        cdef Interval values
-        self.enclose(query.lower, query.upper, &values)
-        if values.lower > values.upper:
+        if not self._enclose_whole(query.lower, query.upper):
             self.reached = NAN
             return 0
         self._place_point(query)
+        return self._by_cases(query) if self.cases.start() else self._plane(query)
+
+    cdef int _place_in_case(self, const Query* query) except -1 nogil:
+        cdef int q
+        for q in range(self.tape.length):
+            if q < self.size:
+                self.tape.values[q] = query.point[q]
+            elif not self.tape.forward(q, q + 1):
+                self.tape.values[q] = 0
+            self.tape.values[q] = clip(self.tape.values[q], self.lower[q], self.upper[q])
+        return 0
+
+    cdef int _by_cases(self, const Query* query) except -1 nogil:
+        """The plane of one case, lowered until it serves them all."""
+        cdef int j, chosen, count = 0, found = True
+        cdef double offset, height, highest = -INFINITY
+        self.case_blame[:] = 0
+        while True:
+            self._start_pass()
+            if self.cases.enclose(query.lower, query.upper):
+                self._place_in_case(query)
+                found &= self._plane(query)
+                for j in range(self.size):
+                    self.case_planes[count, 0, j] = self.slope[j]
+                    self.case_planes[count, 1, j] = self.lower[j]
+                    self.case_planes[count, 2, j] = self.upper[j]
+                    self.case_blame[j] += self.blame[j]
+                self.case_offsets[count], count = self.offset, count + 1
+            if not self.cases.advance():
+                break
+        for chosen in range(count if found else 0):
+            height = offset = self._common_offset(chosen, count)
+            for j in range(self.size):
+                height += self.case_planes[chosen, 0, j] * query.point[j]
+            if height > highest:
+                highest, self.offset = height, offset
+                self.slope[:] = self.case_planes[chosen, 0, :]
+        self._enclose_whole(query.lower, query.upper)
+        self._blame_jumps(query)
+        return is_finite(highest)
+
+    cdef double _common_offset(self, int chosen, int count) noexcept nogil:
+        cdef double total, slope, least = INFINITY
+        cdef int j, other
+        for other in range(count):
+            total = self.case_offsets[other]
+            for j in range(self.size if other != chosen else 0):
+                slope = self.case_planes[other, 0, j] - self.case_planes[chosen, 0, j]
+                total = down(total + multiply(add(span(slope, slope), span(0, 0)), span(
+                    self.case_planes[other, 1, j], self.case_planes[other, 2, j])).lower)
+            least = min(least, total) if total == total else -INFINITY
+        return least
+
+    cdef void _blame_jumps(self, const Query* query) noexcept nogil:
+        """What the cases' own errors do not explain goes to the arguments of the open jumps."""
+        cdef double spread, lack = self.reached - self.offset
+        cdef int k, q
+        for q in range(self.size):
+            lack -= self.slope[q] * query.point[q] + self.case_blame[q]
+        lack = min(lack, 1e100) if lack > 0 else (1 if lack != lack else 0)
+        self.fault[:] = 0
+        for q in range(self.tape.length - 1, self.size - 1, -1):
+            self.fault[q] += lack * self.cases._is_open(q)
+            spread = 0
+            for k in range(self.tape.start[q], self.tape.start[q + 1]):
+                spread += self._share(q, k)
+            for k in range(self.tape.start[q], self.tape.start[q + 1] if spread > 0 else 0):
+                self.fault[self.tape.index[k]] += self.fault[q] * self._share(q, k) / spread
+        for q in range(self.size):
+            self.blame[q] = self.case_blame[q] + self.fault[q]
+
+    cdef int _plane(self, const Query* query) except -1 nogil:
+        """For the present ranges, and values at the point."""
+        cdef int q, last = self.tape.length - 1
+        cdef size_t size = self.tape.length * sizeof(double)
+        cdef double height, floor
+        cdef Interval values = self._values()
         self._start_pass()
         memset(&self.multiplier[0], 0, size)
         memset(&self.doubt[0], 0, size)

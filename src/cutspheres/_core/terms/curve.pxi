@@ -22,6 +22,7 @@ cdef class CurveTerm(Term):
     def __init__(self, Term function):
         self.function = function
         self.allocate(1)
+        self.has_jumps = function.has_jumps
         self.below, self.above = Polyline(function, 1), Polyline(function, -1)
 
     cdef int evaluate(self, const double* args, double* value) except -1 nogil:

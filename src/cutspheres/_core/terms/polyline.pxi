@@ -68,6 +68,8 @@ cdef class Polyline:
     cdef int split(self, int piece) except -1 nogil:
         cdef double left = self.knots[piece], right = self.knots[piece + 1]
         cdef double knot = left / 2 + right / 2
+        # Across a jump, the error falls only with the first power of the width.
+        cdef double finest = 1e-10 if self.function.has_jumps else 1e-5
         if self.count == CAPACITY:
             return 0
         if knot <= self.range.lower and left < self.range.lower:
@@ -76,7 +78,7 @@ cdef class Polyline:
         elif knot >= self.range.upper and right > self.range.upper:
             knot = self.range.upper
             self.last -= 1
-        elif right - left <= max(1e-5 * (self.range.upper - self.range.lower), 1e-14 * fabs(knot),
+        elif right - left <= max(finest * (self.range.upper - self.range.lower), 1e-14 * fabs(knot),
                                  DBL_MIN):
             return 0
         self.last += 1

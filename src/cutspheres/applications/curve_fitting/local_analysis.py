@@ -10,7 +10,7 @@ import numpy as np
 from cutspheres.applications.curve_fitting.residuals import Residuals
 from cutspheres.model.arrays import EPSILON, Floats
 from cutspheres.model.subprograms import Mask
-from cutspheres.modelling.agreement import trial_points
+from cutspheres.modelling.trial_points import trial_points
 
 _MOST_STEPS = 40
 _TRIALS = 12

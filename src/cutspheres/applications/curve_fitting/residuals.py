@@ -14,7 +14,7 @@ from cutspheres._core.tape import Clock, Dependencies, Evaluator, Tape
 from cutspheres.applications.curve_fitting.observations import Observations, simplest
 from cutspheres.model.arrays import Floats
 from cutspheres.model.subprograms import subprogram
-from cutspheres.modelling.tracing.calling import Plain, record_call
+from cutspheres.modelling.following.calling import Plain, record_call
 from cutspheres.modelling.tracing.recording import Recording
 
 # As in `scipy.optimize.least_squares`, but of the residual and not of its square.

@@ -19,13 +19,14 @@ from cutspheres.model.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
 # are then recognised by their limits and values alone.
-GRAPH_REVISION = 2
+GRAPH_REVISION = 3
 _PROBES = 12
 # The number under which each operation enters a digest. New operations go at the end.
 _STORED_ORDER = (
     *(Op.INPUT, Op.LINEAR, Op.INSIDE, Op.OUTSIDE, Op.PRODUCT, Op.MAX, Op.NORM, Op.TERM, Op.SQUARE),
     *(Op.POWER, Op.EXP, Op.LOG, Op.LOG1P, Op.XLOGX, Op.ABS, Op.SIN, Op.COS, Op.TANH, Op.ATAN),
-    *(Op.EXPIT, Op.SOFTPLUS, Op.ASINH, Op.XLOGY, Op.XTOY),
+    *(Op.EXPIT, Op.SOFTPLUS, Op.ASINH, Op.XLOGY, Op.XTOY, Op.SELECT, Op.NDTR, Op.LOG_NDTR),
+    *(Op.GAMMALN, Op.SINC, Op.EXPREL, Op.STEP, Op.FLOOR, Op.ROUND),
 )
 _STORED_CODE = np.array([_STORED_ORDER.index(op) for op in sorted(Op)])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,11 +46,16 @@ class Sides(NamedTuple):
 
     @staticmethod
     def of(problem: Problem) -> Sides:
+        rows = problem.constraints
+        return Sides.between([row.lower for row in rows], [row.upper for row in rows])
+
+    @staticmethod
+    def between(lower: Iterable[float], upper: Iterable[float]) -> Sides:
         rows = [
-            (function, sign, limit, row.lower == row.upper)
-            for function, row in enumerate(problem.constraints, 1)
-            for sign, limit in ((1.0, row.lower), (-1.0, row.upper))
-            if math.isfinite(limit) and (sign > 0 or row.lower < row.upper)
+            (function, sign, limit, low == high)
+            for function, (low, high) in enumerate(zip(lower, upper, strict=True), 1)
+            for sign, limit in ((1.0, low), (-1.0, high))
+            if math.isfinite(limit) and (sign > 0 or low < high)
         ]
         function, sign, limit, is_equation = np.array(rows, dtype=float).reshape(-1, 4).T
         return Sides(function.astype(np.intp), sign, limit, is_equation.astype(bool))

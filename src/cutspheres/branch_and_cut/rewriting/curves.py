@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from cutspheres._core.arithmetic import Op
 from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
-from cutspheres.model.graph import Affine, Graph, Node
+from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.terms import Composite
 
 # The weights of a linear form, with those of a single variable scaled to 1.
@@ -28,13 +28,14 @@ class CurveFinder:
         self._image: dict[int, Affine] = {}
         self._curves: dict[object, Affine] = {}
 
-    def rewrite(self, roots: Sequence[Affine]) -> list[Affine]:
+    def rewrite(self, roots: Sequence[Affine], are_one_sided: Sequence[bool]) -> list[Affine]:
         """The same values, with each function of one form that has several nodes as one term."""
         graph = self._graph
         order = graph.reachable(roots)
         for index in order:
             if (base := self._base_of(graph.nodes[index])) is not None:
                 self._base[index] = base
+        self._expose_jumps(order, roots, are_one_sided)
         if len(set(self._base.values())) == len(self._base):
             return list(roots)
         for index in order:
@@ -47,6 +48,36 @@ class CurveFinder:
                     else:
                         self._image[index] = graph.term(node.term, args)
         return [self._rewritten(root) for root in roots]
+
+    def _expose_jumps(
+        self, order: list[int], roots: Sequence[Affine], are_one_sided: Sequence[bool]
+    ) -> None:
+        """A term takes the values between the two sides of its jump, however small the box is.
+
+        That does no harm if it has one use, which wants only one of them. Other jumps stay nodes.
+        """
+        nodes, jumping = self._graph.nodes, set[int]()
+        for index in order:
+            if index in self._base and (
+                nodes[index].op in JUMPS
+                or (jumping and any(jumping & arg.weights.keys() for arg in nodes[index].args))
+            ):
+                jumping.add(index)
+        if not jumping:
+            return
+        inner = [
+            (arg, False) for index in order if index not in self._base for arg in nodes[index].args
+        ]
+        uses: Counter[Base] = Counter()
+        for value, is_harmless in (*zip(roots, are_one_sided, strict=True), *inner):
+            uses.update(
+                dict.fromkeys(
+                    (self._base[i] for i in jumping & value.weights.keys()), 2 - is_harmless
+                )
+            )
+        for index in jumping:
+            if uses[self._base[index]] > 1:
+                del self._base[index]
 
     def _base_of(self, node: Node) -> Base | None:
         if node.op == Op.TERM:

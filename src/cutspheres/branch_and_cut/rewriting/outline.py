@@ -84,7 +84,9 @@ def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
     objective = squarer.rewrite(Constraint(objective)).body
     rows = [squarer.rewrite(row) for row in rows]
     yield Draft("quadratics as squares", graph, objective, rows)
-    objective, *bodies = CurveFinder(graph, *box).rewrite([objective, *(row.body for row in rows)])
+    are_one_sided = [True, *(row.upper - row.lower == math.inf for row in rows)]
+    roots = [objective, *(row.body for row in rows)]
+    objective, *bodies = CurveFinder(graph, *box).rewrite(roots, are_one_sided)
     rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
     yield Draft("curves", graph, objective, rows)
     rows = as_relations(graph, objective, rows)

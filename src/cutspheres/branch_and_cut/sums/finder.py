@@ -13,7 +13,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.branch_and_cut.sums.terms import Fit, SampleSum
 from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
-from cutspheres.model.graph import Affine, Graph, Node
+from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.matrices import numbers
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.model.program import Program
@@ -28,7 +28,7 @@ _FEWEST_SAMPLES, _MOST_ARGUMENTS = 40, 7
 _LONG, _MOST_LONG = 64, 8
 _MOST_VARIABLES = 64
 _MOST_OTHER_NODES = 120
-_KINKS = (Op.ABS, Op.MAX, Op.NORM)
+_KINKS = (Op.ABS, Op.MAX, Op.NORM, *JUMPS)
 
 
 class PlacedFit(NamedTuple):

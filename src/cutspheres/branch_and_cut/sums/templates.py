@@ -158,7 +158,7 @@ class Template:
             return self.add(
                 Step(op, (*args, smooth if op == Op.XLOGY else self.apply(Op.EXP, smooth)))
             )
-        return self.apply(op, args[0])
+        return self.apply(op, args[0], parameter)
 
     def _larger(self, left: int, right: int) -> int:
         distance = self.apply(Op.ABS, self.sum([(ONE, left), (ONE.negated(), right)]))

@@ -82,7 +82,7 @@ class Slice:
         run = Run(self.problem, self.settings, time.perf_counter())
         run.unit = self.unit
         if self.incumbent is not None:
-            run.accept(*self.incumbent)
+            run.adopt(*self.incumbent)
         worker = Worker(run, self.outline, run.settings.rng, _SLICE_MEMORY, threading.Lock())
         worker.experience = self.experience
         search = worker.search

@@ -12,20 +12,26 @@ from cutspheres._core.search import Box, Search
 from cutspheres._core.tape import Clock, Tape, Term, TimeUp
 from cutspheres.branch_and_cut.local_solves.descent import Point
 from cutspheres.branch_and_cut.local_solves.fitting import Fitter
+from cutspheres.branch_and_cut.local_solves.pieces import Pieces
 from cutspheres.branch_and_cut.local_solves.scouting import Scouting
+from cutspheres.branch_and_cut.local_solves.snapping import has_sharp_kinks, snapped
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
+from cutspheres.branch_and_cut.rewriting.edges import edges_of
 from cutspheres.branch_and_cut.rewriting.folding import MOST_DENSE
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats
 from cutspheres.model.program import TermSpec
+from cutspheres.model.terms import has_kinks
 from cutspheres.runs.state import Run
 
 # While a fit's gap is large, the search gets at most this many times the work of its guesses.
 _MOST_FIT_PATIENCE = 15.0
 # The search will do little for a fit that lacks bounds, so these come before it.
 _GUESSES_WITHOUT_BOUNDS = 16
+# Solves within pieces may take the work of the search, and this much more.
+_FIRST_SETTLING = 1e8
 
 
 class Setback(NamedTuple):
@@ -84,6 +90,11 @@ class Worker:
         self._local = LocalSolver(run, self.evaluator, lower, upper)
         self.starts = Starts(problem, rng, lower, upper)
         self._scouting = Scouting(run, self.evaluator, lower, upper)
+        self._has_sharp_kinks = has_sharp_kinks(run.functions.program)
+        self._pieces: Pieces | None = None
+        if run.jumps is not None:
+            self.search.expect_jumps(*edges_of(outline.program))
+            self._pieces = Pieces(run, self.evaluator, *problem.box)
         self._fitter, self._first_guesses = None, 1
         if len(outline.fits) == 1:
             self._fitter = Fitter(outline.fits[0], problem.box, rng, run.clock)
@@ -94,7 +105,8 @@ class Worker:
 
     @property
     def calls(self) -> int:
-        return self.evaluator.calls + self._local.other_calls
+        in_pieces = 0 if self._pieces is None else self._pieces.calls
+        return self.evaluator.calls + self._local.other_calls + in_pieces
 
     @property
     def experience(self) -> Experience:
@@ -135,6 +147,15 @@ class Worker:
         missing = None if variable < 0 else (variable, "upper" if is_upper else "lower")
         self.setback = self.setback.worse(Setback(bound, missing))
 
+    def settle(self, relaxed: Floats) -> None:
+        run = self._run
+        if self._pieces is None and has_kinks(run.functions.program):
+            self._pieces = Pieces(run, self.evaluator, *run.problem.box)
+        pieces = self._pieces
+        is_due = pieces is not None and pieces.work < self.search.work + _FIRST_SETTLING
+        if pieces is not None and is_due and (point := pieces.solve(relaxed)) is not None:
+            self.found(*point)
+
     def improve(self, relaxed: Floats) -> None:
         """Run a local solve, perhaps from a relaxation's solution, and plan the next."""
         before, cutoff = self._all_work, self._run.cutoff
@@ -154,8 +175,8 @@ class Worker:
 
     @property
     def _all_work(self) -> float:
-        fitting = 0.0 if self._fitter is None else self._fitter.work
-        return self.search.work + self._local.work + self._scouting.work + fitting
+        parts = self.search, self._local, self._scouting, self._fitter, self._pieces
+        return sum(part.work for part in parts if part is not None)
 
     def _first_start(self) -> Floats:
         hint, box = self._run.settings.x0, self._run.problem.box
@@ -188,6 +209,10 @@ class Worker:
     def _descend(self, start: Floats) -> Point | None:
         try:
             point = self._solve_locally(start)
+            if self._pieces is not None and self._run.jumps is not None:
+                point = self._in_pieces(self._pieces, start, point)
+            if self._has_sharp_kinks and point is not None:
+                point = snapped(point, self._local.check, *self._run.problem.box)
         except (TimeUp, KeyboardInterrupt):
             if self._local.best is not None:
                 self.found(*self._local.best)
@@ -197,6 +222,12 @@ class Worker:
             self._polished = min(self._polished, point.fun)
             self.found(*point)
         return point
+
+    def _in_pieces(self, pieces: Pieces, start: Floats, point: Point | None) -> Point | None:
+        """A plain descent crosses jumps, for better or worse, and stops short of the last."""
+        starts = [start] if point is None or point.x is start else [point.x, start]
+        found = [pieces.solve(x) for x in starts[: 1 if self._fitter else 2]]
+        return min(filter(None, found), key=lambda other: other.fun, default=point)
 
     def _solve_locally(self, start: Floats) -> Point | None:
         fitter, best = self._fitter, self._run.x

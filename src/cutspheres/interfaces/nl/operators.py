@@ -13,22 +13,19 @@ from cutspheres.model.graph import Affine, Graph, Node
 PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
 
 UNSUPPORTED = {
-    4: "mod",
-    13: "floor",
-    14: "ceil",
-    35: "if-then-else",
-    48: "atan2",
-    55: "div",
     56: "precision",
-    57: "round",
-    58: "trunc",
-    59: "count",
-    60: "numberof",
-    61: "numberof",
-    65: "if-then-else",
-    **dict.fromkeys((20, 21, 34, 62, 63, *range(66, 76)), "a logical condition"),
-    **dict.fromkeys((22, 23, 24, 28, 29, 30), "a comparison"),
+    **dict.fromkeys((60, 61), "numberof"),
+    65: "a choice between texts",
+    **dict.fromkeys((62, 63, *range(66, 70)), "atleast, atmost or exactly"),
+    **dict.fromkeys((74, 75), "alldiff"),
 }
+JUMPING: dict[int, int | None] = {
+    **dict.fromkeys((13, 14, 34), 1),
+    **dict.fromkeys((4, 20, 21, 22, 23, 24, 28, 29, 30, 48, 55, 57, 58, 73), 2),
+    **dict.fromkeys((35, 72), 3),
+    **dict.fromkeys((59, 70, 71)),
+}
+"""The conditions and roundings, with their numbers of arguments. `conditional` translates them."""
 
 _ZERO = Affine()
 _ONE = Affine(constant=1.0)
@@ -151,5 +148,6 @@ ARITY: dict[int, int | None] = {
     **dict.fromkeys((*_UNARY, NEGATE), 1),
     **dict.fromkeys((*_BINARY, PLUS, MINUS), 2),
     **dict.fromkeys((*_LISTS, SUM)),
+    **JUMPING,
 }
 """The number of arguments of each supported operator, or `None` where the file gives it."""

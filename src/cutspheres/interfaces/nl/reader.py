@@ -9,13 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
+from cutspheres.interfaces.nl import conditional
 from cutspheres.interfaces.nl.header import Header, read_header
 from cutspheres.interfaces.nl.operators import Operators
 from cutspheres.interfaces.nl.records import BinaryRecords, Records, TextRecords
 from cutspheres.interfaces.nl.segments import Segments, read_segments
 from cutspheres.interfaces.nl.translate import Translator
 from cutspheres.model.arrays import Floats
-from cutspheres.model.graph import Graph
+from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.problem import Constraint, Problem, limited_rows
 
 MAX_BYTES = 10_000_000
@@ -62,16 +63,12 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
     rows = _names(path.with_suffix(".row"), header.constraints + header.objectives)
     graph = Graph(header.variables)
     lower, upper = np.array(segments.bounds).T.copy()
-    translator = Translator(Operators(graph, lower, upper))
-    translator.define(segments.definitions, [segments.objective, *segments.constraints])
-    objective = translator.translate(segments.objective)
+    objective, *bodies = _translated(graph, (lower, upper), segments)
     constraints = [
         Constraint(
-            translator.translate(formula),
-            *segments.ranges[index],
-            name=f"constraint {rows[index] if rows else index}",
+            body, *segments.ranges[index], name=f"constraint {rows[index] if rows else index}"
         )
-        for index, formula in enumerate(segments.constraints)
+        for index, body in enumerate(bodies)
     ]
     limited, given = limited_rows([constraints])
     problem = Problem(
@@ -89,6 +86,15 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
     for row in constraints:
         _check_order(row.name, row.lower, row.upper)
     return problem
+
+
+def _translated(graph: Graph, box: tuple[Floats, Floats], segments: Segments) -> list[Affine]:
+    formulas = [segments.objective, *segments.constraints]
+    if conditional.has_jumps([*formulas, *segments.definitions.values()]):
+        return conditional.translated(graph, box, segments.definitions, formulas)
+    translator = Translator(Operators(graph, *box))
+    translator.define(segments.definitions, formulas)
+    return [translator.translate(formula) for formula in formulas]
 
 
 def _check_order(name: str, lower: float, upper: float) -> None:

@@ -55,7 +55,8 @@ class _Condenser:
         flat = count_per_quantity(program, index >= program.size) == 0
         self._affine = flat & (op <= Op.LINEAR)
         has_affine_args = count_per_quantity(program, ~self._affine[index]) == 0
-        self._sample = has_affine_args & ((op >= Op.SQUARE) | ((op == Op.MAX) & (counts == 2)))
+        is_curve = (op >= Op.SQUARE) & (op < Op.STEP)
+        self._sample = has_affine_args & (is_curve | ((op == Op.MAX) & (counts == 2)))
         self._affine_norm = has_affine_args & (op == Op.NORM)
         self._op = op.copy()
         self._kept = np.ones(len(index), bool)

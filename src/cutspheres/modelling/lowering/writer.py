@@ -9,7 +9,7 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Dependencies
+from cutspheres._core.tape import Clock, Dependencies, Tape, ranges_where_defined
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph, Node
 from cutspheres.model.matrices import numbers
@@ -31,6 +31,8 @@ from cutspheres.modelling.tracing.recording import MAX_OPERANDS
 # An output gets a node for each operation if it has no more than this, plus some per variable.
 _NODES_PER_OUTPUT = 100
 _NODES_PER_VARIABLE = 4
+# Branches take several nodes each, and the search can split only on a jump that has its own.
+_FACTOR_WITH_JUMPS = 6
 # Products and squares of variables are worth more nodes: together they form one quadratic.
 _QUADRATIC_COST = 0.1
 # A nonlinear function with more weights stays in arrays: as nodes it takes seconds to write.
@@ -58,7 +60,8 @@ def simplified(
 ) -> tuple[Program, Ints, Ints]:
     """The program, its outputs and what they use. A last output may hold cancelled domains."""
     builder = Builder(recorded.size, MAX_OPERANDS)
-    outputs = simplify(recorded, outputs, _floors(recorded, outputs, lower, upper), builder)
+    floors = _floors(recorded, outputs, lower, upper)
+    outputs = simplify(recorded, outputs, floors, _poles(recorded, lower, upper), builder)
     program = Program(recorded.size, *builder.arrays())
     arrays = program.weight, program.parameter, program.weight_doubt, program.constant_doubt
     if not all(np.isfinite(part).all() for part in arrays):
@@ -78,6 +81,17 @@ def _floors(recorded: Program, outputs: Ints, lower: Floats, upper: Floats) -> F
     if not ((recorded.op == Op.XLOGY.value) | (recorded.op == Op.XTOY.value)).any():
         return None
     return lower_ends(recorded, outputs, lower, upper)
+
+
+def _poles(recorded: Program, lower: Floats, upper: Floats) -> Mask | None:
+    """The negative powers whose base may vanish, if another factor might vanish with it."""
+    is_pole = (recorded.op == Op.POWER.value) & (recorded.parameter < 0)
+    if not (is_pole.any() and np.isin(recorded.op, (Op.SIN, Op.COS, Op.EXP)).any()):
+        return None
+    least, most = ranges_where_defined(Tape(recorded, Clock()), lower, upper)
+    bases = recorded.index[recorded.start[:-1][is_pole]]
+    is_pole[is_pole] = (least[bases] <= 0) & (most[bases] >= 0)
+    return is_pole
 
 
 class _Writer:
@@ -105,6 +119,8 @@ class _Writer:
     def _is_small(self, quantities: Ints, outputs: int) -> bool:
         program = self._program
         allowance = _NODES_PER_OUTPUT * outputs + _NODES_PER_VARIABLE * self._graph.size
+        if (program.op[quantities] >= Op.STEP).any():
+            allowance *= _FACTOR_WITH_JUMPS
         counts = program.start[quantities + 1] - program.start[quantities]
         if counts.sum() <= allowance:
             return True
@@ -166,7 +182,7 @@ class _Writer:
                 return graph.norm(args)
             case Op.SQUARE | Op.POWER:
                 return graph.power(args[0], parameter if op == Op.POWER else 2.0)
-        return graph.unary(op, args[0])
+        return graph.unary(op, args[0], parameter)
 
     def _write_composite(self, quantities: Ints) -> None:
         program = subprogram(self._program, quantities)

@@ -49,11 +49,14 @@ def divide(record: Recording, a: Operand, b: Operand) -> Operand:
     if is_traced(b):
         return multiply(record, a, power(record, b, -1.0))
     if not (b if isinstance(b, float) else b.all()):
-        raise record.refuse("a division by the constant zero")
-    return record.rounded(affine(record, a, 1 / b), reciprocal_error(b))
+        quotients = divide(record, a, np.where(b == 0, 1.0, b))
+        return np.where(b == 0, multiply(record, a, record.traced(math.inf)), quotients)
+    result = record.rounded(affine(record, a, 1 / b), reciprocal_error(b))
+    record.quotients.append((result, a if type(a) is int else a.copy(), np.copy(b)))
+    return result
 
 
-def _rescale(record: Recording, a: Operand, factor: float) -> Operand:
+def rescale(record: Recording, a: Operand, factor: float) -> Operand:
     """A multiple by one of the constants below. Unless it is a power of two, it was rounded."""
     result = affine(record, a, factor)
     return result if abs(math.frexp(factor)[0]) == 0.5 else record.rounded(result, 2 * EPSILON)
@@ -93,12 +96,12 @@ def log(record: Recording, a: Operand) -> Operand:
     return record.apply(Op.LOG, (record.traced(a),))
 
 
-def _primitive(op: Op, inner: float = 1.0, outer: float = 1.0, shift: float = 0.0) -> Rule:
+def primitive(op: Op, inner: float = 1.0, outer: float = 1.0, shift: float = 0.0) -> Rule:
     """The rule for ``outer * op(inner * a) + shift``."""
 
     def rule(record: Recording, a: Operand) -> Operand:
-        value = record.apply(op, (a if inner == 1 else _rescale(record, a, inner),))
-        value = value if outer == 1 else _rescale(record, value, outer)
+        value = record.apply(op, (a if inner == 1 else rescale(record, a, inner),))
+        value = value if outer == 1 else rescale(record, value, outer)
         return add(record, value, shift) if shift else value
 
     return rule
@@ -120,7 +123,7 @@ def _arcsin(record: Recording, a: Operand) -> Operand:
 
 
 def _arccos(record: Recording, a: Operand) -> Operand:
-    right_angle = _rescale(record, record.traced(1.0), math.pi / 2)
+    right_angle = affine(record, pi(record), 0.5)
     return subtract(record, right_angle, _arcsin(record, a))
 
 
@@ -151,6 +154,16 @@ def _kl_div(record: Recording, a: Operand, b: Operand) -> Operand:
     return add(record, subtract(record, _rel_entr(record, a, b), a), b)
 
 
+def pi(record: Recording) -> Operand:
+    return rescale(record, record.traced(1.0), math.pi)
+
+
+def _cbrt(record: Recording, a: Operand) -> Operand:
+    roots = [power(record, maximum(record, side, 0.0), 1 / 3) for side in (a, negative(record, a))]
+    # The exponent is rounded, and the logarithm of a double is below 750 in size.
+    return record.rounded(subtract(record, *roots), 750 * EPSILON)
+
+
 _LOG2, _LOG10 = math.log(2), math.log(10)
 
 UFUNCS: dict[Any, Rule] = {
@@ -167,42 +180,43 @@ UFUNCS: dict[Any, Rule] = {
     np.negative: negative,
     np.positive: _with_constant(multiply, 1.0),
     np.conjugate: _with_constant(multiply, 1.0),
-    np.deg2rad: _with_constant(_rescale, math.pi / 180),
-    np.radians: _with_constant(_rescale, math.pi / 180),
-    np.rad2deg: _with_constant(_rescale, 180 / math.pi),
-    np.degrees: _with_constant(_rescale, 180 / math.pi),
+    np.deg2rad: _with_constant(rescale, math.pi / 180),
+    np.radians: _with_constant(rescale, math.pi / 180),
+    np.rad2deg: _with_constant(rescale, 180 / math.pi),
+    np.degrees: _with_constant(rescale, 180 / math.pi),
     np.square: _with_constant(power, 2.0),
     np.sqrt: _with_constant(power, 0.5),
     np.reciprocal: _with_constant(power, -1.0),
-    np.absolute: _primitive(Op.ABS),
-    np.fabs: _primitive(Op.ABS),
+    np.cbrt: _cbrt,
+    np.absolute: primitive(Op.ABS),
+    np.fabs: primitive(Op.ABS),
     np.exp: exp,
-    np.exp2: _primitive(Op.EXP, inner=_LOG2),
-    np.expm1: _primitive(Op.EXP, shift=-1.0),
+    np.exp2: primitive(Op.EXP, inner=_LOG2),
+    np.expm1: primitive(Op.EXP, shift=-1.0),
     np.log: log,
-    np.log2: _primitive(Op.LOG, outer=1 / _LOG2),
-    np.log10: _primitive(Op.LOG, outer=1 / _LOG10),
-    np.log1p: _primitive(Op.LOG1P),
-    np.sin: _primitive(Op.SIN),
-    np.cos: _primitive(Op.COS),
-    np.tan: _combination(divide, _primitive(Op.SIN), _primitive(Op.COS)),
+    np.log2: primitive(Op.LOG, outer=1 / _LOG2),
+    np.log10: primitive(Op.LOG, outer=1 / _LOG10),
+    np.log1p: primitive(Op.LOG1P),
+    np.sin: primitive(Op.SIN),
+    np.cos: primitive(Op.COS),
+    np.tan: _combination(divide, primitive(Op.SIN), primitive(Op.COS)),
     np.arcsin: _arcsin,
     np.arccos: _arccos,
-    np.arctan: _primitive(Op.ATAN),
-    np.sinh: _combination(subtract, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
-    np.cosh: _combination(add, _primitive(Op.EXP, 1.0, 0.5), _primitive(Op.EXP, -1.0, 0.5)),
-    np.tanh: _primitive(Op.TANH),
-    np.arcsinh: _primitive(Op.ASINH),
+    np.arctan: primitive(Op.ATAN),
+    np.sinh: _combination(subtract, primitive(Op.EXP, 1.0, 0.5), primitive(Op.EXP, -1.0, 0.5)),
+    np.cosh: _combination(add, primitive(Op.EXP, 1.0, 0.5), primitive(Op.EXP, -1.0, 0.5)),
+    np.tanh: primitive(Op.TANH),
+    np.arcsinh: primitive(Op.ASINH),
     np.arccosh: _arccosh,
     np.arctanh: _combination(
-        subtract, _primitive(Op.LOG1P, 1.0, 0.5), _primitive(Op.LOG1P, -1.0, 0.5)
+        subtract, primitive(Op.LOG1P, 1.0, 0.5), primitive(Op.LOG1P, -1.0, 0.5)
     ),
-    special.expit: _primitive(Op.EXPIT),
-    special.log_expit: _primitive(Op.SOFTPLUS, -1.0, -1.0),
-    special.logit: _combination(subtract, log, _primitive(Op.LOG1P, inner=-1.0)),
-    special.log1p: _primitive(Op.LOG1P),
-    special.expm1: _primitive(Op.EXP, shift=-1.0),
-    special.entr: _primitive(Op.XLOGX, outer=-1.0),
+    special.expit: primitive(Op.EXPIT),
+    special.log_expit: primitive(Op.SOFTPLUS, -1.0, -1.0),
+    special.logit: _combination(subtract, log, primitive(Op.LOG1P, inner=-1.0)),
+    special.log1p: primitive(Op.LOG1P),
+    special.expm1: primitive(Op.EXP, shift=-1.0),
+    special.entr: primitive(Op.XLOGX, outer=-1.0),
     special.xlogy: _xlogy,
     special.rel_entr: _rel_entr,
     special.kl_div: _kl_div,

@@ -1,4 +1,4 @@
-"""The NumPy functions that can be traced, other than the universal ones."""
+"""The NumPy functions that have a rule of their own."""
 
 from __future__ import annotations
 
@@ -7,9 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutspheres.modelling.tracing import elementwise, reductions, tensor_products
+from cutspheres.modelling.tracing import (
+    conditions,
+    elementwise,
+    logic,
+    reductions,
+    special_functions,
+    tensor_products,
+)
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.recording import Operand, Recording
 
 
 class Handler(NamedTuple):
@@ -68,9 +75,18 @@ def _pad(record: Recording, a: Operand, pad_width: Any, mode: Any = "constant") 
 
 
 def _where(record: Recording, condition: Operand, chosen: Operand, other: Operand) -> Operand:
-    if is_traced(condition):
-        return record.opaque((condition, chosen, other), "numpy.where on a condition of x")
-    return np.where(condition, record.traced(chosen), record.traced(other))
+    return logic.select(record, conditions.truth(record, condition), chosen, other)
+
+
+def _quantifier(reduce: Rule) -> Rule:
+    def rule(record: Recording, a: Operand, axis: Any = None, *, keepdims: bool = False) -> Operand:
+        found = reduce(record, conditions.truth(record, a), axis, keepdims=keepdims)
+        return logic.decided(record, record.truths(found))
+
+    return rule
+
+
+_any, _all = _quantifier(reductions.largest), _quantifier(reductions.least)
 
 
 def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -> Operand:
@@ -78,6 +94,8 @@ def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -
     moves = elementwise.multiply(record, steps, elementwise.subtract(record, stop, start))
     return elementwise.add(record, start, elementwise.divide(record, moves, max(num - 1.0, 1.0)))
 
+
+UFUNCS: dict[Any, Rule] = elementwise.UFUNCS | conditions.UFUNCS | special_functions.UFUNCS
 
 _BOTH = (0, 1), ("a", "b")
 
@@ -107,6 +125,9 @@ FUNCTIONS: dict[Any, Handler] = {
     np.tensordot: Handler(tensor_products.tensordot, *_BOTH),
     np.polyval: Handler(tensor_products.polyval, (0, 1), ("p", "x")),
     np.einsum: Handler(tensor_products.einsum, range(1, 64)),
+    np.any: Handler(_any),
+    np.all: Handler(_all),
+    np.sinc: Handler(special_functions.sinc),
     np.where: Handler(_where, (0, 1, 2)),
     np.pad: Handler(_pad),
     np.linspace: Handler(_linspace, (0, 1), ("start", "stop")),
@@ -154,4 +175,7 @@ UFUNC_METHODS: dict[tuple[Any, str], Rule] = {
     (np.add, "accumulate"): reductions.running_total,
     (np.multiply, "accumulate"): reductions.running_product,
     (np.maximum, "accumulate"): reductions.running_largest,
+    (np.minimum, "accumulate"): reductions.running_least,
+    (np.logical_or, "reduce"): _any,
+    (np.logical_and, "reduce"): _all,
 }

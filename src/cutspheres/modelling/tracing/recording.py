@@ -7,6 +7,7 @@ integer array) or a constant (a `float` or a float array).
 
 from __future__ import annotations
 
+import bisect
 import math
 from array import array
 from collections.abc import Sequence
@@ -15,9 +16,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock, Tape, ranges_where_defined
 from cutspheres.model.arrays import Floats
 from cutspheres.model.program import Program
-from cutspheres.model.subprograms import lower_ends
 
 MAX_VALUES = 10_000_000
 MAX_OPERANDS = 50_000_000
@@ -27,6 +28,20 @@ Operand: TypeAlias = Any
 
 class Untraceable(TypeError):
     """Carries a refusal out through the user's code."""
+
+    def __init__(self, operation: str, advice: str = "", is_vague: bool = False) -> None:
+        super().__init__(f"it uses {operation}")
+        self.operation, self.advice = operation, advice
+        self.is_vague = is_vague
+        """Whether it arose inside a library, so that the name of the user's call says more."""
+        self.place = ""
+        """The user's line, once that is known."""
+
+
+def lifted(*values: Any) -> list[Any]:
+    """All as traced values, of which one is one already. Sums of constants then count rounding."""
+    first = next(value for value in values if hasattr(value, "lift"))
+    return [first.lift(value) for value in values]
 
 
 def is_traced(operand: Operand) -> bool:
@@ -39,14 +54,18 @@ class Recording:
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.size = size = len(lower)
-        self._box = lower, upper
-        self._positive: set[int] = set()
         self.refusal: Untraceable | None = None
-        """The first refusal, kept in case the user's code swallows it."""
-        self.patience = MAX_VALUES
-        """How many values code that has made an object array may record one by one."""
-        self._limit = MAX_VALUES
-        self._lenient = False
+        """The first refusal, kept in case a library swallows it."""
+        self.has_specials = False
+        """Whether a constant is infinite or NaN. Each such is a quantity of its own."""
+        self.has_choices = False
+        self.opposites: dict[int, int] = {}
+        """Pairs of conditions of which one holds, both ways round."""
+        self.quotients: list[tuple[Operand, Operand, Operand]] = []
+        """For each division by constants, the results, the dividends and the divisors."""
+        self._truths = bytearray()
+        self._ends = np.array([lower, upper], float)
+        self._ranged = size
         self._op = array("i", [Op.INPUT] * size)
         self._start = array("i", [0] * (size + 1))
         self._index = array("i")
@@ -55,40 +74,41 @@ class Recording:
         self._rounded = array("i")
         self._errors = array("d")
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
-        self.unknown = self.scalar(Op.LINEAR, (), (), math.nan)
-        """The quantity that stands for the results of `opaque` operations."""
+        self.false, self.true = (self.truths(self.traced(value)) for value in (0.0, 1.0))
+        self.opposites |= {self.false: self.true, self.true: self.false}
 
     def __len__(self) -> int:
         return len(self._op)
 
-    def restart(self, *, patience: int = MAX_VALUES, lenient: bool = False) -> None:
-        """Get ready for another call. What earlier ones recorded stays."""
-        self.refusal, self.patience, self._limit = None, patience, MAX_VALUES
-        self._lenient = lenient
-
-    def note_object_array(self) -> None:
-        self._limit = min(self._limit, len(self) + self.patience)
-
-    def refuse(self, operation: str, advice: str = "") -> Untraceable:
+    def refuse(self, operation: str, advice: str = "", is_vague: bool = False) -> Untraceable:
         """The exception to raise for an operation that has no place in a graph."""
-        error = Untraceable(f"it uses {operation}. {advice}".strip())
+        error = Untraceable(operation, advice, is_vague)
         self.refusal = self.refusal or error
         return error
 
-    def opaque(self, operands: Sequence[Operand], operation: str, advice: str = "") -> Operand:
-        """Refuse an operation that works entry by entry, unless its result may yet go unused."""
-        if not self._lenient:
-            raise self.refuse(operation, advice)
-        return np.full(np.broadcast(*operands).shape, self.unknown)
+    def truths(self, quantities: Operand) -> Operand:
+        """Note that these new quantities are Booleans."""
+        self._truths.extend(bytes(len(self._op) - len(self._truths)))
+        np.frombuffer(self._truths, bool)[quantities] = True
+        return quantities
+
+    def are_truths(self, quantities: Operand) -> bool:
+        if type(quantities) is int:
+            return quantities < len(self._truths) and bool(self._truths[quantities])
+        if not is_traced(quantities) or not quantities.size:
+            return False
+        return self.are_truths(int(quantities.flat[0])) and bool(
+            quantities.max() < len(self._truths)
+            and np.frombuffer(self._truths, bool)[quantities].all()
+        )
 
     def scalar(
         self, op: Op, args: Sequence[int], weights: Sequence[float], parameter: float
     ) -> int:
         """Record one quantity."""
         number = len(self._op)
-        if number >= self._limit:
+        if number >= MAX_VALUES:
             self._check_room(1, len(args))
-            raise self.refuse("a long loop over an object array")
         self._op.append(op)
         self._index.extend(args)
         self._weight.extend(weights)
@@ -142,11 +162,13 @@ class Recording:
         if is_traced(operand):
             return operand
         if isinstance(operand, float):
+            self.has_specials |= not math.isfinite(operand)
             return self.scalar(Op.LINEAR, (), (), operand)
+        self.has_specials |= not np.isfinite(operand).all()
         return self.block(Op.LINEAR, np.empty((*operand.shape, 0), np.intc), parameter=operand)
 
     def rounded(self, sums: Operand, error: Operand) -> Operand:
-        """Note that the weights of these new sums are off by the signed share `error`."""
+        """Note that the weights of the newest sums are off by the signed share `error`."""
         if type(sums) is int:
             self._rounded.append(sums)
             self._errors.append(error)
@@ -155,26 +177,72 @@ class Recording:
             _extend(self._errors, error, sums.shape)
         return sums
 
+    def ranges(self, quantities: Operand) -> Floats:
+        """Their least and their largest values over the box, where they are defined."""
+        first, last = self._ranged, len(self._op)
+        if first < last:
+            if last > self._ends.shape[1]:
+                self._ends = np.hstack([self._ends, np.empty((2, last))])
+            part, inputs = self._since(first)
+            found = ranges_where_defined(Tape(part, Clock()), *self._ends[:, inputs])
+            self._ends[:, first:last] = [ends[len(inputs) :] for ends in found]
+            self._ranged = last
+        return self._ends[:, quantities]
+
     def is_positive(self, quantities: Operand) -> bool:
         """Whether these are surely above zero all over the box."""
-        if unknown := list(set(np.ravel(quantities).tolist()) - self._positive):
-            ends = lower_ends(self.program(), np.array(unknown, np.int32), *self._box)
-            self._positive.update(np.flatnonzero(ends > 0).tolist())
-        return self._positive.issuperset(unknown)
+        return bool((self.ranges(quantities)[0] > 0).all())
 
     def program(self) -> Program:
-        start, weight = np.array(self._start), np.array(self._weight)
-        doubt = np.zeros(len(weight))
-        if self._rounded:
-            errors = np.zeros(len(self._op))
-            errors[self._rounded] = self._errors
+        return self._since(0)[0]
+
+    def _since(self, first: int) -> tuple[Program, Operand]:
+        """The program from this quantity on, and the earlier ones that are its inputs."""
+        entry, noted = self._start[first], bisect.bisect_left(self._rounded, first)
+        start, weight = (
+            np.array(self._start[first:]) - np.int32(entry),
+            np.array(self._weight[entry:]),
+        )
+        op, parameter = np.array(self._op[first:]), np.array(self._parameter[first:])
+        index, doubt = np.array(self._index[entry:]), np.zeros(len(weight))
+        if noted < len(self._rounded):
+            errors = np.zeros(len(op))
+            errors[np.array(self._rounded[noted:]) - first] = self._errors[noted:]
             errors = errors.repeat(np.diff(start))
             inexact = np.flatnonzero(errors)
             weights, errors = weight[inexact], errors[inexact]
             away = np.copysign(np.inf, errors) * np.copysign(1.0, weights)
             doubt[inexact] = np.nextafter(weights * errors, away)
-        op, index, parameter = np.array(self._op), np.array(self._index), np.array(self._parameter)
-        return Program(self.size, op, start, index, weight, parameter, doubt, np.zeros(len(op)))
+        if not first:
+            return Program(
+                self.size, op, start, index, weight, parameter, doubt, np.zeros(len(op))
+            ), ()
+        is_old = index < first
+        inputs = index[is_old]
+        index += len(inputs) - first
+        index[is_old] = np.arange(len(inputs))
+        op, start, parameter = (
+            np.concatenate([np.zeros(len(inputs), own.dtype), own])
+            for own in (op, start, parameter)
+        )
+        return Program(
+            len(inputs), op, start, index, weight, parameter, doubt, np.zeros(len(op))
+        ), inputs
+
+    def parts_of(self, quantity: int) -> tuple[int, list[int], Sequence[float], float]:
+        """Its operation, arguments, weights and parameter."""
+        entries = slice(self._start[quantity], self._start[quantity + 1])
+        args, weights = self._index[entries].tolist(), self._weight[entries]
+        return self._op[quantity], args, weights, self._parameter[quantity]
+
+    def again(self, quantity: int, args: Sequence[int]) -> int:
+        """The same operation on other arguments."""
+        op, _, weights, parameter = self.parts_of(quantity)
+        result = self.scalar(Op(op), args, weights, parameter)
+        place = bisect.bisect_left(self._rounded, quantity)
+        if self._rounded[place : place + 1].tolist() == [quantity]:
+            self.rounded(result, self._errors[place])
+        return self.truths(result) if self.are_truths(quantity) else result
 
     def _append(
         self,

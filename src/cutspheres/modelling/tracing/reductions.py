@@ -221,6 +221,10 @@ def _running(op: Op) -> Rule:
 running_total, running_product, running_largest = map(_running, (Op.LINEAR, Op.PRODUCT, Op.MAX))
 
 
+def running_least(record: Recording, a: Operand, axis: int | None = None) -> Operand:
+    return negative(record, running_largest(record, negative(record, a), axis))
+
+
 def difference(
     record: Recording,
     a: Operand,

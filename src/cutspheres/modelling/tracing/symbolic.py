@@ -10,10 +10,13 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from cutspheres.modelling.tracing import elementwise, refusals, tensor_products
-from cutspheres.modelling.tracing.elementwise import UFUNCS, Rule
-from cutspheres.modelling.tracing.functions import FUNCTIONS, STACKING, UFUNC_METHODS
-from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres._core.arithmetic import Op
+from cutspheres.modelling.tracing import conditions, elementwise, refusals, tensor_products
+from cutspheres.modelling.tracing.compounds import COMPOUNDS
+from cutspheres.modelling.tracing.elementwise import Rule
+from cutspheres.modelling.tracing.functions import FUNCTIONS, STACKING, UFUNC_METHODS, UFUNCS
+from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
+from cutspheres.modelling.tracing.specials import parts_of
 
 _SPARSE: Any = sparse.sparray, sparse.spmatrix
 
@@ -27,10 +30,10 @@ def operand(record: Recording, value: Any) -> Operand:
     if isinstance(value, float | int) and math.isfinite(value):
         return float(value)
     if isinstance(value, list | tuple) and any(isinstance(part, TracedArray) for part in value):
-        return np.stack([record.traced(operand(record, part)) for part in value])
+        return np.stack([quantities(record, part) for part in value])
     given = np.asarray(value)
     if given.dtype.kind == "O" and any(isinstance(entry, Traced) for entry in given.flat):
-        numbers = [record.traced(operand(record, entry)) for entry in given.flat]
+        numbers = [quantities(record, entry) for entry in given.flat]
         return np.array(numbers).reshape(given.shape) if given.ndim else numbers[0]
     if given.dtype.kind == "c":
         raise record.refuse("a complex number")
@@ -39,9 +42,17 @@ def operand(record: Recording, value: Any) -> Operand:
     if np.ma.is_masked(value):
         raise record.refuse("a masked array")
     constant = given.astype(np.float64, copy=False)
-    if not np.isfinite(constant).all():
-        raise record.refuse("a constant that is infinite or NaN")
-    return constant if constant.ndim else float(constant)
+    result = constant if constant.ndim else float(constant)
+    return result if np.isfinite(constant).all() else record.traced(result)
+
+
+def quantities(record: Recording, value: Any) -> Operand:
+    """The same as quantities, of which Booleans remain so."""
+    if isinstance(value, bool | np.bool_) or (
+        isinstance(value, np.ndarray) and value.dtype == bool
+    ):
+        return conditions.truth(record, np.asarray(value, float))
+    return record.traced(operand(record, value))
 
 
 def wrap(record: Recording, numbers: Operand) -> Any:
@@ -55,14 +66,55 @@ def wrap(record: Recording, numbers: Operand) -> Any:
     return TracedArray(record, numbers) if numbers.ndim else TracedScalar(record, int(numbers))
 
 
+def wrap_truths(record: Recording, numbers: Operand) -> Any:
+    """As `wrap`, but conditions that the box decides become NumPy's Booleans."""
+    if type(numbers) is int and numbers in (record.true, record.false):
+        return np.bool_(numbers == record.true)
+    if type(numbers) is np.ndarray and (
+        numbers.size == 0 or numbers.flat[0] in (record.true, record.false)
+    ):
+        is_true = numbers == record.true
+        if numbers.size and (is_true | (numbers == record.false)).all():
+            return is_true
+    return wrap(record, numbers)
+
+
 def _operator(rule: Rule, *, reflected: bool = False) -> Callable[[Traced, Any], Any]:
     def method(self: Traced, other: Any) -> Any:
         record = self.record
+        if defers_to(other):
+            return NotImplemented
         if reflected:
             return wrap(record, rule(record, operand(record, other), self.numbers))
         return wrap(record, rule(record, self.numbers, operand(record, other)))
 
     return method
+
+
+def defers_to(other: Any) -> bool:
+    """Whether the other operand wraps traced values, and so knows better what to do."""
+    return getattr(type(other), "wraps_traced", False)
+
+
+def _binary(ufunc: Any, *, reflected: bool = False) -> Callable[[Traced, Any], Any]:
+    def method(self: Traced, other: Any) -> Any:
+        if defers_to(other) or other is None or isinstance(other, str):
+            return NotImplemented
+        result = self.__array_ufunc__(
+            ufunc, "__call__", *((other, self) if reflected else (self, other))
+        )
+        if type(self) is PlainScalar and type(other) in _PLAIN:
+            return plain(result)
+        return result
+
+    return method
+
+
+def plain(value: Any) -> Any:
+    """A scalar as Python's own type, not NumPy's."""
+    if isinstance(value, TracedScalar):
+        return PlainScalar(value.record, value.numbers)
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _in_place(method: Callable[[Any, Any], Any]) -> Callable[[TracedArray, Any], TracedArray]:
@@ -79,9 +131,12 @@ def _forwarding(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _refusing(operation: str, advice: str) -> Callable[..., NoReturn]:
     def method(self: Traced, *args: Any, **kwargs: Any) -> NoReturn:
-        raise self.record.refuse(operation, advice)
+        raise self.record.refuse(operation, advice, is_vague=not advice)
 
     return method
+
+
+_add, _multiply = _operator(elementwise.add), _operator(elementwise.multiply)
 
 
 class Traced:
@@ -106,18 +161,61 @@ class Traced:
     def __getitem__(self, key: Any) -> Any:
         return wrap(self.record, np.asarray(self.numbers)[key])
 
-    __add__ = _operator(elementwise.add)
-    __radd__ = _operator(elementwise.add, reflected=True)
+    def __bool__(self) -> bool:
+        if isinstance(found := self.truth(), Traced):
+            raise self.record.refuse("a condition on x inside a library's code", is_vague=True)
+        return bool(found)
+
+    def __index__(self) -> int:
+        least, most = self.record.ranges(self.numbers)
+        if self.shape or least != most or least != math.floor(least):
+            raise self.record.refuse("a value that depends on x as a size or a position")
+        return int(least)
+
+    def lift(self, value: Any) -> Any:
+        """Any number or array as a traced one."""
+        return wrap(self.record, quantities(self.record, value))
+
+    @property
+    def is_truth(self) -> bool:
+        return self.record.are_truths(self.numbers)
+
+    def truth(self) -> Any:
+        if self.size != 1:
+            raise ValueError("The truth value of an array with more than one element is ambiguous.")
+        return wrap_truths(self.record, conditions.truth(self.record, self.item().numbers))
+
+    def or_nan(self, condition: Any) -> Any:
+        """NaN where the condition holds, which it does wherever a filler of infinity has won."""
+        return np.where(
+            condition, np.nan, wrap(self.record, parts_of(self.record, self.numbers).value)
+        )
+
+    def __add__(self, other: Any) -> Any:
+        if self.is_truth and not defers_to(other):
+            return self.__array_ufunc__(np.add, "__call__", self, other)
+        return _add(self, other)
+
+    __radd__ = __add__
     __sub__ = _operator(elementwise.subtract)
     __rsub__ = _operator(elementwise.subtract, reflected=True)
     __truediv__ = _operator(elementwise.divide)
     __rtruediv__ = _operator(elementwise.divide, reflected=True)
     __pow__ = _operator(elementwise.power)
     __rpow__ = _operator(elementwise.power, reflected=True)
-    __mul__ = _operator(elementwise.multiply)
-    __rmul__ = _operator(elementwise.multiply, reflected=True)
+
+    def __mul__(self, other: Any) -> Any:
+        if self.is_truth and not defers_to(other):
+            return self.__array_ufunc__(np.multiply, "__call__", self, other)
+        return _multiply(self, other)
+
+    __rmul__ = __mul__
+    __invert__ = _forwarding(np.invert)
     __abs__ = _forwarding(np.absolute)
     __pos__ = _forwarding(np.positive)
+
+    def __divmod__(self, other: Any) -> Any:
+        return np.floor_divide(self, other), np.remainder(self, other)
 
     def __neg__(self) -> Any:
         return wrap(self.record, elementwise.negative(self.record, self.numbers))
@@ -152,16 +250,21 @@ class Traced:
         return wrap(self.record, np.asarray(self.numbers).flatten(order))
 
     def item(self, *position: Any) -> Any:
-        return wrap(self.record, np.asarray(self.numbers).item(*position))
+        return plain(wrap(self.record, np.asarray(self.numbers).item(*position)))
 
     def tolist(self) -> Any:
-        return wrap(self.record, np.asarray(self.numbers).tolist())
+        return [part.tolist() for part in self] if isinstance(self, TracedArray) else plain(self)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
-        return _clip(self, min, max)
+        return COMPOUNDS[np.clip](self, min, max)
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
+        kind = "O" if dtype is None else np.dtype(dtype).kind
+        if kind in "bi":
+            return self != 0 if kind == "b" else np.trunc(self)
         _check_type(self.record, dtype)
+        if kind == "f" and self.is_truth:
+            return +self
         return self.__copy__() if copy else self
 
     def __copy__(self) -> Any:
@@ -172,9 +275,17 @@ class Traced:
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         record = self.record
+        if any(map(defers_to, inputs)):
+            return NotImplemented
+        if ufunc in _ON_TRUTHS and method == "__call__" and all(map(is_boolean, inputs)):
+            ufunc = _ON_TRUTHS[ufunc]
         rule = _ufunc_rule(record, ufunc, method)
         (target,) = kwargs.pop("out", (None,))
         _check_type(record, kwargs.pop("dtype", None))
+        if method == "__call__" and "where" in kwargs and target is not None:
+            condition = kwargs.pop("where")
+            found = self.__array_ufunc__(ufunc, method, *inputs, **kwargs)
+            return _delivered(np.where(condition, found, target), target)
         if method in ("reduce", "accumulate"):
             kwargs.setdefault("axis", 0)
         elif kwargs:
@@ -184,23 +295,31 @@ class Traced:
             operands[0] = np.reshape(operands[0], np.shape(inputs[0]) + (1,) * np.ndim(inputs[1]))
         if not any(map(is_traced, operands)):
             operands[0] = record.traced(operands[0])
-        return _delivered(wrap(record, rule(record, *operands, **kwargs)), target)
+        return _delivered(wrap_truths(record, rule(record, *operands, **kwargs)), target)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         record, kwargs = self.record, dict(kwargs)
+        if any(getattr(kind, "wraps_traced", False) for kind in types):
+            return NotImplemented
         if function in _DIRECT:
             return _DIRECT[function](*args, **kwargs)
-        target = kwargs.pop("out", None)
-        _check_type(record, kwargs.pop("dtype", None))
+        if not (function in STACKING or function in FUNCTIONS or function in COMPOUNDS):
+            return _on_objects(record, function, args, kwargs)
+        target, dtype = kwargs.pop("out", None), kwargs.pop("dtype", None)
+        if function in (np.zeros_like, np.ones_like, np.empty_like) and dtype is not None:
+            return function(np.zeros(self.shape), dtype=dtype, **kwargs)
+        _check_type(record, dtype)
+        if function in COMPOUNDS:
+            return _delivered(
+                _refusing_arguments(record, function, COMPOUNDS[function], args, kwargs), target
+            )
         if function in STACKING:
-            parts = [operand(record, part) for part in args[0]]
+            parts = [quantities(record, part) for part in args[0]]
             result = STACKING[function](record, parts, *args[1:], **kwargs)
-        elif function in FUNCTIONS:
-            result = _call(record, function, list(args), kwargs)
         else:
-            name = f"{function.__module__}.{function.__name__}"
-            raise record.refuse(name, refusals.advice(function.__name__))
-        return _delivered(wrap(record, result), target)
+            result = _call(record, function, list(args), kwargs)
+        finish = wrap_truths if function in (np.any, np.all, np.where) else wrap
+        return _delivered(finish(record, result), target)
 
 
 class TracedScalar(Traced):
@@ -208,6 +327,12 @@ class TracedScalar(Traced):
 
     __slots__ = ()
     __iter__ = None
+
+
+class PlainScalar(TracedScalar):
+    """Python's own kind of number, whose Booleans add up to 2 and whose division can raise."""
+
+    __slots__ = ()
 
 
 class TracedArray(Traced):
@@ -221,8 +346,19 @@ class TracedArray(Traced):
     def __iter__(self) -> Iterator[Any]:
         return (wrap(self.record, row) for row in self.numbers)
 
+    def __getitem__(self, key: Any) -> Any:
+        found = self.numbers[key]
+        if type(found) is np.ndarray and found.ndim:
+            return TracedArray(self.record, found)
+        return TracedScalar(self.record, int(found))
+
     def __setitem__(self, key: Any, value: Any) -> None:
-        self.numbers[key] = self.record.traced(operand(self.record, value))
+        record = self.record
+        if self.is_truth:
+            self.numbers[key] = conditions.truth(record, operand(record, value))
+        else:
+            value = +value if isinstance(value, Traced) and value.is_truth else value
+            self.numbers[key] = record.traced(operand(record, value))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse."):
@@ -231,8 +367,7 @@ class TracedArray(Traced):
             holder[()] = self
             return holder
         if dtype is not None and np.dtype(dtype).kind != "O":
-            raise self.record.refuse(f"a conversion of x to {np.dtype(dtype)}", refusals.CONVERSION)
-        self.record.note_object_array()
+            raise self.record.refuse(f"a conversion of x to {np.dtype(dtype)}", is_vague=True)
         entries = (TracedScalar(self.record, number) for number in self.numbers.ravel().tolist())
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 
@@ -273,6 +408,9 @@ class TracedArray(Traced):
     def fill(self, value: Any) -> None:
         self[...] = value
 
+    def sort(self, axis: int = -1) -> None:
+        self[...] = np.sort(self, axis)
+
 
 def _check_type(record: Recording, dtype: Any) -> None:
     if dtype is not None and np.dtype(dtype) not in (np.float64, np.longdouble, object):
@@ -289,7 +427,7 @@ def _ufunc_rule(record: Recording, ufunc: Any, method: str) -> Rule:
     name = ufunc.__name__
     if method != "__call__":
         raise record.refuse(f"the function {name}.{method}")
-    return lambda record, *operands: record.opaque(operands, *refusals.of_ufunc(name))
+    raise record.refuse(f"the function {name}")
 
 
 def _call(record: Recording, function: Any, args: list[Any], kwargs: dict[str, Any]) -> Operand:
@@ -300,10 +438,52 @@ def _call(record: Recording, function: Any, args: list[Any], kwargs: dict[str, A
     for keyword in keywords:
         if kwargs.get(keyword) is not None:
             kwargs[keyword] = operand(record, kwargs[keyword])
+    return _refusing_arguments(record, function, rule, [record, *args], kwargs)
+
+
+def _refusing_arguments(
+    record: Recording, function: Any, rule: Rule, args: Any, kwargs: dict[str, Any]
+) -> Any:
     try:
-        return rule(record, *args, **kwargs)
+        return rule(*args, **kwargs)
+    except Untraceable:
+        raise
     except TypeError as error:
         raise record.refuse(f"numpy.{function.__name__} with these arguments ({error})") from None
+
+
+def _on_objects(record: Recording, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    """A function without a rule may still work on arrays of traced scalars."""
+
+    def unwrapped(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(unwrapped, value))
+        return np.asarray(value) if isinstance(value, Traced) else value
+
+    name = f"{function.__module__}.{function.__name__}"
+    try:
+        return from_objects(
+            record, function(*unwrapped(args), **{k: unwrapped(v) for k, v in kwargs.items()})
+        )
+    except (TypeError, AttributeError):
+        raise record.refuse(name, refusals.advice(name)) from None
+
+
+def from_objects(record: Recording, value: Any) -> Any:
+    """With traced arrays in the place of NumPy's arrays of traced scalars."""
+    if type(value) is np.ndarray and value.dtype.kind == "O" and value.size:
+        kinds = set(map(type, value.flat))
+        if kinds & {TracedScalar, PlainScalar} and all(
+            issubclass(kind, TracedScalar | float | int | np.number | np.bool_) for kind in kinds
+        ):
+            return wrap(record, operand(record, value))
+    return value
+
+
+def is_boolean(value: Any) -> bool:
+    if isinstance(value, Traced):
+        return value.is_truth
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
 def _delivered(result: Any, target: Any) -> Any:
@@ -311,21 +491,13 @@ def _delivered(result: Any, target: Any) -> Any:
     if target is None:
         return result
     if isinstance(target, np.ndarray) and target.dtype.kind != "O":
-        raise result.record.refuse("an update in place of an array of numbers", refusals.CONTAINER)
+        raise result.record.refuse("an update in place of an array of numbers")
     target[...] = result
     return target
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    """NumPy's clip, for which an infinite limit is no limit."""
-    limits = (a_min, min, np.maximum, -np.inf), (a_max, max, np.minimum, np.inf)
-    for limit, alias, bound, absent in limits:
-        limit = alias if limit is None else limit
-        if limit is not None and not (isinstance(limit, float) and limit == absent):
-            a = bound(a, limit)
-    return +a
-
-
+_PLAIN = {float, int, bool, PlainScalar}
+_ON_TRUTHS = {np.add: np.logical_or, np.multiply: np.logical_and}
 _DIRECT: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
@@ -333,23 +505,86 @@ _DIRECT: dict[Any, Callable[..., Any]] = {
     np.iscomplexobj: lambda x: False,
     np.isrealobj: lambda x: True,
     np.result_type: lambda *operands: Traced.dtype,
-    np.clip: _clip,
+    np.array_equal: lambda a, b: np.shape(a) == np.shape(b) and np.all(a == b),
 }
+
+
+def _quick(
+    general: Callable[[Any, Any], Any], op: Op, left: float, right: float
+) -> Callable[..., Any]:
+    """A scalar's sum or product, for the long loops that spend their time in these."""
+    is_sum, weights = op == Op.LINEAR, (left, right)
+
+    def method(self: TracedScalar, other: Any) -> Any:
+        kind, record, own = type(other), self.record, self.numbers
+        if kind is float or kind is int or kind is np.float64:
+            if not math.isfinite(other):
+                return general(self, other)
+            if is_sum:
+                number = record.scalar(op, (own,), (left,), right * other)
+            else:
+                number = record.scalar(Op.LINEAR, (own,), (other,), 0.0)
+            return (TracedScalar if kind is np.float64 else type(self))(record, number)
+        if (kind is TracedScalar or kind is PlainScalar) and other.record is record:
+            is_plain = kind is PlainScalar and type(self) is PlainScalar
+            if is_plain or not record.are_truths(own):
+                number = record.scalar(op, (own, other.numbers), weights, 0.0)
+                return (PlainScalar if is_plain else TracedScalar)(record, number)
+        return general(self, other)
+
+    return method
+
+
+def _keeping_kind(general: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: PlainScalar, *others: Any) -> Any:
+        result = general(self, *others)
+        return plain(result) if all(type(other) in _PLAIN for other in others) else result
+
+    return method
+
+
+def _scalar_power(self: TracedScalar, other: Any) -> Any:
+    if (type(other) is int or type(other) is float) and math.isfinite(other):
+        return type(self)(self.record, self.record.scalar(Op.POWER, (self.numbers,), (1.0,), other))
+    return Traced.__pow__(self, other)
 
 
 def _add_methods() -> None:
     for name in (
         *("sum", "mean", "prod", "max", "min", "var", "std", "cumsum", "cumprod", "trace", "dot"),
-        *("copy", "ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj"),
+        *("copy", "ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj", "round"),
+        *("all", "any", "argmax", "argmin", "argsort", "nonzero", "searchsorted"),
     ):
         setattr(Traced, name, _forwarding(getattr(np, name)))
     # On an object array, a universal function calls each entry's method of the same name.
     for ufunc in UFUNCS:
         setattr(TracedScalar, ufunc.__name__, _forwarding(ufunc))
-    for name, (method, _) in refusals.COMPARISONS.items():
-        setattr(Traced, method, _forwarding(getattr(np, name)))
+    for name, ufunc in zip(
+        ("lt", "le", "gt", "ge", "eq", "ne"), conditions.COMPARISONS, strict=True
+    ):
+        setattr(Traced, f"__{name}__", _binary(ufunc))
+    for name, ufunc in {
+        "floordiv": np.floor_divide,
+        "mod": np.remainder,
+        "and": np.bitwise_and,
+        "or": np.bitwise_or,
+        "xor": np.bitwise_xor,
+    }.items():
+        setattr(Traced, f"__{name}__", _binary(ufunc))
+        setattr(Traced, f"__r{name}__", _binary(ufunc, reflected=True))
+        setattr(TracedArray, f"__i{name}__", _in_place(_binary(ufunc)))
     for name, (operation, advice) in refusals.METHODS.items():
         setattr(Traced, name, _refusing(operation, advice))
+    for name, op, *weights in (
+        *((name, Op.LINEAR, 1.0, 1.0) for name in ("__add__", "__radd__")),
+        *((name, Op.PRODUCT, 1.0, 1.0) for name in ("__mul__", "__rmul__")),
+        ("__sub__", Op.LINEAR, 1.0, -1.0),
+        ("__rsub__", Op.LINEAR, -1.0, 1.0),
+    ):
+        setattr(TracedScalar, name, _quick(getattr(Traced, name), op, *weights))
+    TracedScalar.__pow__ = _scalar_power  # type: ignore[assignment]
+    for name in ("__truediv__", "__rtruediv__", "__rpow__", "__abs__", "__neg__", "__pos__"):
+        setattr(PlainScalar, name, _keeping_kind(getattr(Traced, name)))
 
 
 _add_methods()

@@ -1,0 +1,124 @@
+"""Calls a user's plain function, on a traced array or on numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutspheres.errors import TraceError
+from cutspheres.model.arrays import Floats, Ints
+from cutspheres.modelling.following.machine import Machine
+from cutspheres.modelling.following.placeholders import Either, Unknown
+from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.tracing import guards, logic, refusals
+from cutspheres.modelling.tracing.recording import Recording, Untraceable
+from cutspheres.modelling.tracing.specials import parts_of
+from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, operand
+
+
+class Plain(NamedTuple):
+    """A function of x that returns a number or an array. Errors call it `name`."""
+
+    function: Callable[[Any], Any]
+    name: str
+    is_constraint: bool = False
+
+    @property
+    def label(self) -> str:
+        own = getattr(self.function, "__name__", "<lambda>")
+        return self.name if own == "<lambda>" else f"{self.name} ({own})"
+
+    def values(self, x: Floats) -> Floats:
+        try:
+            with np.errstate(all="ignore"):
+                result = self.function(x.copy())
+        except Exception as error:
+            error.add_note(f"raised by {self.label} at x = {x.tolist()}")
+            raise
+        try:
+            return np.asarray(result, np.float64).ravel()
+        except (TypeError, ValueError):
+            raise self.error(f"on numbers it returns {result!r:.80}") from None
+
+    def error(self, reason: str, advice: str = "") -> TraceError:
+        return TraceError(
+            f"cannot trace {self.label}: {reason.rstrip('.')}. {advice or refusals.DECLARE}"
+        )
+
+
+def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
+    """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
+    machine, record.refusal = Machine(record), None
+    try:
+        with np.errstate(all="ignore"):
+            result = machine.calls.call(
+                plain.function, [TracedArray(record, np.arange(record.size))], {}
+            )
+            return _finished(machine, plain, _outputs(machine, plain, result))
+    except TraceError:
+        raise
+    except Untraceable as refusal:
+        if refusal.__cause__ is not None:
+            _try_on_numbers(plain, sample())
+        raise plain.error(f"{refusal.place}{refusal}", refusal.advice) from refusal
+    except Exception as error:
+        failure = error
+    _try_on_numbers(plain, sample())
+    reason = f"it raises {type(failure).__name__} on a traced array ({failure})"
+    raise plain.error(machine.place_of(failure) + reason) from failure
+
+
+def _try_on_numbers(plain: Plain, x: Floats) -> None:
+    """A function that fails on numbers too has a fault of its own, which this shows."""
+    with np.errstate(all="ignore"):
+        try:
+            plain.function(x)
+        except Exception as error:
+            error.add_note(f"raised by {plain.label}")
+            raise error from None
+
+
+def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
+    record = machine.record
+    if plain.is_constraint and record.are_truths(outputs):
+        raise plain.error("it returns a comparison", "A constraint returns g(x), not `g(x) <= 0`.")
+    outputs, is_special = guards.finite(record, outputs, rules_out_high=not plain.is_constraint)
+    # Where no path has come to an end, the function has raised.
+    has_raised = logic.opposite(record, machine.path.within(record, machine.root))
+    needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]
+    if machine.needed:
+        # Such a value may be an infinity or NaN on which the function has acted.
+        needed += parts_of(record, np.array(machine.needed)).value.tolist()
+    return guards.guarded(record, guards.with_domains(record, outputs, needed))
+
+
+def _outputs(machine: Machine, plain: Plain, result: Any) -> Ints:
+    record, (result, _) = machine.record, machine.calls.prepared(result)
+    if _is_value_and_gradient(result, record.size):
+        raise TraceError(
+            f"{plain.label} seems to return (value, gradient). Return the value alone, or declare "
+            "it as cutspheres.Function(oracle, curvature)"
+        )
+    try:
+        found = machine.calls.lifted(result)
+        if type(found) is Either:
+            raise record.refuse("results of different shapes on different branches")
+        found = found.values if isinstance(found, Labelled) else found
+        return np.array(record.traced(operand(record, found)), np.int32).ravel()
+    except Untraceable:
+        raise
+    except (TypeError, ValueError):
+        raise TraceError(
+            f"{plain.label} must return a real number or an array of them, got {result!r:.80}"
+        ) from None
+
+
+def _is_value_and_gradient(result: Any, size: int) -> bool:
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        return False
+    value, gradient = result
+    is_number = isinstance(value, Traced | float | int) and not isinstance(value, TracedArray)
+    is_array = isinstance(gradient, TracedArray | np.ndarray | list | tuple)
+    return is_number and (type(gradient) is Unknown or (is_array and np.shape(gradient) == (size,)))

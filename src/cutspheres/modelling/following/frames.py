@@ -1,0 +1,198 @@
+"""One call of a followed function, with all the paths that are under way in it."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterator
+from types import FunctionType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cutspheres.modelling.following.flow import Flow, Handler, Turn
+from cutspheres.modelling.following.merging import World
+from cutspheres.modelling.following.placeholders import NULL, Maybe
+from cutspheres.modelling.tracing.logic import both, opposite
+from cutspheres.modelling.tracing.recording import Untraceable
+
+if TYPE_CHECKING:
+    from cutspheres.modelling.following.machine import Machine
+
+DONE = -1
+
+
+class Waiting(NamedTuple):
+    turn: Turn
+    place: int
+    world: World
+    names: list[Any]
+    stack: list[Any]
+    error: BaseException | None
+
+
+class Frame:
+    """One path runs at a time. It stops where paths join, and the one that is furthest behind goes on."""
+
+    def __init__(
+        self, machine: Machine, function: FunctionType, flow: Flow, names: list[Any]
+    ) -> None:
+        self.machine, self.function, self.flow, self.names = machine, function, flow, names
+        self.memory, self.objects = machine.memory, machine.objects
+        self.stack: list[Any] = []
+        self.error: BaseException | None = None
+        """The one being handled."""
+        self.place = self.next_place = 0
+        self.passed = 0
+        """The last join or fork of the running path, while others wait."""
+        self.waiting: list[Waiting] = []
+        self.results: list[tuple[World, list[Any]]] = []
+        self.result: Any = None
+        self.yielded: list[Any] = []
+        self.entry = machine.path
+
+    def run(self) -> Any:
+        """Go on to the end, or in a generator to an item at which no other path is under way."""
+        steps, place, machine = self.flow.steps, self.next_place, self.machine
+        self.entry, self.next_place = machine.path, DONE
+        machine.enter(self)
+        try:
+            while place != DONE:
+                try:
+                    while place != DONE:
+                        step, arg = steps[place]
+                        self.place = place
+                        place = step(self, arg) or place + 1
+                except Untraceable as refusal:
+                    machine.locate(refusal)
+                    raise
+                except Exception as error:
+                    place = self._recover(error)
+        finally:
+            machine.frames.pop()
+        return self.result
+
+    def _recover(self, error: Exception) -> int:
+        self.machine.note(error)
+        if (handler := self.flow.handler_at(self.place)) is not None:
+            self.stack = self._unwound(handler, error)
+            return handler.place
+        if not (self.waiting or self.results):
+            raise error
+        self.machine.escape(error, beyond=self)
+        return self.resume()
+
+    def _unwound(self, handler: Handler, error: Exception) -> list[Any]:
+        return [*self.stack[: handler.depth], *[0] * handler.takes_offset, error]
+
+    def catch(self, error: Exception) -> bool:
+        """Let the machine's present path wait at this frame's handler, if it has one here."""
+        if (handler := self.flow.handler_at(self.place)) is not None:
+            self.passed = self.place
+            self.wait(handler.place, self.machine.world, self._unwound(handler, error))
+        return handler is not None
+
+    def wait(self, place: int, world: World, stack: list[Any]) -> None:
+        turn = self.flow.turn(self.passed, place)
+        self.waiting.append(Waiting(turn, place, world, self.names.copy(), stack, self.error))
+
+    def fork(self, condition: int, place: int, stack: list[Any]) -> None:
+        """Where the condition holds, go to that place with that stack. Elsewhere, go on."""
+        self.passed = self.place
+        self.wait(place, self.machine.split(opposite(self.machine.record, condition)), stack)
+
+    def join(self) -> int:
+        if self.flow.turn(self.passed, self.place) < min(other.turn for other in self.waiting):
+            self.passed = self.place
+            return 0
+        self.wait(self.place, self.machine.world, self.stack)
+        return self.resume()
+
+    def finish(self, value: Any) -> int:
+        if not (self.waiting or self.results):
+            self.result = value
+            return DONE
+        self.results.append((self.machine.world, [value]))
+        return self.resume()
+
+    def resume(self) -> int:
+        """Merge the paths whose turn it is, and run them. If none is left, merge the results."""
+        if not self.waiting:
+            (self.result,), self.results = self.machine.merge(self.results), []
+            return DONE
+        turn = min(other.turn for other in self.waiting)
+        due = [other for other in self.waiting if other.turn == turn]
+        self.waiting = [other for other in self.waiting if other.turn != turn]
+        arrivals = [(other.world, [other.error, *other.names, *other.stack]) for other in due]
+        self.error, *values = self.machine.merge(arrivals)
+        self.names, self.stack = values[: len(self.names)], values[len(self.names) :]
+        self.passed = place = due[0].place
+        return place + (self.flow.steps[place][0].__name__ == "join")
+
+    def produce(self, value: Any) -> int:
+        if not (self.waiting or self.results):
+            self.yielded.append(value)
+            self.next_place = self.place + 1
+            return DONE
+        record, path = self.machine.record, self.machine.path
+        condition, value = value if type(value) is Maybe else (record.true, value)
+        self.yielded.append(
+            Maybe(both(record, path.within(record, path.meet(self.entry)), condition), value)
+        )
+        return 0
+
+
+class Generator:
+    """A followed generator. Only the machine can take an item that is a `Maybe`."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self.entries = self._entries()
+
+    def _entries(self) -> Iterator[Any]:
+        frame = self.frame
+        while frame.next_place != DONE:
+            frame.run()
+            found, frame.yielded = frame.yielded, []
+            yield from found
+        return frame.result
+
+    def __iter__(self) -> Generator:
+        return self
+
+    def __next__(self) -> Any:
+        if type(item := next(self.entries)) is Maybe:
+            raise self.frame.machine.record.refuse("a sequence whose length depends on x")
+        return item
+
+
+def bound_names(function: FunctionType, args: list[Any], keywords: dict[str, Any]) -> list[Any]:
+    """The function's local names at its start: its arguments, the others, and its closure."""
+    code, closure = function.__code__, function.__closure__ or ()
+    count, own = (
+        code.co_argcount,
+        len({*code.co_varnames, *code.co_cellvars}) if code.co_cellvars else code.co_nlocals,
+    )
+    has_more, has_keywords = (
+        code.co_flags & inspect.CO_VARARGS,
+        code.co_flags & inspect.CO_VARKEYWORDS,
+    )
+    names = [*args[:count], *[NULL] * (own - min(count, len(args))), *closure]
+    if len(args) == count and not (keywords or has_more or has_keywords or code.co_kwonlyargcount):
+        return names
+    named, rest = code.co_varnames[: count + code.co_kwonlyargcount], {}
+    is_right = has_more or len(args) <= count
+    for name, value in keywords.items():
+        if name in named[code.co_posonlyargcount :]:
+            is_right = is_right and names[named.index(name)] is NULL
+            names[named.index(name)] = value
+        else:
+            rest[name] = value
+    given = function.__defaults__ or ()
+    defaults = dict(zip(named[count - len(given) : count], given, strict=True))
+    defaults |= function.__kwdefaults__ or {}
+    for position, name in enumerate(named):
+        if names[position] is NULL:
+            names[position], is_right = defaults.get(name), is_right and name in defaults
+    if not is_right or (rest and not has_keywords):
+        raise TypeError(f"{function.__qualname__}() does not take these arguments")
+    extras = [*[tuple(args[count:])] * bool(has_more), *[rest] * bool(has_keywords)]
+    names[len(named) : len(named) + len(extras)] = extras
+    return names

@@ -1,0 +1,200 @@
+"""Runs a function once for all its paths, which part at a condition on x and merge where they meet."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from pathlib import PurePath
+from types import FunctionType
+from typing import Any
+
+from cutspheres.modelling.following.bytecode import flow_of
+from cutspheres.modelling.following.calls import Calls
+from cutspheres.modelling.following.flow import Flow
+from cutspheres.modelling.following.frames import Frame, Generator, bound_names
+from cutspheres.modelling.following.memory import Memory
+from cutspheres.modelling.following.merging import Merger, World
+from cutspheres.modelling.following.objects import Objects
+from cutspheres.modelling.following.paths import Path
+from cutspheres.modelling.following.placeholders import Either, Maybe
+from cutspheres.modelling.tracing import logic, refusals
+from cutspheres.modelling.tracing.recording import Recording, Untraceable
+from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
+
+# The most conditions that may be open at once, and calls under them.
+_DEEPEST_PATH, _DEEPEST_CALLS = 2000, 90
+_MOST_VALUES = 1000
+# The paths among which a partner for a merge is sought.
+_NEAR_PATHS = 8
+
+
+class Machine:
+    def __init__(self, record: Recording) -> None:
+        self.record, self.memory = record, Memory(record)
+        self.root = self.path = Path(None, record.true)
+        self.frames: list[Frame] = []
+        self.needed: list[int] = []
+        """Quantities that must be defined, though the result may not depend on them."""
+        self.objects, self.calls = Objects(self), Calls(self)
+        self._flows: dict[int, tuple[Any, Flow | None]] = {}
+        self._errors: dict[int, tuple[BaseException, str, bool]] = {}
+
+    def flow_of(self, function: FunctionType) -> Flow | None:
+        if (key := id(code := function.__code__)) not in self._flows:
+            self._flows[key] = code, flow_of(code)
+        return self._flows[key][1]
+
+    def follow(
+        self, function: FunctionType, flow: Flow, args: list[Any], keywords: dict[str, Any]
+    ) -> Any:
+        frame = Frame(self, function, flow, bound_names(function, args, keywords))
+        return (
+            Generator(frame) if function.__code__.co_flags & inspect.CO_GENERATOR else frame.run()
+        )
+
+    def enter(self, frame: Frame) -> None:
+        if len(self.frames) > _DEEPEST_CALLS and self.path.depth > _DEEPEST_CALLS / 3:
+            raise self.record.refuse("a recursion that may not end", "Give it a fixed depth.")
+        self.frames.append(frame)
+
+    @property
+    def world(self) -> World:
+        return World(self.path, self.memory.shadows, self.memory.slots)
+
+    def _move_to(self, world: World) -> None:
+        self.path, self.memory.shadows, self.memory.slots = world
+        self.memory.fresh.clear()
+
+    def split(self, condition: int) -> World:
+        """Go on where the condition holds. Returns the rest."""
+        path, shadows, slots = self.world
+        if path.depth >= _DEEPEST_PATH:
+            raise self.record.refuse("a loop that may not end", refusals.LOOP)
+        self.memory.has_forked = True
+        self._move_to(World(Path(path, condition), shadows.copy(), slots.copy()))
+        return World(Path(path, logic.opposite(self.record, condition)), shadows, slots)
+
+    def merge(self, arrivals: list[tuple[World, list[Any]]]) -> list[Any]:
+        """Go on with all these paths as one. Returns their values, merged."""
+        arrivals = sorted(arrivals, key=lambda arrival: arrival[0].path.depth)
+        while len(arrivals) > 1:
+            world, values = arrivals.pop()
+            near = range(max(len(arrivals) - _NEAR_PATHS, 0), len(arrivals))
+            depths = {k: world.path.meet(arrivals[k][0].path).depth for k in near}
+            other, other_values = arrivals.pop(max(reversed(near), key=depths.__getitem__))
+            merger, world = Merger.of(self.record, self.memory, other, world)
+            arrivals.append((world, list(map(merger.value, other_values, values))))
+            arrivals.sort(key=lambda arrival: arrival[0].path.depth)
+        self._move_to(arrivals[0][0])
+        return arrivals[0][1]
+
+    def among(self, cases: list[Maybe], action: Callable[[Any], Any]) -> Any:
+        """Act on the value of the first case whose condition holds, and else on the last."""
+        arrivals, failure = [], None
+        cases = [case for case in cases[:-1] if case.condition != self.record.false] + cases[-1:]
+        for position, (condition, value) in enumerate(cases):
+            is_last = position == len(cases) - 1 or condition == self.record.true
+            rest = None if is_last else self.split(condition)
+            try:
+                result = action(value)
+                arrivals.append((self.world, [result]))
+            except Untraceable:
+                raise
+            except Exception as error:
+                # Python would raise here too, as for None in a sum, or a position out of range.
+                self.note(
+                    failure := error, is_meant=value is None or isinstance(error, LookupError)
+                )
+                if rest is None and not arrivals:
+                    break
+                self.escape(error)
+            if rest is None:
+                break
+            self._move_to(rest)
+        if not arrivals and failure is not None:
+            raise failure
+        return self.merge(arrivals)[0]
+
+    def distributed(self, function: Callable[..., Any], *args: Any) -> Any:
+        """The function's value for each case of the first `Either` among the arguments."""
+        place = next(k for k, arg in enumerate(args) if type(arg) is Either)
+        known = self.path.below(self.root)
+        cases = [
+            c for c in args[place].cases if logic.may_all_hold(self.record, [c.condition, *known])
+        ]
+        return self.among(
+            cases or args[place].cases, lambda v: function(*args[:place], v, *args[place + 1 :])
+        )
+
+    def by_value(self, number: Traced, action: Callable[[int], Any]) -> Any:
+        """Act on each value that a whole number can have."""
+        least, most = self.record.ranges(number.numbers).tolist()
+        if not most - least < _MOST_VALUES:
+            raise self.record.refuse(
+                f"a size or a position that can take over {_MOST_VALUES:,} values"
+            )
+        values = range(math.ceil(least), math.floor(most) + 1)
+        return self.among(
+            [Maybe(self.objects.condition(number < k + 1), k) for k in values], action
+        )
+
+    def choice(self, condition: int, chosen: Any, other: Any) -> Any:
+        if condition in (self.record.true, self.record.false):
+            return chosen if condition == self.record.true else other
+        return self.merger(condition).value(chosen, other)
+
+    def merger(self, condition: int) -> Merger:
+        return Merger(self.record, self.memory, condition, self.world, self.world)
+
+    def need(self, value: Any) -> None:
+        """On this path, the function fails unless the value is defined."""
+        if isinstance(value, TracedScalar):
+            condition = self.path.within(self.record, self.root)
+            self.needed.append(
+                logic.select(self.record, condition, value.numbers, self.record.zero)
+            )
+
+    @property
+    def may_catch(self) -> bool:
+        return any(f.flow.has_except and f.flow.handler_at(f.place) for f in self.frames)
+
+    def raise_if(self, condition: Any, error: Exception) -> None:
+        if (holds := self.objects.condition(condition)) != self.record.false:
+            self.note(error, is_meant=True)
+            if holds == self.record.true:
+                raise error
+            rest = self.split(holds)
+            self.escape(error)
+            self._move_to(rest)
+
+    def note(self, error: BaseException, is_meant: bool = False) -> None:
+        """Where an exception arose, and whether it marks points as outside the domain."""
+        self._errors.setdefault(id(error), (error, self.place, is_meant))
+
+    def place_of(self, error: BaseException) -> str:
+        return self._errors.get(id(error), (error, ""))[1]
+
+    def escape(self, error: Exception, beyond: Frame | None = None) -> None:
+        """The present path has raised, but others go on. It goes to its handler, or is given up."""
+        if any(frame.catch(error) for frame in reversed(self.frames) if frame is not beyond):
+            return
+        _, place, is_meant = self._errors[id(error)]
+        if not is_meant:
+            refusal = Untraceable(f"a branch that raises {type(error).__name__} ({error})")
+            refusal.place = place
+            raise refusal from error
+
+    def locate(self, refusal: Untraceable) -> Untraceable:
+        refusal.place = refusal.place or self.place
+        return refusal
+
+    @property
+    def place(self) -> str:
+        """The line that runs in the user's code, as the start of a clause."""
+        for frame in reversed(self.frames):
+            code, offset = frame.function.__code__, frame.flow.offsets[frame.place]
+            if not frame.function.__globals__.get("__name__", "").startswith("cutspheres."):
+                lines = (line for start, _, line in code.co_lines() if start <= offset and line)
+                return f"at line {[code.co_firstlineno, *lines][-1]} of {PurePath(code.co_filename).name}, "
+        return ""

@@ -1,0 +1,328 @@
+"""The steps that bytecode is read as. Each takes the frame and an argument."""
+
+from __future__ import annotations
+
+import operator
+from types import CellType, FunctionType
+from typing import Any
+
+import numpy as np
+
+from cutspheres.modelling.following.frames import Frame, Generator
+from cutspheres.modelling.following.placeholders import NULL, Either, Maybe
+from cutspheres.modelling.tracing.logic import opposite
+from cutspheres.modelling.tracing.symbolic import PlainScalar, TracedArray, TracedScalar
+
+# Operations on these need no look at the memory, and call no code of the user's.
+_SIMPLE = {float, int, np.float64, np.int64, TracedScalar}
+_INDEXED = {TracedArray, np.ndarray, list, tuple}
+_FUNCTION_PARTS = {1: "__defaults__", 2: "__kwdefaults__"}
+_CLOSURE = 8
+
+
+def push(frame: Frame, value: Any) -> None:
+    frame.stack.append(value)
+
+
+def _popped(frame: Frame, count: int) -> list[Any]:
+    first = len(frame.stack) - count
+    values = frame.stack[first:]
+    del frame.stack[first:]
+    return values
+
+
+def pop(frame: Frame, count: int) -> None:
+    _popped(frame, count)
+
+
+def copy(frame: Frame, depth: int) -> None:
+    frame.stack.append(frame.stack[-depth])
+
+
+def swap(frame: Frame, depth: int) -> None:
+    stack = frame.stack
+    stack[-1], stack[-depth] = stack[-depth], stack[-1]
+
+
+def load(frame: Frame, place: int) -> None:
+    if (value := frame.names[place]) is NULL:
+        raise UnboundLocalError("a local variable is used before it has a value")
+    frame.stack.append(value)
+
+
+def store(frame: Frame, place: int) -> None:
+    frame.names[place] = frame.stack.pop()
+
+
+def clear(frame: Frame, place: int) -> None:
+    frame.names[place] = NULL
+
+
+def load_and_clear(frame: Frame, place: int) -> None:
+    frame.stack.append(frame.names[place])
+    frame.names[place] = NULL
+
+
+def make_cell(frame: Frame, place: int) -> None:
+    value = frame.names[place]
+    frame.names[place] = cell = CellType() if value is NULL else CellType(value)
+    frame.memory.fresh.add(id(cell))
+
+
+def load_cell(frame: Frame, place: int) -> None:
+    cell = frame.names[place]
+    value = frame.memory.read(cell, "") if frame.memory.slots else NULL
+    frame.stack.append(cell.cell_contents if value is NULL else value)
+
+
+def store_cell(frame: Frame, place: int) -> None:
+    if id(cell := frame.names[place]) in frame.memory.fresh:
+        cell.cell_contents = frame.stack.pop()
+    else:
+        frame.memory.write(cell, "", frame.stack.pop())
+
+
+def clear_cell(frame: Frame, place: int) -> None:
+    frame.memory.write(frame.names[place], "", NULL)
+
+
+def load_global(frame: Frame, name: str) -> None:
+    names = frame.function.__globals__
+    value = frame.memory.read(names, name) if frame.memory.slots else NULL
+    if value is NULL and (value := names.get(name, NULL)) is NULL:
+        value = frame.function.__builtins__.get(name, NULL)
+    if value is NULL:
+        raise NameError(f"name {name!r} is not defined")
+    frame.stack.append(value)
+
+
+def store_global(frame: Frame, name: str) -> None:
+    frame.memory.write(frame.function.__globals__, name, frame.stack.pop())
+
+
+def import_name(frame: Frame, name: str) -> None:
+    level, parts = _popped(frame, 2)
+    frame.stack.append(__import__(name, frame.function.__globals__, None, parts, level))
+
+
+def get_attribute(frame: Frame, name: str) -> None:
+    frame.stack[-1] = frame.objects.attribute(frame.stack[-1], name)
+
+
+def set_attribute(frame: Frame, name: str) -> None:
+    frame.objects.set_attribute(frame.stack.pop(), name, frame.stack.pop())
+
+
+def binary(frame: Frame, operation: Any) -> None:
+    stack = frame.stack
+    right = stack.pop()
+    if type(right) in _SIMPLE and type(left := stack[-1]) in _SIMPLE:
+        stack[-1] = operation(left, right)
+    else:
+        stack[-1] = frame.objects.binary(operation, stack[-1], right)
+
+
+def unary(frame: Frame, operation: Any) -> None:
+    value = frame.stack[-1]
+    frame.stack[-1] = (
+        operation(value) if type(value) in _SIMPLE else frame.objects.unary(operation, value)
+    )
+
+
+def _as_bool(frame: Frame, condition: int, is_inverted: bool) -> Any:
+    record = frame.machine.record
+    condition = opposite(record, condition) if is_inverted else condition
+    if condition in (record.true, record.false):
+        return condition == record.true
+    return PlainScalar(record, condition)
+
+
+def as_truth(frame: Frame, is_inverted: bool) -> None:
+    frame.stack[-1] = _as_bool(frame, frame.objects.condition(frame.stack[-1]), is_inverted)
+
+
+def is_same(frame: Frame, is_inverted: bool) -> None:
+    frame.stack.append(_as_bool(frame, frame.objects.is_same(*_popped(frame, 2)), is_inverted))
+
+
+def contains(frame: Frame, is_inverted: bool) -> None:
+    frame.stack.append(_as_bool(frame, frame.objects.contains(*_popped(frame, 2)), is_inverted))
+
+
+def get_item(frame: Frame, _: None) -> None:
+    stack = frame.stack
+    key = stack.pop()
+    if type(key) is int and type(stack[-1]) in _INDEXED and not frame.memory.shadows:
+        stack[-1] = stack[-1][key]
+    else:
+        stack[-1] = frame.objects.item(stack[-1], key)
+
+
+def set_item(frame: Frame, _: None) -> None:
+    value, container, key = _popped(frame, 3)
+    frame.objects.set_item(container, key, value)
+
+
+def delete_item(frame: Frame, _: None) -> None:
+    container, key = _popped(frame, 2)
+    operator.delitem(frame.memory.writable(container), key)
+
+
+def build(frame: Frame, recipe: tuple[int, Any]) -> None:
+    frame.stack.append(value := recipe[1](_popped(frame, recipe[0])))
+    if type(value) in (list, dict, set):
+        frame.memory.fresh.add(id(value))
+
+
+def grow(frame: Frame, recipe: tuple[int, str, int]) -> None:
+    depth, method, count = recipe
+    values = _popped(frame, count)
+    frame.machine.calls.method(frame.stack[-depth], method, values, {})
+
+
+def convert(frame: Frame, function: Any) -> None:
+    frame.stack[-1] = frame.machine.calls.call(function, [frame.stack[-1]], {})
+
+
+def formatted(frame: Frame, has_spec: bool) -> None:
+    spec = frame.stack.pop() if has_spec else ""
+    frame.stack[-1] = format(frame.memory.view(frame.stack[-1]), spec)
+
+
+def unpack(frame: Frame, counts: tuple[int, int | None]) -> None:
+    frame.stack += reversed(frame.objects.unpacked(frame.stack.pop(), *counts))
+
+
+def make_function(frame: Frame, parts: list[int]) -> None:
+    code = frame.stack.pop()
+    given = {part: frame.stack.pop() for part in parts}
+    function = FunctionType(code, frame.function.__globals__, None, None, given.get(_CLOSURE))
+    for part in given.keys() & _FUNCTION_PARTS.keys():
+        setattr(function, _FUNCTION_PARTS[part], given[part])
+    frame.memory.fresh.add(id(function))
+    frame.stack.append(function)
+
+
+def _call(frame: Frame, args: list[Any], keywords: dict[str, Any], is_dropped: bool) -> None:
+    """Below the arguments lie the function, and either its first argument or an empty place."""
+    second, function = frame.stack.pop(), frame.stack.pop()
+    if function is NULL:
+        function = second
+    elif second is not NULL:
+        args.insert(0, second)
+    if function is super and not args:
+        code, first = frame.function.__code__, frame.names[0]
+        owner = frame.names[code.co_freevars.index("__class__") - len(code.co_freevars)]
+        args = [owner.cell_contents, first.cell_contents if type(first) is CellType else first]
+    frame.stack.append(frame.machine.calls.call(function, args, keywords, is_dropped))
+
+
+def call(frame: Frame, shape: tuple[int, tuple[str, ...] | None, bool]) -> None:
+    count, names, is_dropped = shape
+    names = frame.stack.pop() if names is None else names
+    keywords = dict(zip(names, _popped(frame, len(names)), strict=True)) if names else {}
+    _call(frame, _popped(frame, count - len(keywords)), keywords, is_dropped)
+
+
+def call_unpacked(frame: Frame, shape: tuple[bool, bool]) -> None:
+    keywords = frame.stack.pop() if shape[0] else NULL
+    args = frame.objects.unpacked(frame.stack.pop(), None, None)
+    _call(frame, args, {} if keywords is NULL else dict(frame.memory.view(keywords)), shape[1])
+
+
+def finish(frame: Frame, _: None) -> int:
+    return frame.finish(frame.stack.pop())
+
+
+def produce(frame: Frame, _: None) -> int:
+    value, frame.stack[-1] = frame.stack[-1], None
+    return frame.produce(value)
+
+
+def join(frame: Frame, _: None) -> int:
+    return frame.join() if frame.waiting else 0
+
+
+def jump(frame: Frame, arg: tuple[int]) -> int:
+    return arg[0]
+
+
+def branch(frame: Frame, arg: tuple[int, bool, bool]) -> int:
+    """With the last argument, the value stays on the stack if the jump is taken."""
+    target, when, is_kept = arg
+    value, record = frame.stack.pop(), frame.machine.record
+    if value is True or value is False:
+        condition = record.true if value is when else record.false
+    else:
+        condition = frame.objects.condition(value)
+        condition = condition if when else opposite(record, condition)
+    if condition == record.true:
+        frame.stack += [value] * is_kept
+        return target
+    if condition != record.false:
+        frame.fork(condition, target, frame.stack + [value] * is_kept)
+    return 0
+
+
+def iterate(frame: Frame, _: None) -> None:
+    frame.stack[-1] = frame.objects.iterator(frame.stack[-1])
+
+
+def next_item(frame: Frame, arg: tuple[int, int, bool]) -> int:
+    target, depth, drops_iterator = arg
+    iterator = frame.stack[-depth]
+    item = next(iterator.entries if type(iterator) is Generator else iterator, NULL)
+    if item is NULL:
+        frame.stack[-1:] = [] if drops_iterator else [frame.stack[-1], None]
+        return target
+    if type(item) is Maybe:
+        frame.fork(
+            opposite(frame.machine.record, item.condition), frame.place - 1, frame.stack.copy()
+        )
+        item = item.value
+    frame.stack.append(item)
+    return 0
+
+
+def delegate(frame: Frame, arg: tuple[int, int, bool]) -> int:
+    """One item of a ``yield from``."""
+    target, depth, drops_iterator = arg
+    iterator = frame.stack[-1 - depth]
+    try:
+        frame.stack[-1] = next(iterator.entries if type(iterator) is Generator else iterator)
+    except StopIteration as stop:
+        frame.stack[-1 - drops_iterator :] = [stop.value]
+        return target
+    return 0
+
+
+def throw(frame: Frame, count: int) -> None:
+    def raise_one(error: Any) -> None:
+        error = error() if isinstance(error, type) else error
+        frame.machine.note(error, is_meant=True)
+        raise error
+
+    error: Any = _popped(frame, count)[0] if count else frame.error
+    if type(error) is Either:
+        frame.machine.distributed(raise_one, error)
+    raise_one(error)
+
+
+def enter_handler(frame: Frame, _: None) -> None:
+    frame.stack.insert(-1, frame.error)
+    frame.error = frame.stack[-1]
+
+
+def leave_handler(frame: Frame, _: None) -> None:
+    frame.error = frame.stack.pop()
+
+
+def matches(frame: Frame, _: None) -> None:
+    frame.stack[-1] = frame.machine.calls.call(isinstance, frame.stack[-2:], {})
+
+
+def exit_with_error(frame: Frame, depth: int) -> None:
+    error = frame.stack[-1]
+    error = error if isinstance(error, BaseException) else error.cases[0].value
+    args = [type(error), error, None]
+    frame.stack.append(frame.machine.calls.call(frame.stack[-depth], args, {}))

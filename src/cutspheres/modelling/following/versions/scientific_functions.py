@@ -1,0 +1,192 @@
+"""Our versions of the functions of NumPy and SciPy that give a traced argument no say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import linalg, special
+
+from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.tracing.functions import STACKING
+from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.recording import lifted
+from cutspheres.modelling.tracing.reductions import weighted_log_sum_exp
+from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
+
+if TYPE_CHECKING:
+    from cutspheres.modelling.following.calls import Calls
+
+Version = Callable[..., Any]
+
+JOINING = {*STACKING, np.block, np.select, np.linalg.multi_dot}
+"""Their first argument is a sequence of arrays, and not itself one."""
+
+
+def _array(value: Any) -> Any:
+    return value.values if isinstance(value, Labelled) else value
+
+
+def _converter(copies: bool) -> Version:
+    def convert(
+        value: Any, dtype: Any = None, *, copy: Any = copies, ndmin: int = 0, **layout: Any
+    ) -> Any:
+        if isinstance(value, list):
+            return np.stack([_array(part) for part in value]).astype(dtype)
+        if isinstance(value := _array(value), Masked):
+            return value.astype(dtype)
+        result = value.astype(dtype, copy=bool(copy))
+        return (
+            result.reshape((1,) * (ndmin - result.ndim) + result.shape)
+            if ndmin > result.ndim
+            else result
+        )
+
+    return convert
+
+
+def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    return np.broadcast_to(fill_value.astype(dtype), shape).copy()
+
+
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
+    if b is None:
+        return np.logaddexp.reduce(_array(a), axis=axis, keepdims=keepdims)
+    record = (a if isinstance(a, Traced) else b).record
+    terms, weights = operand(record, a), operand(record, b)
+    return wrap(record, weighted_log_sum_exp(record, terms, weights, axis, keepdims=keepdims))
+
+
+def _log_softmax(x: Any, axis: Any = None) -> Any:
+    return x - _logsumexp(x, axis, keepdims=True)
+
+
+def _distances(u: Any, v: Any, metric: Any = "euclidean", *, p: float = 2, w: Any = None) -> Any:
+    """Along the last axis."""
+    u, v = lifted(_array(u), _array(v))
+    weights, steps = 1.0 if w is None else u.lift(w), u - v
+    if callable(metric):
+        u, v = (np.broadcast_to(side, steps.shape).reshape(-1, steps.shape[-1]) for side in (u, v))
+        return np.stack([metric(*pair) for pair in zip(u, v, strict=True)]).reshape(
+            steps.shape[:-1]
+        )
+    if metric == "sqeuclidean":
+        return np.sum(weights * steps**2, axis=-1)
+    if metric == "cosine" and w is None:
+        return 1 - np.sum(u * v, axis=-1) / np.linalg.norm(u, axis=-1) / np.linalg.norm(v, axis=-1)
+    order = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf, "minkowski": p}.get(metric)
+    if order is None or (w is not None and order not in (1, 2)):
+        raise u.record.refuse(f"the distance {metric!r}", "Write it out with NumPy.")
+    return np.linalg.norm(steps if w is None else steps * weights ** (1 / order), order, -1)
+
+
+def _cdist(XA: Any, XB: Any, metric: Any = "euclidean", **details: Any) -> Any:
+    first, second = lifted(_array(XA), _array(XB))
+    return _distances(first[:, None], second[None], metric, **details)
+
+
+def _pdist(X: Any, metric: Any = "euclidean", **details: Any) -> Any:
+    rows, columns = np.triu_indices(len(X), 1)
+    return _distances(_array(X)[rows], _array(X)[columns], metric, **details)
+
+
+def _squareform(X: Any, force: str = "no", checks: bool = True) -> Any:
+    if X.ndim == 2:
+        return X[np.triu_indices(len(X), 1)]
+    size = round((1 + (1 + 8 * len(X)) ** 0.5) / 2)
+    result, places = X.lift(np.zeros((size, size))), np.triu_indices(size, 1)
+    result[places] = result[places[::-1]] = X
+    return result
+
+
+def _metric(name: str) -> Version:
+    return lambda u, v, w=None: _distances(u, v, name, w=w)
+
+
+_VERSIONS: dict[Any, Version] = {
+    np.array: _converter(True),
+    **dict.fromkeys(
+        (np.asarray, np.asanyarray, np.ascontiguousarray, np.asarray_chkfinite), _converter(False)
+    ),
+    np.fromiter: lambda values, dtype, count=-1: values.astype(dtype),
+    np.float64: lambda value: value.astype(float) * np.float64(1),
+    np.int64: lambda value: value.astype(int),
+    np.full: _full,
+    special.logsumexp: _logsumexp,
+    special.log_softmax: _log_softmax,
+    special.softmax: lambda x, axis=None: np.exp(_log_softmax(x, axis)),
+    special.sinc: np.sinc,
+    special.factorial: lambda n: np.where(n < 0, 0.0, special.gamma(n + 1)),
+    linalg.norm: np.linalg.norm,
+    linalg.det: np.linalg.det,
+    linalg.inv: np.linalg.inv,
+    linalg.solve: lambda a, b, assume_a=None, check_finite=True: np.linalg.solve(a, b),
+}
+# By name, since their modules are slow to import.
+_SPATIAL: dict[str, Version] = {
+    "cdist": _cdist,
+    "distance_matrix": lambda x, y, p=2: _cdist(x, y, "minkowski", p=p),
+    "pdist": _pdist,
+    "squareform": _squareform,
+    "minkowski": lambda u, v, p=2, w=None: _distances(u, v, "minkowski", p=p, w=w),
+    **{
+        name: _metric(name)
+        for name in ("euclidean", "sqeuclidean", "cityblock", "chebyshev", "cosine")
+    },
+}
+
+
+def version_of(function: Any) -> Version | None:
+    """For arguments of which one is traced."""
+    if (getattr(function, "__module__", None) or "").startswith("scipy.spatial"):
+        return _SPATIAL.get(function.__name__)
+    return _VERSIONS.get(function) if type(function).__hash__ is not None else None
+
+
+def _as_array(calls: Calls, value: Any) -> Any:
+    value, is_traced = calls.prepared(value)
+    return _array(calls.lifted(value)) if is_traced else np.asarray(value)
+
+
+def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
+    if function.signature or function.excluded:
+        return calls.native(function, list(args), keywords)
+    given = [_as_array(calls, value) for value in (*args, *keywords.values())]
+    shape = np.broadcast_shapes(*(value.shape for value in given))
+    found = []
+    for row in zip(*(np.broadcast_to(value, shape).reshape(-1) for value in given), strict=True):
+        named = dict(zip(keywords, row[len(args) :], strict=True))
+        found.append(calls.call(function.pyfunc, list(row[: len(args)]), named))
+    return _as_array(calls, found).reshape(shape)
+
+
+def _piecewise(
+    calls: Calls, x: Any, condlist: Any, funclist: Any, *args: Any, **keywords: Any
+) -> Any:
+    """Each function is applied everywhere, and counts where its condition is the last that holds."""
+    x, conditions = _as_array(calls, x), _as_array(calls, condlist)
+    conditions = conditions[None] if conditions.ndim <= x.ndim else conditions
+    values = [calls.call(f, [x, *args], keywords) if callable(f) else f for f in funclist]
+    result = values.pop() if len(values) > len(conditions) else 0.0
+    for condition, value in zip(conditions, values, strict=True):
+        result = calls.call(np.where, [condition, value, result], {})
+    return calls.call(np.trunc, [result], {}) if x.dtype.kind in "iu" else result
+
+
+def _apply_along_axis(
+    calls: Calls, func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any
+) -> Any:
+    rows = np.moveaxis(_as_array(calls, arr), axis, -1)
+    found = [calls.call(func1d, [row, *args], keywords) for row in rows.reshape(-1, rows.shape[-1])]
+    result = _as_array(calls, found)
+    result = result.reshape(rows.shape[:-1] + result.shape[1:])
+    new = range(rows.ndim - 1, result.ndim)
+    return np.moveaxis(result, new, [k - rows.ndim + 1 + axis % rows.ndim for k in new])
+
+
+ON_CALLABLES: dict[Any, Version] = {
+    np.piecewise: _piecewise,
+    np.apply_along_axis: _apply_along_axis,
+}
+"""These take the `Calls` first. A function of the user's may bring traced values in."""

@@ -1,0 +1,291 @@
+"""NumPy functions that are written here in terms of others, on traced values."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from cutspheres.modelling.tracing.recording import lifted
+
+# Past this, a determinant has too many terms to bound.
+_MOST_ROWS = 6
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    """An infinite limit is no limit."""
+    limits = (a_min, min, np.maximum, -np.inf), (a_max, max, np.minimum, np.inf)
+    for limit, alias, bound, absent in limits:
+        limit = alias if limit is None else limit
+        if limit is not None and not (isinstance(limit, float) and limit == absent):
+            a = bound(a, limit)
+    return +a
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    unit = 10.0 ** abs(decimals)
+    if decimals < 0:
+        return np.rint(a / unit) * unit
+    return np.rint(a * unit) / unit if decimals else np.rint(a)
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = np.where(condition, choice, default)
+    return default
+
+
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return abs(a - b) <= atol + rtol * abs(b)
+
+
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    most = np.finfo(float).max
+    ends = np.where(x > 0, most if posinf is None else posinf, -most if neginf is None else neginf)
+    found = np.where(np.isnan(x), nan, np.where(np.isinf(x), ends, x))
+    if not copy and np.ndim(x):
+        x[...] = found
+    return found
+
+
+def _comparators(count: int) -> Iterator[tuple[Any, Any]]:
+    """The rounds of Batcher's sorting network, as the lower and the upper places of their pairs."""
+    places, size = np.arange(count), 1
+    while size < count:
+        gap = size
+        while gap:
+            low = places[gap % size : count - gap]
+            low = low[(low - gap % size) % (2 * gap) < gap]
+            low = low[low // (2 * size) == (low + gap) // (2 * size)]
+            yield low, low + gap
+            gap //= 2
+        size *= 2
+
+
+def _sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    rows = a.flatten() if axis is None else np.moveaxis(a, axis, 0).copy()
+    for low, high in _comparators(len(rows)):
+        first, second = rows[low], rows[high]
+        rows[low], rows[high] = np.minimum(first, second), np.maximum(first, second)
+    return np.moveaxis(rows, 0, axis or 0)
+
+
+def _argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    """Ties keep their order."""
+    rows = a.flatten() if axis is None else np.moveaxis(a, axis, -1)
+    places = np.arange(rows.shape[-1])
+    left, right = rows[..., :, None], rows[..., None, :]
+    ranks = np.where(places < places[:, None], right <= left, right < left).sum(axis=-1)
+    found = ((ranks[..., None, :] == places[:, None]) * places).sum(axis=-1)
+    return found if axis is None else np.moveaxis(found, -1, axis)
+
+
+def _argmax(a: Any, axis: int | None = None) -> Any:
+    """The number of entries before the first largest."""
+    rows = a.flatten() if axis is None else np.moveaxis(a, axis, 0)
+    if len(rows) == 1:
+        return np.zeros(rows.shape[1:], int)[()]
+    before, after = (np.maximum.accumulate(part) for part in (rows[:-1], rows[:0:-1]))
+    return (before < after[::-1]).sum(axis=0)
+
+
+def _quantile(
+    a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False, whole: float = 1
+) -> Any:
+    rows = np.moveaxis(_sort(a, axis), axis or 0, 0)
+    below = np.floor(np.asarray(q, float) / whole * (len(rows) - 1)).astype(int)
+    if not ((below >= 0) & (np.asarray(q) <= whole)).all():
+        raise ValueError("a quantile is out of range")
+    share = (a.lift(q) / whole * (len(rows) - 1) - below).reshape(
+        below.shape + (1,) * (rows.ndim - 1)
+    )
+    low, high = rows[below], rows[np.minimum(below + 1, len(rows) - 1)]
+    found = low + share * (high - low)
+    if not keepdims:
+        return found
+    return np.expand_dims(
+        found, tuple(range(-a.ndim, 0)) if axis is None else axis % a.ndim - a.ndim
+    )
+
+
+def _count(is_missing: Any, axis: Any, keepdims: bool) -> Any:
+    return np.sum(~is_missing, axis=axis, keepdims=keepdims)
+
+
+def _filled(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
+    return lambda a, *args, **kwargs: function(np.where(np.isnan(a), filler, a), *args, **kwargs)
+
+
+def _nan_extreme(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
+    def extreme(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+        found = _filled(function, filler)(a, axis, keepdims=keepdims)
+        return found.or_nan(np.all(np.isnan(a), axis, keepdims=keepdims))
+
+    return extreme
+
+
+def _nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    is_missing = np.isnan(a)
+    return np.where(is_missing, 0.0, a).sum(axis, keepdims=keepdims) / _count(
+        is_missing, axis, keepdims
+    )
+
+
+def _nanvar(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
+    if isinstance(is_missing := np.isnan(a), np.ndarray) and not is_missing.any():
+        return np.var(a, axis, ddof=ddof, keepdims=keepdims)
+    squares = np.where(is_missing, 0.0, a - _nanmean(a, axis, keepdims=True)) ** 2
+    spare = _count(is_missing, axis, keepdims) - ddof
+    return np.where(spare > 0, squares.sum(axis, keepdims=keepdims) / spare, np.nan)
+
+
+def _nanquantile(a: Any, q: Any, axis: int | None = None, *, whole: float = 1) -> Any:
+    if axis is not None and a.ndim > 1:
+        rows = np.moveaxis(a, axis, 0)
+        found = [_nanquantile(rows[:, j], q, 0, whole=whole) for j in range(rows.shape[1])]
+        return np.stack(found, axis=np.ndim(q))
+    if not isinstance(is_missing := np.isnan(a), np.ndarray):
+        raise a.record.refuse("a quantile of values that may be NaN, depending on x")
+    return _quantile(a[~is_missing], q, whole=whole)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    is_fixed = not any(hasattr(part, "record") for part in (x, xp))
+    places = np.searchsorted(xp, x).clip(1, len(xp) - 1) if is_fixed and len(xp) > 1 else None
+    x, xp, fp = lifted(x, xp, fp)
+    if len(xp) > 1 and np.all(np.diff(xp) > 0) is not np.True_:
+        raise x.record.refuse("numpy.interp with places that may not increase", "Sort the table.")
+    slopes = np.diff(fp) / np.diff(xp)
+    if places is None:
+        bends = np.diff(slopes, prepend=0.0, append=0.0) if len(xp) > 1 else np.zeros(1)
+        found = fp[0] + (bends * np.maximum(x[..., None] - xp, 0.0)).sum(axis=-1)
+    else:
+        moves = np.clip(x, xp[0], xp[-1]) - xp[places - 1]
+        found = fp[places - 1] + slopes[places - 1] * moves
+    found = found if left is None else np.where(x < xp[0], left, found)
+    return found if right is None else np.where(x > xp[-1], right, found)
+
+
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    a, v = lifted(a, v)
+    return np.sum(a < v[..., None] if side == "left" else a <= v[..., None], axis=-1)
+
+
+def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    if bins[0] > bins[-1]:
+        return len(bins) - _searchsorted(bins[::-1], x, "left" if right else "right")
+    return _searchsorted(bins, x, "left" if right else "right")
+
+
+def _minors(a: Any) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
+    """A function from rows and columns to the determinant of those."""
+    if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
+        raise np.linalg.LinAlgError("Last 2 dimensions of the array must be square")
+    if a.shape[-1] > _MOST_ROWS:
+        raise a.record.refuse(
+            f"a determinant, inverse or linear solve of more than {_MOST_ROWS} rows that depend on x",
+            "Make the solution part of x, and the equations constraints.",
+        )
+
+    @functools.cache
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+        if not rows:
+            return a.lift(np.ones(a.shape[:-2]))
+        return sum(
+            (-1) ** k * a[..., rows[0], j] * minor(rows[1:], columns[:k] + columns[k + 1 :])
+            for k, j in enumerate(columns)
+        )
+
+    return minor
+
+
+def _det(a: Any) -> Any:
+    return _minors(a)(*[tuple(range(a.shape[-1]))] * 2)
+
+
+def _adjugate(a: Any) -> Any:
+    minor, places = _minors(a), range(a.shape[-1])
+    others = [tuple(k for k in places if k != j) for j in places]
+    rows = [[(-1) ** (i + j) * minor(others[j], others[i]) for j in places] for i in places]
+    return np.stack([np.stack(row, axis=-1) for row in rows], axis=-2)
+
+
+def _eliminated(a: Any, b: Any) -> Any:
+    """Gauss and Jordan's method for a constant matrix, whose numbers choose the pivots."""
+    numbers, rows = np.array(a, float), np.column_stack(lifted(a, b))
+    for j in range(len(numbers)):
+        pivot = j + np.argmax(np.abs(numbers[j:, j]))
+        if not numbers[pivot, j]:
+            raise np.linalg.LinAlgError("Singular matrix")
+        for table in (numbers, rows):
+            table[[j, pivot]] = table[[pivot, j]]
+            scaled = table[j] / table[j, j]
+            table -= np.outer(table[:, j], scaled)
+            table[j] = scaled
+    return rows[:, len(numbers) :].reshape(b.shape)
+
+
+def _solve(a: Any, b: Any) -> Any:
+    if not hasattr(a, "record") and np.ndim(a) == 2 and len(a) == np.shape(a)[1]:
+        return _eliminated(a, b)
+    a, b = lifted(a, b)
+    return _adjugate(a) @ b / _det(a).reshape(a.shape[:-2] + (1,) * min(b.ndim, 2))
+
+
+def _cov(m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, ddof: Any = None) -> Any:
+    parts = [np.atleast_2d(part) for part in (m, y) if part is not None]
+    rows = np.vstack([part if rowvar or len(part) == 1 else part.T for part in parts])
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return np.squeeze(rows @ rows.T / (rows.shape[1] - (1 - bias if ddof is None else ddof)))
+
+
+def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Any:
+    moments = _cov(x, y, rowvar)
+    spreads = np.sqrt(np.diag(moments))
+    return moments / np.outer(spreads, spreads)
+
+
+COMPOUNDS: dict[Any, Callable[..., Any]] = {
+    np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
+    np.fix: lambda x: np.trunc(x),
+    np.select: _select,
+    np.isclose: _isclose,
+    np.allclose: lambda *args, **kwargs: np.all(_isclose(*args, **kwargs)),
+    np.count_nonzero: lambda a, axis=None: np.sum(a != 0, axis=axis),
+    np.nan_to_num: _nan_to_num,
+    np.sort: _sort,
+    np.argsort: _argsort,
+    np.argmax: _argmax,
+    np.argmin: lambda a, axis=None: _argmax(-(a * 1.0), axis),
+    np.median: lambda a, axis=None, **kwargs: _quantile(a, 0.5, axis, **kwargs),
+    np.quantile: _quantile,
+    np.percentile: functools.partial(_quantile, whole=100),
+    np.nansum: _filled(np.sum, 0.0),
+    np.nanprod: _filled(np.prod, 1.0),
+    np.nancumsum: _filled(np.cumsum, 0.0),
+    np.nancumprod: _filled(np.cumprod, 1.0),
+    np.nanmax: _nan_extreme(np.max, -np.inf),
+    np.nanmin: _nan_extreme(np.min, np.inf),
+    np.nanargmax: _filled(np.argmax, -np.inf),
+    np.nanargmin: _filled(np.argmin, np.inf),
+    np.nanmean: _nanmean,
+    np.nanvar: _nanvar,
+    np.nanstd: lambda *args, **kwargs: np.sqrt(_nanvar(*args, **kwargs)),
+    np.nanmedian: lambda a, axis=None: _nanquantile(a, 0.5, axis),
+    np.nanquantile: _nanquantile,
+    np.nanpercentile: functools.partial(_nanquantile, whole=100),
+    np.interp: _interp,
+    np.searchsorted: _searchsorted,
+    np.digitize: _digitize,
+    np.linalg.det: _det,
+    np.linalg.inv: lambda a: _adjugate(a) / _det(a)[..., None, None],
+    np.linalg.solve: _solve,
+    np.cov: _cov,
+    np.corrcoef: _corrcoef,
+}

@@ -1,0 +1,190 @@
+"""The universal functions that jump: comparisons, logic, rounding and tests for NaN."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres.modelling.tracing import elementwise
+from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negative, subtract
+from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
+from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.specials import Parts, is_nan, parts_of
+
+Test = Callable[[Recording, Operand], Operand]
+
+
+def _comparison(test: Test, sign: float = 1.0) -> Rule:
+    """The rule for ``test(sign * (a - b))``."""
+
+    def rule(record: Recording, a: Operand, b: Operand) -> Operand:
+        a, b = (a, b) if sign > 0 else (b, a)
+        if not record.has_specials:
+            return test(record, subtract(record, a, b))
+        left, right = parts_of(record, a), parts_of(record, b)
+        ranks = [subtract(record, side.is_high, side.is_low) for side in (left, right)]
+        is_nan_in = either(record, is_nan(record, left), is_nan(record, right))
+        specially = both(
+            record, opposite(record, is_nan_in), test(record, subtract(record, *ranks))
+        )
+        plainly = test(record, subtract(record, left.value, right.value))
+        return select(record, either(record, left.is_special, right.is_special), specially, plainly)
+
+    return rule
+
+
+def _above(record: Recording, t: Operand) -> Operand:
+    return step(record, t, True)
+
+
+def _not_below(record: Recording, t: Operand) -> Operand:
+    return step(record, t, False)
+
+
+less, at_least, equal = _comparison(_above, -1.0), _comparison(_not_below), _comparison(is_zero)
+
+
+def truth(record: Recording, a: Operand) -> Operand:
+    """Whether it is not 0."""
+    if not is_traced(a):
+        found = np.where(a, record.true, record.false)
+        return found if found.ndim else int(found)
+    return a if record.are_truths(a) else opposite(record, equal(record, a, 0.0))
+
+
+def _logical(rule: Rule, is_bitwise: bool = False) -> Rule:
+    def apply(record: Recording, *operands: Operand) -> Operand:
+        if is_bitwise and not all(
+            record.are_truths(a) if is_traced(a) else np.isin(a, (0, 1)).all() for a in operands
+        ):
+            raise record.refuse("a bitwise operation on numbers that depend on x")
+        return rule(record, *(truth(record, a) for a in operands))
+
+    return apply
+
+
+def _one_of(record: Recording, a: Operand, b: Operand) -> Operand:
+    return select(record, a, opposite(record, b), b)
+
+
+def floor_divide(record: Recording, a: Operand, b: Operand) -> Operand:
+    if is_traced(b) or not np.all(b):
+        return record.apply(Op.FLOOR, (elementwise.divide(record, a, b),), None, 1.0)
+    a = a if np.all(b > 0) else multiply(record, a, np.sign(b))
+    return record.apply(Op.FLOOR, (a,), None, abs(b))
+
+
+def floor(record: Recording, a: Operand, sign: float = 1.0) -> Operand:
+    """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3."""
+    dividends, divisors = np.array(a), np.full(np.shape(a), sign)
+    for results, dividend, divisor in record.quotients[-8:]:
+        first, count = np.min(results, initial=len(record)), np.size(results)
+        is_own = (first <= dividends) & (dividends < first + count) & (dividends == a)
+        if is_own.any():
+            places = dividends[is_own] - first
+            dividends[is_own] = np.broadcast_to(dividend, np.shape(results)).ravel()[places]
+            divisors[is_own] *= np.broadcast_to(divisor, np.shape(results)).ravel()[places]
+    if not np.ndim(a):
+        return floor_divide(record, int(dividends), float(divisors))
+    return floor_divide(record, dividends, divisors)
+
+
+def ceil(record: Recording, a: Operand) -> Operand:
+    return negative(record, floor(record, a, -1.0))
+
+
+def trunc(record: Recording, a: Operand) -> Operand:
+    if record.are_truths(a):
+        return multiply(record, a, 1.0)
+    return select(record, at_least(record, a, 0.0), floor(record, a), ceil(record, a))
+
+
+def remainder(record: Recording, a: Operand, b: Operand) -> Operand:
+    return subtract(record, a, multiply(record, floor_divide(record, a, b), b))
+
+
+def _fmod(record: Recording, a: Operand, b: Operand) -> Operand:
+    a, size = record.traced(a), record.apply(Op.ABS, (b,)) if is_traced(b) else abs(b)
+    rest = remainder(record, record.apply(Op.ABS, (a,)), size)
+    return select(record, at_least(record, a, 0.0), rest, negative(record, rest))
+
+
+def sign(record: Recording, a: Operand) -> Operand:
+    result = subtract(record, less(record, 0.0, a), less(record, a, 0.0))
+    return select(record, is_nan(record, parts_of(record, a)), a, result)
+
+
+def _heaviside(record: Recording, a: Operand, middle: Operand) -> Operand:
+    a = record.traced(a)
+    on_edge = subtract(record, at_least(record, a, 0.0), above := less(record, 0.0, a))
+    return add(record, above, multiply(record, on_edge, middle))
+
+
+def _copysign(record: Recording, a: Operand, b: Operand) -> Operand:
+    size = record.apply(Op.ABS, (record.traced(a),))
+    return select(record, at_least(record, record.traced(b), 0.0), size, negative(record, size))
+
+
+def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
+    """By the half angle from the nearer end of the axis, which is smooth but at the origin."""
+    y, x = record.traced(y), record.traced(x)
+    reach = add(record, elementwise.hypot(record, x, y), record.apply(Op.ABS, (x,)))
+    half = record.apply(Op.ATAN, (elementwise.divide(record, y, reach),))
+    angle = select(record, less(record, 0.0, reach), multiply(record, half, 2.0), record.zero)
+    turn = elementwise.pi(record)
+    turn = select(record, at_least(record, y, 0.0), turn, negative(record, turn))
+    return select(record, at_least(record, x, 0.0), angle, subtract(record, turn, angle))
+
+
+def _asking(question: Callable[[Recording, Parts], Operand]) -> Rule:
+    return lambda record, a: question(record, parts_of(record, a, with_domains=True))
+
+
+isnan = _asking(is_nan)
+
+
+def _skipping_nan(rule: Rule) -> Rule:
+    def apply(record: Recording, a: Operand, b: Operand) -> Operand:
+        plainly = select(record, isnan(record, b), a, rule(record, a, b))
+        return select(record, isnan(record, a), b, plainly)
+
+    return apply
+
+
+COMPARISONS: dict[Any, Rule] = {
+    np.less: less,
+    np.less_equal: _comparison(_not_below, -1.0),
+    np.greater: _comparison(_above),
+    np.greater_equal: at_least,
+    np.equal: equal,
+    np.not_equal: lambda record, a, b: opposite(record, equal(record, a, b)),
+}
+UFUNCS: dict[Any, Rule] = COMPARISONS | {
+    np.logical_and: _logical(both),
+    np.logical_or: _logical(either),
+    np.logical_xor: _logical(_one_of),
+    np.logical_not: _logical(opposite),
+    np.bitwise_and: _logical(both, True),
+    np.bitwise_or: _logical(either, True),
+    np.bitwise_xor: _logical(_one_of, True),
+    np.invert: _logical(opposite, True),
+    np.floor: floor,
+    np.ceil: ceil,
+    np.trunc: trunc,
+    np.rint: elementwise.primitive(Op.ROUND),
+    np.floor_divide: floor_divide,
+    np.remainder: remainder,
+    np.fmod: _fmod,
+    np.sign: sign,
+    np.heaviside: _heaviside,
+    np.copysign: _copysign,
+    np.arctan2: arctan2,
+    np.isnan: isnan,
+    np.isinf: _asking(lambda record, parts: either(record, parts.is_high, parts.is_low)),
+    np.isfinite: _asking(lambda record, parts: opposite(record, parts.is_special)),
+    np.fmax: _skipping_nan(elementwise.maximum),
+    np.fmin: _skipping_nan(elementwise.minimum),
+}

@@ -1,0 +1,160 @@
+"""Makes outputs fit for a graph, in which every operation is carried out at every point.
+
+An operation that only a branch needs must not limit the domain elsewhere. So outside that branch, it
+gets the argument 1.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Dependencies
+from cutspheres.model.arrays import Ints
+from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
+from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
+from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.specials import at_risk, dependents, is_nan, parts_of
+
+Need = list[frozenset[int]]
+"""Holds where all conditions of one set do. A negative number stands for the opposite."""
+
+_ALWAYS: Need = [frozenset()]
+_OVERFLOW = 700.0
+
+
+def finite(record: Recording, outputs: Ints, rules_out_high: bool) -> tuple[Ints, int]:
+    """The outputs without infinities and NaN, and the condition that rules a point out."""
+    if not record.has_specials:
+        return outputs, record.false
+    parts = parts_of(record, outputs)
+    if (parts.is_special == record.true).any():
+        raise record.refuse(
+            "a constant that is infinite or NaN, or a division by the constant zero",
+            "Select the finite entries first.",
+        )
+    values, is_out = parts.value, is_nan(record, parts)
+    if rules_out_high:
+        is_out = either(record, is_out, parts.is_high)
+    for sign, is_infinite in [(-1.0, parts.is_low), (1.0, parts.is_high)][: 2 - rules_out_high]:
+        # This overflows where it is not 0. So no such point is returned, and no bound misses one.
+        huge = affine(record, exp(record, affine(record, is_infinite, 2 * _OVERFLOW)), sign, -sign)
+        values = np.where(is_infinite == record.false, values, add(record, values, huge))
+    return values.astype(np.int32), any_of(record, is_out.tolist())
+
+
+def ruling_out(record: Recording, condition: int) -> Operand:
+    """A quantity that is undefined where the condition holds."""
+    return power(record, affine(record, condition, -1.0), 0.5)
+
+
+def with_domains(record: Recording, outputs: Ints, needed: Operand) -> Ints:
+    """The same values, but undefined wherever one of the needed quantities is."""
+    if not (len(needed) and len(outputs)):
+        return outputs
+    weights = np.append(1.0, np.zeros(len(needed)))
+    first = record.block(Op.LINEAR, np.append(outputs[0], needed), weights)
+    return np.append(first, outputs[1:]).astype(np.int32)
+
+
+def guarded(record: Recording, outputs: Ints) -> Ints:
+    """The same values, with each operation defined wherever the outputs are."""
+    if not record.has_choices:
+        return outputs
+    program = record.program()
+    used = Dependencies(program).of(outputs)
+    growths = used[program.op[used] == Op.EXP.value]
+    is_steep = record.ranges(program.index[program.start[growths]])[1] > _OVERFLOW
+    risky = np.append(at_risk(record, program, used), growths[is_steep])
+    if not len(risky):
+        return outputs
+    needs = _needs(record, outputs, dependents(program, used, risky))
+    guards = {q: _essential(record, needs[q]) for q in risky.tolist() if needs[q] != _ALWAYS}
+    if not guards:
+        return outputs
+    rewriter = _Rewriter(record, guards, set(dependents(program, used, np.array(list(guards)))))
+    return np.array([rewriter.image(q) for q in outputs.tolist()], np.int32)
+
+
+def _essential(record: Recording, need: Need) -> Need:
+    """Without the cases that earlier ones cover, since they may depend on what they guard."""
+    kept: Need = []
+    for case in sorted(need, key=lambda case: max(map(abs, case), default=0)):
+        others = (opposite(record, _holds(record, other, {})) for other in kept)
+        if not kept or may_all_hold(record, [_holds(record, case, {}), *others]):
+            kept.append(case)
+    return kept
+
+
+def _holds(record: Recording, case: frozenset[int], images: dict[int, int]) -> int:
+    pairs = ((images.get(abs(c), abs(c)), c > 0) for c in sorted(case, key=abs))
+    sides = (c if is_plain else opposite(record, c) for c, is_plain in pairs)
+    return int(functools.reduce(functools.partial(both, record), sides, record.true))
+
+
+def _needs(record: Recording, outputs: Ints, quantities: list[int]) -> dict[int, Need]:
+    needs: dict[int, Need] = {q: [] for q in quantities}
+    needs.update((q, list(_ALWAYS)) for q in outputs.tolist())
+    for q in reversed(quantities):
+        op, args, _, _ = record.parts_of(q)
+        for position, arg in enumerate(args):
+            if arg in needs and needs[arg] != _ALWAYS:
+                own: set[int] = set()
+                if op == Op.SELECT and position:
+                    first = min(args[0], record.opposites.get(args[0], args[0]))
+                    own = {first if (first == args[0]) == (position == 1) else -first}
+                for case in needs[q]:
+                    _include(needs[arg], case | own)
+    return needs
+
+
+def _include(need: Need, case: frozenset[int]) -> None:
+    """Add a case, and join those that differ only in the side of one condition."""
+    if any(-condition in case for condition in case):
+        return
+    while not any(other <= case for other in need):
+        for other in need:
+            if len(rest := other - case) == 1 and -min(rest) in case:
+                case -= {-min(rest)}
+                break
+        else:
+            need[:] = [*(other for other in need if not case <= other), case]
+            shortened = [o for o in need if len(case - o) == 1 and -min(case - o) in o]
+            for other in shortened:
+                _include(need, other - {-min(case - other)})
+            return
+
+
+class _Rewriter:
+    def __init__(self, record: Recording, guards: dict[int, Need], changed: set[int]) -> None:
+        self._record, self._guards, self._changed = record, guards, changed
+        self._images: dict[int, int] = {}
+
+    def image(self, quantity: int) -> int:
+        pending, begun = [quantity], set()
+        while pending:
+            q = pending[-1]
+            if q in self._images or q not in self._changed:
+                pending.pop()
+                continue
+            conditions = [abs(c) for case in self._guards.get(q, ()) for c in case]
+            args = self._record.parts_of(q)[1]
+            missing = [a for a in args + conditions if a in self._changed and a not in self._images]
+            if missing and q in begun:
+                raise self._record.refuse("two conditions that each keep the other defined")
+            begun.add(q)
+            pending += missing
+            if not missing:
+                self._images[q] = self._written(q, [self._images.get(a, a) for a in args])
+        return self._images.get(quantity, quantity)
+
+    def _written(self, q: int, args: list[int]) -> int:
+        record = self._record
+        if q in self._guards:
+            is_needed = any_of(
+                record, [_holds(record, case, self._images) for case in self._guards[q]]
+            )
+            args = [guard(record, is_needed, arg) for arg in args]
+        return record.again(q, args)

@@ -1,0 +1,188 @@
+"""Indexing by something that depends on x: a mask, or a position."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cutspheres._core.algebra import Builder, simplify
+from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
+from cutspheres.modelling.tracing.symbolic import Traced
+
+
+def taken(values: Any, position: Traced) -> Any:
+    """``values[position]`` along the first axis, which is NaN where that is out of range."""
+    least, most = position.record.ranges(position.numbers)
+    count = len(values)
+    first, last = math.ceil(max(least.min(), -count)), math.floor(min(most.max(), count - 1))
+    place = position.reshape(position.shape + (1,) * (np.ndim(values) - 1))
+
+    def among(low: int, high: int) -> Any:
+        if low == high:
+            return values[low]
+        middle = (low + high) // 2
+        return np.where(place > middle, among(middle + 1, high), among(low, middle))
+
+    if first > last:
+        raise IndexError(f"the position is out of bounds for {count} entries")
+    if isinstance(values, Traced) or not np.isfinite(values).all():
+        found = among(first, last)
+    else:
+        # A table is a staircase, which is linear in its steps.
+        rows = position.lift(values[np.arange(first, last + 1)] * 1.0)
+        rises = np.moveaxis(np.diff(rows, axis=0), 0, -1)
+        found = rows[0] + ((place[..., None] > np.arange(first, last)) * rises).sum(axis=-1)
+    return np.where((place >= -count) & (place < count), found, np.nan)
+
+
+class Masked(np.lib.mixins.NDArrayOperatorsMixin):
+    """``values[mask]`` along the first axis, with the entries that are left out still in place."""
+
+    wraps_traced = True
+    __array_priority__ = 2000.0
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(self, values: Any, mask: Traced, ddof: int = 0) -> None:
+        self.values, self.mask, self.record, self._ddof = mask.lift(values), mask, mask.record, ddof
+
+    @staticmethod
+    def of(values: Any, mask: Traced) -> Masked:
+        if np.shape(values)[: mask.ndim] != mask.shape:
+            raise IndexError(f"a mask of shape {mask.shape} does not match {np.shape(values)}")
+        return Masked(values.reshape(mask.size, *values.shape[mask.ndim :]), mask.reshape(-1))
+
+    def refuse(self, use: str) -> Untraceable:
+        return self.record.refuse(f"{use} an array whose length depends on x", refusals.LENGTH)
+
+    def aligned(self, other: Any) -> Any:
+        """An operand, with entries at the same places."""
+        if not isinstance(other, Masked):
+            if np.ndim(other) >= self.values.ndim and len(other) != 1:
+                raise self.refuse("a whole array together with")
+            return other
+        own, theirs = self.mask.numbers, other.mask.numbers
+        if own.shape == theirs.shape and (own != theirs).any():
+            both = np.append(own, theirs).astype(np.int32)
+            builder = Builder(self.record.size, MAX_OPERANDS)
+            own, theirs = simplify(self.record.program(), both, None, None, builder).reshape(2, -1)
+        if own.shape != theirs.shape or (own != theirs).any():
+            raise self.refuse("two different masks on")
+        return other.values
+
+    def filled(self, filler: Any) -> Any:
+        return np.where(self.mask.reshape(-1, *(1,) * (self.values.ndim - 1)), self.values, filler)
+
+    def _like(self, values: Any) -> Masked:
+        return Masked(values, self.mask, self._ddof)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        (target,) = kwargs.pop("out", (None,))
+        if ufunc is np.matmul and all(isinstance(part, Masked) for part in inputs):
+            return (inputs[0] * inputs[1]).sum()
+        if method != "__call__" or kwargs or (ufunc is np.matmul and inputs[0] is not self):
+            raise self.refuse(f"{ufunc.__name__} in this way on")
+        found = self._like(ufunc(*(inputs if ufunc is np.matmul else map(self.aligned, inputs))))
+        return found if target is None or isinstance(target, Masked) else NotImplemented
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        name = function.__name__
+        name = {"amax": "max", "amin": "min", "average": "mean"}.get(name, name)
+        if name in (
+            "where",
+            "clip",
+            "round",
+            "zeros_like",
+            "ones_like",
+            "full_like",
+            "sinc",
+            "copy",
+        ):
+            return self._like(function(*map(self.aligned, args), **kwargs))
+        if name == "size":
+            return self.size
+        if name in ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all", "dot"):
+            return getattr(args[0], name)(*args[1:], **kwargs)
+        if name in ("norm", "count_nonzero", "nansum") and isinstance(args[0], Masked):
+            return function(args[0].filled(0.0), *args[1:], **kwargs)
+        raise self.refuse(f"numpy.{name} on")
+
+    def __array__(self, *args: Any, **kwargs: Any) -> Any:
+        raise self.refuse("a library's code on")
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Masked):
+            return Masked(self.values, self.mask & self.aligned(key), self._ddof)
+        if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
+            return self._like(self.values[key])
+        raise self.refuse("a position in")
+
+    def __bool__(self) -> bool:
+        raise self.refuse("the truth of")
+
+    @property
+    def count(self) -> Any:
+        return self.mask.astype(float).sum()
+
+    @property
+    def size(self) -> Any:
+        return self.count * math.prod(self.values.shape[1:])
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        return self.count, *self.values.shape[1:]
+
+    def _reduced(self, function: Callable[..., Any], filler: Any, axis: Any) -> Any:
+        if axis is not None and axis % self.values.ndim:
+            return self._like(function(self.values, axis=axis))
+        return function(self.filled(filler), axis=axis)
+
+    def sum(self, axis: Any = None) -> Any:
+        return self._reduced(np.sum, 0.0, axis)
+
+    def prod(self, axis: Any = None) -> Any:
+        return self._reduced(np.prod, 1.0, axis)
+
+    def any(self, axis: Any = None) -> Any:
+        return self._reduced(np.any, False, axis)
+
+    def all(self, axis: Any = None) -> Any:
+        return self._reduced(np.all, True, axis)
+
+    def mean(self, axis: Any = None) -> Any:
+        return self.sum(axis) / (self.size if axis is None else self.shape[axis])
+
+    def var(self, axis: Any = None, *, ddof: float | None = None) -> Any:
+        if axis not in (None, 0):
+            raise self.refuse("a variance along rows of")
+        spare = (self.size if axis is None else self.count) - (self._ddof if ddof is None else ddof)
+        return ((self - self.mean(axis)) ** 2).sum(axis) / np.maximum(spare, 0.0)
+
+    def std(self, axis: Any = None, *, ddof: float | None = None) -> Any:
+        return np.sqrt(self.var(axis, ddof=ddof))
+
+    def max(self, axis: Any = None) -> Any:
+        found = self._reduced(np.max, -np.inf, axis)
+        return found if isinstance(found, Masked) else found.or_nan(~self.mask.any())
+
+    def min(self, axis: Any = None) -> Any:
+        return -(-self).max(axis)
+
+    def dot(self, other: Any) -> Any:
+        return self @ other
+
+    def abs(self) -> Any:
+        return np.abs(self)
+
+    def astype(self, dtype: Any) -> Any:
+        return self._like(self.values.astype(dtype))
+
+
+def assigned(target: Any, mask: Traced, value: Any) -> Any:
+    """What `target` holds after ``target[mask] = value``."""
+    chosen = Masked.of(target, mask)
+    values = np.broadcast_to(mask.lift(chosen.aligned(value)), chosen.values.shape)
+    return Masked(values, chosen.mask).filled(chosen.values).reshape(target.shape)
