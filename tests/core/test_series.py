@@ -9,10 +9,11 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.samples import close_polynomial
 
 SMOOTH = [Op.EXP, Op.LOG, Op.LOG1P, Op.SIN, Op.COS, Op.TANH, Op.ATAN, Op.EXPIT, Op.SOFTPLUS]
+SMOOTH += [Op.NDTR]
 CASES = [(op, 0.0) for op in SMOOTH] + [(Op.POWER, p) for p in (-3.0, -1.0, -0.5, 0.5, 2.5, 7.0)]
 
 
-@pytest.mark.parametrize(("op", "parameter"), CASES)
+@pytest.mark.parametrize(("op", "parameter"), [*CASES, (Op.LOG_NDTR, 0.0)])
 def test_the_error_covers_the_truth(op, parameter):
     rng, finite = np.random.default_rng(int(op)), 0
     for _ in range(150):

@@ -93,8 +93,9 @@ def random_value(rng, graph, depth):
         flattener = Flattener(inner)
         flattener.quantity(random_value(rng, inner, 1))
         return graph.term(Composite(flattener.program()), [part(), part()])
-    op = Op(int(rng.integers(Op.EXP, Op.SOFTPLUS + 1)))
-    return graph.unary(op, part() + (3.0 if op in (Op.LOG, Op.LOG1P, Op.XLOGX) else 0.0))
+    op = Op(int(rng.integers(Op.EXP, Op.STEP)))
+    is_partial = op in (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN)
+    return graph.unary(op, part() + 3.0 * is_partial)
 
 
 def test_cuts_of_random_graphs_lie_below_them():

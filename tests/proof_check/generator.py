@@ -249,7 +249,9 @@ class _Generator:
         others = [
             self._expression(self._pick(range(depth + 1))) for _ in range(name in BRANCHING_BINARY)
         ]
-        return self._apply(name, operation, first, *others)
+        found = self._apply(name, operation, first, *others)
+        # A branch that the box decides may give a plain float, which Python would go on to round.
+        return found._replace(function=lambda x: 0 * x[0] + found.function(x))
 
     def _reduction(self, depth):
         name, count = self._pick(list(REDUCTIONS)), self._pick([2, 2, 3, 4])

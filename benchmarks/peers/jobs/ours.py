@@ -16,6 +16,7 @@ from .. import nist
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import BallQuadratic, PhaseRetrieval, Waves
 from ..sparse_models import SPARSE
+from ..suites.scipy_set import functions_in
 
 
 def warm_up() -> None:
@@ -78,6 +79,11 @@ def waves_declared(limit: float, size: int) -> Outcome:
     curvature = waves.matrix.T @ waves.matrix
     function = cs.Function(lambda x: (waves.value(x), waves.gradient(x)), curvature)
     return outcome_of(cs.minimize(function, waves.bounds, **common(limit)))
+
+
+def scipy_function(limit: float, folder: Path, name: str) -> Outcome:
+    function = functions_in(folder)[name]()
+    return outcome_of(cs.minimize(function.fun, function.bounds, **common(limit)))
 
 
 def solve_nl(limit: float, path: Path) -> Outcome:

@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterator
 
 from ..measure import Bench
 from ..tables import Table
-from . import classification, curvature, fits, growth, kernels, large, long_runs, minlplib, packing
+from . import (
+    classification,
+    curvature,
+    fits,
+    growth,
+    kernels,
+    large,
+    long_runs,
+    minlplib,
+    packing,
+    scipy_set,
+)
 
 SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "iris": classification.against_peers,
@@ -28,6 +39,8 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "kernels": kernels.against_portable,
     "minlplib": minlplib.against_scip,
     "medium": minlplib.medium_against_scip,
+    "integer": minlplib.integer_against_scip,
+    "scipy-set": scipy_set.unchanged,
     "dask": long_runs.by_dask_workers,
     "stopping": long_runs.overruns,
     "checks": long_runs.cost_of_checks,

@@ -30,6 +30,7 @@ class Collection(NamedTuple):
 
 _SMALL = Collection("minlplib", 100, 52, 1.0)
 _MEDIUM = Collection("minlplib-medium", 38, 0, 4.0)
+_INTEGER = Collection("minlplib-integer", 69, 0, 2.0)
 
 
 class Answer(NamedTuple):
@@ -52,6 +53,10 @@ def against_scip(bench: Bench) -> Iterator[Table]:
 
 def medium_against_scip(bench: Bench) -> Iterator[Table]:
     return _compare(bench, _MEDIUM)
+
+
+def integer_against_scip(bench: Bench) -> Iterator[Table]:
+    return _compare(bench, _INTEGER)
 
 
 def _compare(bench: Bench, collection: Collection) -> Iterator[Table]:

@@ -24,10 +24,11 @@ cdef int _hinge(Builder out, int q, double mark) except -1:
 
 
 cdef int write_guard(Builder out, int condition, int q) except -1:
-    """q where the condition holds, and else 1. Nothing is added to q there, so it keeps its digits."""
+    """q where the condition holds, and else 1. Nothing is added to q, so it keeps its digits."""
     if out.is_constant(condition):
         return q if out.parameter[condition] else _constant(out, exact(1))
-    cdef int kept = write_product(out, condition, q), other = _hinge(out, _opposite(out, condition), 1)
+    cdef int kept = write_product(out, condition, q)
+    cdef int other = _hinge(out, _opposite(out, condition), 1)
     out.add(kept, exact(1))
     kept = out.scaled(other, exact(1), exact(0))
     out.unguarded[kept] = q
@@ -57,13 +58,17 @@ cdef int _sum_of(Builder out, dict terms) except -1:
     return out.close()
 
 
-cdef int _kink(Builder out, int step, int change) except -2:
-    """step * change as a multiple of max(t, 0), if the change is one of the step's t. Or else -1."""
+cdef int _kink(Builder out, int step, double side, int change) except -2:
+    """The change, where the step's t has the sign `side`, as a multiple of max(side t, 0).
+
+    Or -1, if the change is no multiple of t.
+    """
     cdef int k, t = out.argument(step), rest
     cdef Multiple multiple = out.as_multiple(change)
+    cdef int hinge = _hinge(out, _times(out, t, exact(side)), 0)
     cdef double ratio
     if multiple.quantity == t and is_zero(multiple.constant):
-        return _times(out, _hinge(out, t, 0), multiple.weight)
+        return _times(out, hinge, multiple.weight if side > 0 else negated(multiple.weight))
     if not is_zero(_ratio(out, t, change)) or look_proportional(out, t, change):
         ratio = multiple.weight.value / out.as_multiple(t).weight.value
         if out.op[t] == Op.LINEAR and out.op[change] == Op.LINEAR:
@@ -72,21 +77,21 @@ cdef int _kink(Builder out, int step, int change) except -2:
         return -1
     if not is_moderate(exact(ratio)):
         return -1
-    t, rest = _hinge(out, t, 0), t
     out.add(change, exact(1))
-    rest = out.scaled(rest, exact(-ratio), exact(0))
+    rest = out.scaled(t, exact(-ratio), exact(0))
     if out.op[rest] != Op.LINEAR:
         return -1
     # The step turns what rounding has left on or off, which a doubt covers.
     for k in range(out.start[rest], out.start[rest + 1]):
         out._touch(out.index[k], _switched(out.weight_at(k), step))
-    return out.scaled(t, exact(ratio), _switched(out.constant_of(rest), step))
+    return out.scaled(hinge, exact(side * ratio), _switched(out.constant_of(rest), step))
 
 
 cdef inline Number _switched(Number a, int step) noexcept:
     if is_zero(a):
         return a
-    return number(0, marked(marked(marked(up(fabs(a.value) + fabs(a.doubt)), step), a.value), a.doubt))
+    cdef double doubt = marked(up(fabs(a.value) + fabs(a.doubt)), step)
+    return number(0, marked(marked(doubt, a.value), a.doubt))
 
 
 cdef int _gated(Builder out, int condition, int step, int value) except -1:
@@ -118,10 +123,13 @@ cdef int write_select(Builder out, int condition, int chosen, int other) except 
             condition, chosen, other = step, other, chosen
     common, first, second = _parted(_terms(out, chosen, other), _terms(out, other, chosen))
     if condition == step:
-        found = _sum_of(out, second)
-        found = _kink(out, step, _difference(out, _sum_of(out, first), found))
+        # The lighter side is the base, so that a steep penalty need not cancel where it is off.
+        side = 1 if _heft(first) >= _heft(second) else -1
+        found = _sum_of(out, second if side > 0 else first)
+        found = _difference(out, _sum_of(out, first if side > 0 else second), found)
+        found = _kink(out, step, side, found)
         if found >= 0:
-            out.add(other, exact(1))
+            out.add(other if side > 0 else chosen, exact(1))
             return out.scaled(found, exact(1), exact(0))
     parts = [_sum_of(out, common)]
     for terms, switch in ((first, condition), (second, _opposite(out, condition))):
@@ -133,6 +141,10 @@ cdef int write_select(Builder out, int condition, int chosen, int other) except 
     for found in parts:
         out.add(found, exact(1))
     return out.close()
+
+
+cdef double _heft(dict terms) except -1:
+    return sum([abs(weight) for weight, _ in terms.values()])
 
 
 cdef int _difference(Builder out, int left, int right) except -1:

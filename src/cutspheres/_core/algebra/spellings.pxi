@@ -94,7 +94,9 @@ cdef int write_unary(Builder out, int op, double parameter, int q) except -1:
             return _constant(out, folded)
     if op == Op.STEP and not out.is_constant(q):
         return _step(out, parameter, q)
-    if op == Op.SQUARE and inner_op == Op.STEP and is_zero(arg.constant) and is_moderate(arg.weight):
+    if op == Op.SQUARE and inner_op == Op.STEP and is_zero(arg.constant) and is_moderate(
+        arg.weight
+    ):
         return _times(out, arg.quantity, times(arg.weight, arg.weight))
     if op == Op.LOG or op == Op.LOG1P:
         arg.constant = plus(arg.constant, exact(op == Op.LOG1P))

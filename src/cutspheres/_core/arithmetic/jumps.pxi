@@ -26,7 +26,8 @@ cdef Interval _jump_image(int op, double parameter, Interval arg) noexcept nogil
 cdef double _edge(double count, double shift, double unit) noexcept nogil:
     """(count + shift) * unit, rounded down."""
     cdef double product = (count + shift) * unit
-    if fabs(count) < MOST_WHOLE and fabs(product) > 1e-290 and fma(count + shift, unit, -product) == 0:
+    if (fabs(count) < MOST_WHOLE and fabs(product) > 1e-290
+            and fma(count + shift, unit, -product) == 0):
         return product
     return times_down(down(count + shift), unit)
 

@@ -119,7 +119,8 @@ cdef double special_bend(int op, double t) noexcept nogil:
 cdef double most_special_bend(int op, Interval arg) noexcept nogil:
     cdef double size, least = absolute(arg).lower
     if op == Op.NDTR:
-        size = fabs(special_bend(op, clip(1, least, min(magnitude(arg), 30.0)) if least < 30 else 30))
+        size = clip(1, least, min(magnitude(arg), 30.0)) if least < 30 else 30
+        size = fabs(special_bend(op, size))
     elif op == Op.LOG_NDTR:
         size = fabs(special_bend(op, min(arg.lower, 30.0))) if arg.lower > FAR_TAIL else 1
     elif op == Op.GAMMALN:

@@ -24,7 +24,8 @@ cdef Interval slope_at(int op, double parameter, double t) noexcept nogil:
     if not is_finite(slope) or fabs(parameter) > 1e6 or is_jump(op):
         return everything()
     if is_special(op):
-        return around(slope, SLOPE_ERROR * (fabs(slope) + (op == Op.GAMMALN or op == Op.SINC)) + DUST)
+        return around(slope,
+                      SLOPE_ERROR * (fabs(slope) + (op == Op.GAMMALN or op == Op.SINC)) + DUST)
     if op == Op.POWER:
         return around(slope, SLOPE_ERROR * fabs(slope) + DUST)
     return around(slope, VALUE_ERROR * (fabs(slope) + (op == Op.XLOGX)) + DUST)

@@ -68,7 +68,8 @@ cdef class Separator:
         """Whether a jump has the value of the side that its argument is at the edge of."""
         cdef int arg = self.tape.index[self.tape.start[q]]
         cdef double t = self.relaxation.point[arg], level = nearbyint(self.relaxation.point[q])
-        cdef Interval side = jump_preimage(self.tape.op[q], self.tape.parameter[q], span(level, level))
+        cdef Interval side = jump_preimage(self.tape.op[q], self.tape.parameter[q],
+                                           span(level, level))
         if self.box.lower[q] == self.box.upper[q]:
             return True
         return not thorough and fabs(level - self.relaxation.point[q]) < 1e-9 and fabs(

@@ -68,7 +68,7 @@ cdef double _exact_end(Tape tape, int q, bint is_upper, const double* lower, con
     cdef Number total = number(tape.parameter[q], tape.constant_doubt[q])
     cdef Interval a, b
     budget[0] -= last - first + 1
-    if budget[0] < 0 or not (op == Op.LINEAR or op == Op.ABS or op == Op.SQUARE or op == Op.PRODUCT):
+    if budget[0] < 0 or op not in (Op.LINEAR, Op.ABS, Op.SQUARE, Op.PRODUCT):
         return end
     if op == Op.LINEAR:
         for k in range(first, last):
@@ -86,7 +86,8 @@ cdef double _exact_end(Tape tape, int q, bint is_upper, const double* lower, con
             b = a if op == Op.SQUARE else span(1, 1)
         if not ((a.lower >= 0 and b.lower >= 0) or (a.lower == a.upper and b.lower == b.upper)):
             return end
-        total = times(exact(a.upper if is_upper else a.lower), exact(b.upper if is_upper else b.lower))
+        total = times(exact(a.upper if is_upper else a.lower),
+                      exact(b.upper if is_upper else b.lower))
     if total.doubt != 0 or not is_finite(total.value):
         return end
     return min(end, total.value) if is_upper else max(end, total.value)

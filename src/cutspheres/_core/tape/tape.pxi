@@ -84,7 +84,8 @@ cdef class Tape:
         if op == Op.PRODUCT:
             total = values[self.index[first]] * values[self.index[first + 1]]
             # An infinity stands for a number that has overflowed.
-            if total != total and fabs(values[self.index[first]] + values[self.index[first + 1]]) > 0:
+            if total != total and fabs(values[self.index[first]]
+                                       + values[self.index[first + 1]]) > 0:
                 return 0
             return total
         if op == Op.SELECT:

@@ -44,16 +44,15 @@ class Pieces:
         self._is_jump, self._is_pair = self._op >= Op.STEP.value, is_pair[switches]
         self._counts = self._op > Op.STEP.value
         """Whether it has more levels than 0 and 1."""
-        pairs = program.index[self._entries[self._is_pair, None] + [0, 1]]
+        pairs = program.index[self._entries[self._is_pair, None] + np.arange(2)]
         self._is_constant = (np.diff(program.start) == 0)[pairs] & (pairs >= program.size)
         self._args, writer = program.index[self._entries], extended(program)
         self._args[self._is_pair] = writer.add(Op.LINEAR, pairs, np.array([1.0, -1.0]))
         program = writer.program()
         self._outputs = np.append(place[run.functions.outputs], self._args).astype(np.int32)
         self._watch = Tape(program, run.clock)
-        op, self._weight, self._constant = (
-            a.copy() for a in (program.op, program.weight, program.parameter)
-        )
+        self._weight, self._constant = program.weight.copy(), program.parameter.copy()
+        op = program.op.copy()
         op[switches] = Op.LINEAR
         frozen = dataclasses.replace(program, op=op, weight=self._weight, parameter=self._constant)
         self._frozen = Tape(frozen, run.clock)
@@ -133,7 +132,7 @@ class Pieces:
         return np.where(self._counts, shifted - np.round(shifted / self._unit) * self._unit, t)
 
     def _freeze(self, levels: Floats) -> None:
-        """Make each switch the constant, or the multiple of an argument, that it is at its level."""
+        """Make each switch what it is at its level: a constant, or a multiple of an argument."""
         self._constant[self._switches] = levels * self._is_jump
         slopes = np.where(self._is_pair, levels, 2 * levels - 1)
         self._weight[self._entries] = np.where(self._is_jump, 0.0, slopes)

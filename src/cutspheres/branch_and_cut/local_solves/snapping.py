@@ -1,4 +1,4 @@
-"""Tries round numbers near a point. Under a root, a kink is so sharp that only an exact hit counts."""
+"""Tries round numbers near a point. At a kink under a root, only an exact hit counts."""
 
 from __future__ import annotations
 

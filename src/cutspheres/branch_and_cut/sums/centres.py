@@ -32,7 +32,8 @@ def factors_of(template: Template, q: int | None) -> tuple[list[Number], list[in
     if q is None:
         return [ZERO], []
     numbers: list[Number] = []
-    steps, pending = [], [q]
+    steps: list[int] = []
+    pending = [q]
     while pending:
         step = template.steps[place := pending.pop()]
         if len(numbers) + len(steps) + len(pending) > _MOST_FACTORS:

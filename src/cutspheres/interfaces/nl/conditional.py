@@ -1,4 +1,4 @@
-"""Translates a model that has conditions or rounding, by way of the tracer, which knows branches."""
+"""Translates a model with conditions or rounding by way of the tracer, which knows branches."""
 
 from __future__ import annotations
 
