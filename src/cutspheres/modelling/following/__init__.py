@@ -1,1 +1,1 @@
-"""Runs users' Python code on traced values, through its calls and along both sides of its branches."""
+"""Runs users' Python code on traced values, through calls and along both sides of branches."""

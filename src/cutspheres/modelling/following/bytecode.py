@@ -5,6 +5,7 @@ from __future__ import annotations
 import builtins
 import dis
 import functools
+import itertools
 import operator
 import sys
 from collections.abc import Callable, Iterator
@@ -151,9 +152,10 @@ class _Reader:
             found[place] = found[place][0], (target, *found[place][1])
         handlers = [Handler(e.start, e.end, places[e.target], e.depth, e.lasti) for e in entries]
         names = [name for _, name, _ in instructions]
-        has_except = "CHECK_EXC_MATCH" in names or ("PUSH_EXC_INFO", "POP_TOP") in zip(
-            names, names[1:], strict=False
-        )
+        has_except = "CHECK_EXC_MATCH" in names or (
+            "PUSH_EXC_INFO",
+            "POP_TOP",
+        ) in itertools.pairwise(names)
         stops = [
             place
             for place, (step, _) in enumerate(found)
@@ -233,8 +235,8 @@ class _Reader:
                 return []
             case "BEFORE_WITH":
                 return [
-                    *[(steps.copy, 1), (steps.get_attribute, "__exit__"), (steps.swap, 2)],
-                    *[(steps.get_attribute, "__enter__"), (steps.push, NULL)],
+                    *((steps.copy, 1), (steps.get_attribute, "__exit__"), (steps.swap, 2)),
+                    *((steps.get_attribute, "__enter__"), (steps.push, NULL)),
                     (steps.call, (0, (), False)),
                 ]
         return None

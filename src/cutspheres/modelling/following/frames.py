@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
+from collections import abc
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -29,7 +29,7 @@ class Waiting(NamedTuple):
 
 
 class Frame:
-    """One path runs at a time. It stops where paths join, and the one that is furthest behind goes on."""
+    """One path runs at a time. It stops where paths join, and the one furthest behind goes on."""
 
     def __init__(
         self, machine: Machine, function: FunctionType, flow: Flow, names: list[Any]
@@ -144,9 +144,9 @@ class Generator:
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        self.entries = self._entries()
+        self.entries: abc.Iterator[Any] = self._entries()
 
-    def _entries(self) -> Iterator[Any]:
+    def _entries(self) -> abc.Generator[Any, None, Any]:
         frame = self.frame
         while frame.next_place != DONE:
             frame.run()

@@ -1,4 +1,4 @@
-"""Runs a function once for all its paths, which part at a condition on x and merge where they meet."""
+"""Runs a function once for all its paths, which part at a condition on x and merge again."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from cutspheres.modelling.following.paths import Path
 from cutspheres.modelling.following.placeholders import Either, Maybe
 from cutspheres.modelling.tracing import logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
+from cutspheres.modelling.tracing.symbolic import TracedScalar
 
 # The most conditions that may be open at once, and calls under them.
 _DEEPEST_PATH, _DEEPEST_CALLS = 2000, 90
@@ -127,7 +127,7 @@ class Machine:
             cases or args[place].cases, lambda v: function(*args[:place], v, *args[place + 1 :])
         )
 
-    def by_value(self, number: Traced, action: Callable[[int], Any]) -> Any:
+    def by_value(self, number: Any, action: Callable[[int], Any]) -> Any:
         """Act on each value that a whole number can have."""
         least, most = self.record.ranges(number.numbers).tolist()
         if not most - least < _MOST_VALUES:
@@ -196,5 +196,6 @@ class Machine:
             code, offset = frame.function.__code__, frame.flow.offsets[frame.place]
             if not frame.function.__globals__.get("__name__", "").startswith("cutspheres."):
                 lines = (line for start, _, line in code.co_lines() if start <= offset and line)
-                return f"at line {[code.co_firstlineno, *lines][-1]} of {PurePath(code.co_filename).name}, "
+                line = [code.co_firstlineno, *lines][-1]
+                return f"at line {line} of {PurePath(code.co_filename).name}, "
         return ""

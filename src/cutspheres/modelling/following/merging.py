@@ -11,7 +11,15 @@ import numpy as np
 
 from cutspheres.modelling.following.memory import Memory, Slot
 from cutspheres.modelling.following.paths import Path, joined
-from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Ragged, Unknown, listed
+from cutspheres.modelling.following.placeholders import (
+    NULL,
+    Either,
+    Maybe,
+    Ragged,
+    Unknown,
+    entries_of,
+    listed,
+)
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
@@ -147,7 +155,7 @@ class Merger:
             numbers[...] = self._select(quantities(record, a), quantities(record, b))
             return TracedArray(record, numbers)
         if isinstance(a, list | Ragged) and isinstance(b, list | Ragged):
-            return listed(record, self.entries(getattr(a, "entries", a), getattr(b, "entries", b)))
+            return listed(record, self.entries(entries_of(a), entries_of(b)))
         if isinstance(a, dict) and type(a) is type(b) and a.keys() == b.keys():
             found = a.copy()
             found.update((key, self.value(a[key], b[key])) for key in a)

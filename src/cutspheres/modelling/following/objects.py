@@ -24,7 +24,7 @@ from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedArr
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
-MUTABLE = list | dict | set | deque | np.ndarray | TracedArray | Ragged
+MUTABLE = list, dict, set, deque, np.ndarray, TracedArray, Ragged
 _ARRAYS = np.ndarray | TracedArray
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _DIVISIONS = {"truediv", "floordiv", "mod"}
@@ -135,7 +135,8 @@ class Objects:
                 and self._machine.may_catch
             ):
                 self._machine.raise_if(
-                    (right == 0) & (type(left) in (float, int, PlainScalar)), ZeroDivisionError()
+                    operator.eq(right, 0) & (type(left) in (float, int, PlainScalar)),
+                    ZeroDivisionError(),
                 )
             return operation(left, right)
         if type(left) is Either or type(right) is Either:
@@ -183,8 +184,7 @@ class Objects:
 
     def condition(self, value: Any) -> int:
         """The quantity for its truth."""
-        record, value = self._record, self._memory.view(value)
-        if type(value) is Either:
+        if type(value := self._memory.view(value)) is Either:
             value = self._machine.among(value.cases, lambda case: self._call(bool, case))
         elif type(value) is Ragged:
             value = self._call(len, value)
@@ -194,7 +194,10 @@ class Objects:
             value = value.truth()
         if isinstance(value, Traced):
             return int(value.numbers)
-        return record.true if value else record.false
+        return self._decided(value)
+
+    def _decided(self, value: object) -> int:
+        return int(self._record.true if value else self._record.false)
 
     def is_same(self, left: Any, right: Any) -> int:
         record = self._record
@@ -207,8 +210,8 @@ class Objects:
             cases = (logic.both(record, c, self.is_same(value, right)) for c, value in left.cases)
             return logic.any_of(record, list(cases))
         if type(left) is PlainScalar and type(right) is bool and left.is_truth:
-            return self.condition(left == right)
-        return record.true if left is right else record.false
+            return self.condition(operator.eq(left, right))
+        return self._decided(left is right)
 
     def contains(self, value: Any, container: Any) -> int:
         record, container = self._record, self._memory.view(container)
@@ -223,7 +226,7 @@ class Objects:
             return self.condition(np.any(container == value))
         is_listed = isinstance(container, list | tuple | Ragged)
         if not self._machine.calls.prepared([value, container if is_listed else None])[1]:
-            return record.true if value in container else record.false
+            return self._decided(value in container)
         found = []
         for entry in self.entries(container):
             condition, entry = entry if type(entry) is Maybe else (record.true, entry)
@@ -248,8 +251,8 @@ class Objects:
         return iter(value)
 
     def entries(self, value: Any) -> Iterator[Any]:
-        iterator = self.iterator(value)
-        return iterator.entries if type(iterator) is Generator else iterator  # type: ignore[no-any-return]
+        iterator: Iterator[Any] = self.iterator(value)
+        return iterator.entries if type(iterator) is Generator else iterator
 
     def _flattened(self, value: Either) -> list[Any]:
         rows = [
@@ -375,9 +378,8 @@ class Objects:
             if (
                 not is_sequence
                 or self._by_position(key, lambda k: self.set_item(container, k, value)) is NULL
-            ):
-                if type(target := memory.writable(container)) is not Unknown:
-                    target[key] = memory.view(value) if type(key) is slice else value
+            ) and type(target := memory.writable(container)) is not Unknown:
+                target[key] = memory.view(value) if type(key) is slice else value
 
     def _set_numbers(self, container: Any, key: Any, value: Any) -> None:
         calls, memory = self._machine.calls, self._memory

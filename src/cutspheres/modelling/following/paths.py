@@ -44,7 +44,7 @@ class Path:
         result = record.true
         for condition in self.below(ancestor):
             result = both(record, condition, result)
-        return result
+        return int(result)
 
 
 def joined(record: Recording, first: Path, second: Path) -> tuple[Path, int]:

@@ -13,7 +13,7 @@ NULL: Any = type("Null", (), {})()
 
 
 class Unknown:
-    """The result of a refused operation. The refusal counts only if the function's value needs it."""
+    """The result of a refused operation. The refusal counts only if the result is needed."""
 
     def __init__(self, refusal: Untraceable) -> None:
         self.refusal = refusal
@@ -74,6 +74,10 @@ class Ragged:
 
     __bool__ = __len__ = __iter__ = __getitem__ = __setitem__ = __array__ = __eq__ = fail
     __hash__ = fail
+
+
+def entries_of(sequence: list[Any] | Ragged) -> list[Any]:
+    return sequence.entries if isinstance(sequence, Ragged) else sequence
 
 
 def listed(record: Recording, entries: list[Any]) -> list[Any] | Ragged:

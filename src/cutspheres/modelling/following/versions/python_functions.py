@@ -129,7 +129,9 @@ def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
                 best_key if key is None and default is NULL else machine.choice(wins, value, best)
             )
         if default is NULL:
-            machine.raise_if(TracedScalar(calls.record, is_set) == 0, ValueError("empty sequence"))
+            machine.raise_if(
+                _as_bool(calls, logic.opposite(calls.record, is_set)), ValueError("empty sequence")
+            )
         return best
 
     return extreme
@@ -204,7 +206,7 @@ def _len(calls: Calls, value: Any, /) -> Any:
 
 
 def _next(calls: Calls, iterator: Any, default: Any = NULL, /) -> Any:
-    """The first item that is there. A generator is then used up as far as any path would take it."""
+    """The first item that is there. A generator is used up as far as any path would take it."""
     if type(iterator) not in (Generator, Ragged):
         return next(iterator) if default is NULL else next(iterator, default)
     cases = []
@@ -265,10 +267,12 @@ def _hasattr(calls: Calls, owner: Any, name: str, /) -> bool:
 def _range(calls: Calls, *args: Any) -> Any:
     for place, arg in enumerate(args):
         if isinstance(arg, TracedScalar):
-            return calls.machine.by_value(
-                arg, lambda k, p=place: _range(calls, *args[:p], k, *args[p + 1 :])
-            )  # type: ignore[misc]
+            return calls.machine.by_value(arg, functools.partial(_range_with, calls, args, place))
     return range(*args)
+
+
+def _range_with(calls: Calls, args: tuple[Any, ...], place: int, value: int) -> Any:
+    return _range(calls, *args[:place], value, *args[place + 1 :])
 
 
 def _shallow(function: Any) -> Version:
