@@ -1,13 +1,15 @@
 """What cannot be traced is refused, and a trace never stands for a different function."""
 
 import collections
+import ctypes
 import itertools
 import math
+import random
 
 import numpy as np
 import pytest
-from scipy import sparse, special
-from support.tracing_helpers import traced
+from scipy import integrate, optimize, sparse, special
+from support.tracing_helpers import assert_follows, traced
 
 import cutspheres as cs
 from cutspheres.modelling.problems import minimization
@@ -24,71 +26,123 @@ def _adds_to_numbers(x):
 
 
 @pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: x[0] if x[0] > 0 else 0,
+        lambda x: x[0] if x[1] else 0,
+        lambda x: max(x[0], x[1]),
+        lambda x: sorted(x)[0],
+        lambda x: np.where(np.zeros(2, int) < x, x, 0).sum(),
+        lambda x: np.where(x, 1, 0).sum(),
+        lambda x: -9 if x[0] in {1.0} else x[0],
+        lambda x: math.sin(x[0]),
+        lambda x: float(x @ x),
+        lambda x: [int(x[0]), round(x[0]), x[0] % 1, x[0] // 1],
+        lambda x: [np.floor(x), np.sign(x), np.sort(x)],
+        lambda x: special.gamma(x[0] + 3.5),
+        lambda x: np.linalg.det(np.outer(x, x) + np.eye(2)),
+        lambda x: x.argmax(),
+        _adds_to_numbers,
+    ],
+)
+def test_branches_rounding_and_conversions_are_not_refused(function):
+    assert_follows(function, 2, points=15)
+
+
+@pytest.mark.parametrize(
     ("function", "operation"),
     [
-        (lambda x: x[0] if x[0] > 0 else 0, r"comparison \(>\)"),
-        (lambda x: x[0] if x[1] else 0, "truth value"),
-        (lambda x: max(x[0], x[1]), "built-in max"),
-        (lambda x: sorted(x)[0], "comparison"),
-        (lambda x: np.where(np.zeros(2, int) < x, x, 0).sum(), r"comparison \(<\)"),
-        (lambda x: np.where(x, 1, 0).sum(), "numpy.where"),
-        (lambda x: x[0] == x[1], r"comparison \(==\)"),
-        (lambda x: -9 if x[0] in {1.0} else x[0], "key of a dict"),
+        (lambda x: x[0] == x[1], r"returns a comparison.*returns g\(x\)"),
         (lambda x: {(1.0, 1.0): -9}.get(tuple(x), x[0]), "key of a dict"),
-        (lambda x: math.sin(x[0]), "math.sin"),
-        (lambda x: float(x @ x), r"float\(\)"),
-        (lambda x: int(x[0]), r"int\(\)"),
-        (lambda x: round(x[0]), "round"),
-        (lambda x: x[0] % 1, "%"),
-        (lambda x: x[0] // 1, "//"),
-        (lambda x: np.floor(x).sum(), "floor"),
-        (lambda x: np.sign(x).sum(), "sign"),
-        (lambda x: special.gamma(x[0]), "gamma"),
-        (lambda x: np.sort(x)[0], "numpy.sort"),
-        (lambda x: np.linalg.det(np.outer(x, x)), "numpy.linalg.det"),
         (lambda x: np.linalg.norm(np.outer(x, x), 2), "matrix norm"),
         (lambda x: np.linalg.norm(x, 0), "order 0"),
-        (lambda x: x.argmax(), "argmax"),
         (lambda x: x.astype(np.float32).sum(), "float32"),
         (lambda x: np.sum(x, dtype=int), "int"),
         (lambda x: np.sum(x, where=[True, False]), "where"),
         (lambda x: np.exp(x, where=[True, False]).sum(), "where"),
         (lambda x: abs(x[0] * 1j), "complex"),
         (lambda x: (sparse.csr_array([[1j, 0]]) @ x).sum(), "complex"),
-        (lambda x: x[0] + np.inf, "infinite"),
-        (lambda x: x @ [1, np.nan], "NaN"),
+        (lambda x: x[0] + np.inf, "infinite.*finite entries"),
+        (lambda x: x @ [1, np.nan], "NaN.*finite entries"),
         (lambda x: np.nan, "NaN"),
         (lambda x: x[0] / 0, "zero"),
         (lambda x: (-2) ** x[0], "negative constant"),
         (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "masked"),
-        (lambda x: len(x.tobytes()), "tobytes"),
-        (_adds_to_numbers, "in place"),
     ],
 )
-def test_the_refusal_names_the_operation_the_function_and_the_ways_out(function, operation):
-    with pytest.raises(cs.TraceError, match=operation) as caught:
+def test_the_refusal_names_the_function_and_the_operation(function, operation):
+    with pytest.raises(cs.TraceError, match=rf"constraints\[1\].*{operation}"):
         cs.minimize(lambda x: x[0], BOX, [lambda x: x[1], function], time_limit=5)
-    assert "constraints[1]" in str(caught.value)
-    assert "Function(oracle, curvature)" in str(caught.value)
 
 
-def test_the_refusal_names_the_line():
-    def cost(x):
-        return math.exp(x[0])
+COMPILED = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(math.cos)
+DECLARE = "Declare it as cutspheres.Function(oracle, curvature), whose oracle may run any code."
+RULE = "Use a fixed rule, such as np.trapezoid."
+STEPS = "Write fixed steps, such as Runge and Kutta's, in a loop."
+DRAW = "Draw the numbers once, outside the function."
+ROOT = "Make the root part of x, and its equation a constraint."
 
-    line = cost.__code__.co_firstlineno + 1
-    with pytest.raises(cs.TraceError, match=rf"objective \(cost\).* {line} of test_trace_errors"):
-        minimization(cost, BOX)
+
+@pytest.mark.parametrize(
+    ("function", "call", "remedy"),
+    [
+        (lambda x: integrate.quad(lambda t: t * x[0], 0, 1)[0], "scipy.integrate.quad", RULE),
+        (lambda x: integrate.quad(np.cos, 0, x[0])[0], "scipy.integrate.quad", RULE),
+        (lambda x: integrate.solve_ivp(lambda t, y: -y, (0, 1), x).y[0, -1], "solve_ivp", STEPS),
+        (lambda x: integrate.odeint(lambda y, t: x[0] * y, 1, [0, 1])[1], "odeint", STEPS),
+        (lambda x: optimize.brentq(lambda t: t - x[0], -2, 2), "scipy.optimize.brentq", ROOT),
+        (lambda x: COMPILED(x[0]), "compiled code (through ctypes)", DECLARE),
+        (lambda x: special.j0(x[0]), "j0", DECLARE),
+        (lambda x: np.linalg.eigvalsh(np.outer(x, x))[0], "numpy.linalg.eigvalsh", DECLARE),
+        (lambda x: x[0] + np.random.rand(), "(numpy.random.rand)", DRAW),  # noqa: NPY002
+        (lambda x: x[0] + np.random.default_rng().normal(), "(numpy.random.normal)", DRAW),
+        (lambda x: x[0] + random.random(), "(random.random)", DRAW),
+    ],
+)
+def test_what_cannot_be_bounded_is_named_with_its_line_and_one_remedy(function, call, remedy):
+    with pytest.raises(cs.TraceError) as caught:
+        minimization(function, BOX)
+    place = f"at line {function.__code__.co_firstlineno} of test_trace_errors.py"
+    assert str(caught.value).startswith(f"cannot trace objective: {place}, it uses ")
+    assert str(caught.value).endswith(f"{call}. {remedy}")
+
+
+def test_compiled_code_may_compute_a_constant():
+    assert_follows(lambda x: x[0] * COMPILED(0.5), 1, points=2)
+
+
+def _iterates(x):
+    while (x := np.sin(3 * x))[0] < 0.9:
+        pass
+    return x[0]
+
+
+def _recurses(x):
+    return x[0] if x[0] > 0.9 else _recurses(np.sin(3 * x))
+
+
+@pytest.mark.parametrize(
+    ("function", "ending"),
+    [
+        (_iterates, "a loop that may not end. Give the loop a fixed number of steps."),
+        (_recurses, "a recursion that may not end. Give it a fixed depth."),
+    ],
+)
+def test_what_may_not_end(function, ending):
+    with pytest.raises(cs.TraceError) as caught:
+        minimization(function, BOX)
+    place = f"at line {function.__code__.co_firstlineno + 1} of test_trace_errors.py"
+    assert str(caught.value).endswith(f"({function.__name__}): {place}, it uses {ending}")
 
 
 def test_a_swallowed_refusal_still_counts():
     def guarded(x):
         try:
-            return x[0] if x[0] < 1e9 else 0
+            return special.j0(x[0])
         except Exception:
             return x[0]
 
-    with pytest.raises(cs.TraceError, match="comparison"):
+    with pytest.raises(cs.TraceError, match="j0"):
         minimization(guarded, BOX)
 
 
@@ -98,18 +152,21 @@ def test_a_fault_of_the_function_itself_comes_out_as_it_is():
     assert "objective" in caught.value.__notes__[0]
 
 
+def _is_on_numbers(x):
+    return "traced" not in repr(x)
+
+
 def test_functions_that_differ_from_their_trace():
-    counter, rng = itertools.count(), np.random.default_rng(0)
+    counter = itertools.count()
     for function in (
         lambda x: x[0] + next(counter),
-        lambda x: x[0] + 1e-6 * rng.random(),
-        lambda x: 1e-15 * (x[0] if isinstance(x, np.ndarray) else x[1]),
-        lambda x: np.log(x[0] - 0.5) * isinstance(x, np.ndarray),
+        lambda x: 1e-15 * (x[0] if _is_on_numbers(x) else x[1]),
+        lambda x: np.log(x[0] - 0.5) * _is_on_numbers(x),
     ):
         with pytest.raises(cs.TraceError, match=r"constraints\[0\].*differs"):
             traced(function, 2)
     with pytest.raises(cs.TraceError, match="2 values on numbers and 1 in the trace"):
-        traced(lambda x: x if isinstance(x, np.ndarray) else x[0], 2)
+        traced(lambda x: x if _is_on_numbers(x) else x[0], 2)
 
 
 def test_a_function_that_is_defined_where_its_trace_is_not():
@@ -117,22 +174,20 @@ def test_a_function_that_is_defined_where_its_trace_is_not():
         minimization(lambda x: np.exp(-1 / x[0] ** 2), [(0, 0)])
 
 
-def test_a_value_from_an_earlier_trace():
+def test_a_function_that_keeps_state():
     kept = collections.deque()
 
     def remembers(x):
         kept.append(x[0])
         return kept[0] * x[1]
 
-    with pytest.raises(cs.TraceError, match="on numbers"):
-        minimization(remembers, BOX)
-    with pytest.raises(cs.TraceError, match="earlier call"):
+    with pytest.raises(cs.TraceError, match=r"differs.*keep state"):
         minimization(remembers, BOX)
 
 
 def test_the_returned_point_is_checked_against_the_function():
     def has_a_hidden_well(x):
-        in_well = isinstance(x, np.ndarray) and abs(x[0]) < 1e-3
+        in_well = _is_on_numbers(x) and abs(x[0]) < 1e-3
         return x[0] ** 2 - in_well
 
     with pytest.raises(cs.TraceError, match="differs"):
@@ -231,18 +286,14 @@ def _with_a_pit(x, is_there):
         lambda x: _with_a_pit(x, CHOICES["helper"] == _helper),
         lambda x: _with_a_pit(x, getattr(_helper, "is_steep", False)),
         lambda x: _with_a_pit(x, CHOICES["helper"] is not None),
+        lambda x: _with_a_pit(x, CHOICES["reduce"] is np.max),
     ],
 )
-def test_stand_ins_take_the_branches_of_their_originals(function):
+def test_functions_and_objects_keep_their_identity(function):
     assert cs.minimize(function, BOX, maxiter=1000).fun == pytest.approx(-9, abs=1e-3)
 
 
-def test_code_that_could_tell_a_stand_in_apart_gets_none():
-    with pytest.raises(cs.TraceError, match="conversion"):
-        cs.minimize(lambda x: _with_a_pit(x, CHOICES["reduce"] is np.max), BOX, maxiter=1000)
-
-
-def test_the_copy_sets_attributes_on_the_real_object():
+def test_an_attribute_that_is_set_is_seen_by_methods():
     def function(x):
         x = np.asarray(x, float)
         MODEL.scale = 2.0

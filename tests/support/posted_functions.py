@@ -248,10 +248,11 @@ def wraps_an_angle(x):
 def stops_at_the_first_hit(x):
     for k, (a, b) in enumerate(TOWNS):
         if (x[0] - a) ** 2 + (x[1] - b) ** 2 < 2:
+            hit = k
             break
     else:
-        k = 5
-    return 3 - k % 3 + 0.1 * x[0]
+        hit = 5
+    return 3 - hit % 3 + 0.1 * x[0]
 
 
 @posted((0, 6), (0, 5))

@@ -12,7 +12,7 @@ from cutspheres._core.tape import Clock, Dependencies, Evaluator, Tape
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.points import seeded_points
 from cutspheres.model.program import Program
-from cutspheres.model.subprograms import subprogram
+from cutspheres.model.subprograms import Indices, subprogram
 
 _MOST_POINTS, _DRAWS, _MOST_SOUGHT, _NEWTON_STEPS = 24, 60, 30, 6
 
@@ -55,7 +55,7 @@ def points_on_both_sides(
         yield points[best]
 
 
-def _evaluator(tape: Tape, quantities: Ints) -> Evaluator:
+def _evaluator(tape: Tape, quantities: Indices) -> Evaluator:
     limits = np.zeros(len(quantities))
     return Evaluator(tape, quantities.astype(np.int32), limits, limits)
 

@@ -108,6 +108,10 @@ class Calls:
             and kind.__call__ is type.__call__
         ):
             return self._construct(function, args, keywords)
+        elif hasattr(kind, "restype"):
+            # The functions of ctypes cannot be hashed, and may have no name.
+            name = f"compiled code ({getattr(function, '__name__', 'through ctypes')})"
+            return self.native(functools.partial(function), args, keywords, is_dropped, name)
         elif kind is np.vectorize:
             return vectorized(self, function, *args, **keywords)
         elif kind.__hash__ is not None and (

@@ -85,7 +85,7 @@ def _floors(recorded: Program, outputs: Ints, lower: Floats, upper: Floats) -> F
 
 def _poles(recorded: Program, lower: Floats, upper: Floats) -> Mask | None:
     """The negative powers whose base may vanish, if another factor might vanish with it."""
-    is_pole = (recorded.op == Op.POWER.value) & (recorded.parameter < 0)
+    is_pole: Mask = (recorded.op == Op.POWER.value) & (recorded.parameter < 0)
     if not (is_pole.any() and np.isin(recorded.op, (Op.SIN, Op.COS, Op.EXP)).any()):
         return None
     least, most = ranges_where_defined(Tape(recorded, Clock()), lower, upper)

@@ -187,7 +187,7 @@ def _minors(a: Any) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
         raise np.linalg.LinAlgError("Last 2 dimensions of the array must be square")
     if a.shape[-1] > _MOST_ROWS:
         raise a.record.refuse(
-            f"a determinant, inverse or linear solve of more than {_MOST_ROWS} rows that depend on x",
+            f"a determinant, inverse or linear solve of over {_MOST_ROWS} rows that depend on x",
             "Make the solution part of x, and the equations constraints.",
         )
 
@@ -218,7 +218,7 @@ def _eliminated(a: Any, b: Any) -> Any:
     """Gauss and Jordan's method for a constant matrix, whose numbers choose the pivots."""
     numbers, rows = np.array(a, float), np.column_stack(lifted(a, b))
     for j in range(len(numbers)):
-        pivot = j + np.argmax(np.abs(numbers[j:, j]))
+        pivot = j + int(np.argmax(np.abs(numbers[j:, j])))
         if not numbers[pivot, j]:
             raise np.linalg.LinAlgError("Singular matrix")
         for table in (numbers, rows):

@@ -1,7 +1,7 @@
 """Makes outputs fit for a graph, in which every operation is carried out at every point.
 
-An operation that only a branch needs must not limit the domain elsewhere. So outside that branch, it
-gets the argument 1.
+An operation that only a branch needs must not limit the domain elsewhere. So outside that branch,
+it gets the argument 1.
 """
 
 from __future__ import annotations

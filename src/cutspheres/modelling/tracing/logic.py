@@ -36,14 +36,14 @@ def select(record: Recording, condition: Operand, chosen: Operand, other: Operan
         is_truth = record.are_truths(chosen) and record.are_truths(other)
         return record.truths(result) if is_truth else result
     condition, chosen, other = np.broadcast_arrays(condition, chosen, other)
-    result = np.where(condition == record.false, other, chosen)
+    results: Operand = np.where(condition == record.false, other, chosen)
     is_open = (condition != record.true) & (condition != record.false) & (chosen != other)
     if is_open.any():
         record.has_choices = True
         found = record.apply(Op.SELECT, (condition[is_open], chosen[is_open], other[is_open]))
         is_truth = record.are_truths(chosen) and record.are_truths(other)
-        result[is_open] = record.truths(found) if is_truth else found
-    return _plain(result)
+        results[is_open] = record.truths(found) if is_truth else found
+    return _plain(results)
 
 
 def opposite(record: Recording, condition: Operand) -> Operand:
@@ -99,7 +99,8 @@ def decided(record: Recording, conditions: Operand) -> Operand:
 
 def may_all_hold(record: Recording, conditions: list[int]) -> bool:
     """False only if logic alone rules that out. It goes by a truth table, a bit for each row."""
-    parts, pending = {}, list(conditions)
+    parts: dict[int, tuple[int, list[int]]] = {}
+    pending = list(conditions)
     while pending and len(parts) < _MOST_PARTS:
         if (q := pending.pop()) not in parts:
             op, args, weights, constant = record.parts_of(q)

@@ -71,7 +71,8 @@ def at_risk(record: Recording, program: Program, used: Indices) -> Indices:
     is_safe |= (most < 0) & is_power & (exponent == np.floor(exponent))
     first = program.index[program.start[used]]
     is_safe |= (program.op[first] == Op.SELECT.value) & (program.parameter[first] == 1)
-    return used[~is_safe]
+    risky: Indices = used[~is_safe]
+    return risky
 
 
 def dependents(program: Program, used: Indices, sources: Indices) -> list[int]:
@@ -220,7 +221,7 @@ class _Analysis:
             result = self._select(is_zero(record, t), self._constant(edge), result)
         result = self._select(is_beyond, self._constant(math.nan), result)
         result = self._select(inside.is_special, inside, result)
-        # Only further tests use this value. With a guard of its own, they need none that rests on them.
+        # Only tests use this value. With a guard of its own, they need none that rests on them.
         return result._replace(
             value=record.again(q, [guard(record, self._not(result.is_special), args[0])])
         )

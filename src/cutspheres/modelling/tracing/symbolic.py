@@ -215,7 +215,7 @@ class Traced:
     __pos__ = _forwarding(np.positive)
 
     def __divmod__(self, other: Any) -> Any:
-        return np.floor_divide(self, other), np.remainder(self, other)
+        return _binary(np.floor_divide)(self, other), _binary(np.remainder)(self, other)
 
     def __neg__(self) -> Any:
         return wrap(self.record, elementwise.negative(self.record, self.numbers))
@@ -261,7 +261,7 @@ class Traced:
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         kind = "O" if dtype is None else np.dtype(dtype).kind
         if kind in "bi":
-            return self != 0 if kind == "b" else np.trunc(self)
+            return _binary(np.not_equal)(self, 0) if kind == "b" else np.trunc(self)
         _check_type(self.record, dtype)
         if kind == "f" and self.is_truth:
             return +self

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import operator
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -227,7 +227,8 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         return len(self.coded)
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.values if self.ndim == 1 else self.coded)
+        entries: Iterable[Any] = self.values if self.ndim == 1 else self.coded
+        return iter(entries)
 
     def __bool__(self) -> bool:
         return bool(self.coded)
@@ -366,9 +367,8 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         if fill_value is not None:
             gaps = [np.isnan(array) for array in arrays]
             arrays = [np.where(gaps[k] & ~gaps[1 - k], fill_value, arrays[k]) for k in (0, 1)]
-        return template._like(
-            _OPERATORS.get(name, _OPERATORS.get(name[1:]))(*map(self._lifted, arrays))
-        )  # type: ignore[misc]
+        operation = _OPERATORS[name if name in _OPERATORS else name[1:]]
+        return template._like(operation(*map(self._lifted, arrays)))
 
     def abs(self) -> Any:
         return np.abs(self)

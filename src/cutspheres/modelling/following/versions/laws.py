@@ -20,6 +20,10 @@ from cutspheres.modelling.tracing.symbolic import Traced, wrap
 Formula = Callable[..., Any]
 
 
+def _are_positive(*shapes: Any) -> Any:
+    return functools.reduce(np.logical_and, (shape > 0 for shape in shapes), True)
+
+
 class Law(NamedTuple):
     logpdf: Formula
     cdf: Formula | None = None
@@ -30,9 +34,7 @@ class Law(NamedTuple):
     logcdf: Formula | None = None
     pdf: Formula | None = None
     """Given where it is finite at an end of the support, though its logarithm is not."""
-    is_valid: Formula = lambda *shapes: functools.reduce(
-        np.logical_and, (s > 0 for s in shapes), True
-    )
+    is_valid: Formula = _are_positive
 
 
 def _pi(z: Any) -> Any:
@@ -201,8 +203,9 @@ _OUTSIDE = {
 
 def _formula(law: Law, method: str) -> Formula | None:
     """The one given, or else one made from another."""
-    if (given := getattr(law, method, None)) is not None:
-        return given  # type: ignore[no-any-return]
+    given: Formula | None = getattr(law, method, None)
+    if given is not None:
+        return given
     if method in ("pdf", "sf", "cdf") and (logarithm := getattr(law, f"log{method}")) is not None:
         return lambda *args: np.exp(logarithm(*args))
     if method == "ppf" or not (law.cdf or law.logsf or law.logcdf):
@@ -317,11 +320,11 @@ def _unfrozen(family: Any, method: str, *args: Any, **keywords: Any) -> Any:
 
 def version_of(function: Any) -> Formula | None:
     """For a law, or a method of one, if an argument is traced."""
-    owner = getattr(function, "__self__", None)
+    owner: Any = getattr(function, "__self__", None)
     if _is_family(function):
         return functools.partial(Frozen, function)
     if _is_family(owner):
         return functools.partial(_unfrozen, owner, function.__name__)
     if _is_family(family := getattr(owner, "dist", None)):
-        return _Method(Frozen(family, *owner.args, **owner.kwds), function.__name__)  # type: ignore[union-attr]
+        return _Method(Frozen(family, *owner.args, **owner.kwds), function.__name__)
     return None

@@ -164,7 +164,7 @@ def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
 def _piecewise(
     calls: Calls, x: Any, condlist: Any, funclist: Any, *args: Any, **keywords: Any
 ) -> Any:
-    """Each function is applied everywhere, and counts where its condition is the last that holds."""
+    """Each function is applied everywhere, and counts where its condition is the last to hold."""
     x, conditions = _as_array(calls, x), _as_array(calls, condlist)
     conditions = conditions[None] if conditions.ndim <= x.ndim else conditions
     values = [calls.call(f, [x, *args], keywords) if callable(f) else f for f in funclist]
