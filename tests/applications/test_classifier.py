@@ -1,6 +1,8 @@
 import pickle
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from support.datasets import IRIS_OPTIMUM, iris_scale
 import cutspheres as cs
 
 pytest.importorskip("sklearn")
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -164,3 +167,19 @@ sys.exit(main(["classify", "data.csv"]))
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith("['b' 'a']")
+
+
+def test_a_clone_shares_the_executor_and_the_callback():
+    class Display:
+        def __init__(self):
+            self.lock = threading.Lock()
+
+        def __call__(self, xk):
+            pass
+
+    with ThreadPoolExecutor(1) as pool:
+        model = cs.NeymanPearsonClassifier(max_loss=[0.4], workers=pool, callback=Display())
+        twin = clone(make_pipeline(model))[0]
+        assert twin.get_params() == model.get_params()
+        assert twin.max_loss is not model.max_loss
+        assert twin.fit([[-2.0], [2.0]], [0, 1]).result_.success

@@ -109,3 +109,34 @@ def test_callback_forms():
 def test_bounds_of_the_wrong_length():
     with pytest.raises(ValueError, match="bounds has length 3, but x0"):
         solve(bounds=[(0, 1)] * 3)
+
+
+def solve_scalar(fun, **arguments):
+    return optimize.minimize_scalar(fun, method=cs.scipy_method, **arguments)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"bounds": (-3, 3)},
+        {"bounds": np.array([-3, np.inf]), "tol": 1e-6},
+        {"bounds": optimize.Bounds(-3, 3), "options": {"maxiter": 1000}},
+        {"bracket": (1, 2, 3)},
+        {},
+    ],
+)
+def test_minimize_scalar(arguments):
+    def tilted(x, tilt):
+        assert np.ndim(x) == 0
+        return x**4 - 8 * x**2 + tilt * x
+
+    result = solve_scalar(tilted, args=(1,), **arguments)
+    assert (result.success, np.ndim(result.x)) == (True, 0)
+    assert result.lower_bound <= LEAST == pytest.approx(tilted(result.x, 1), rel=1e-4)
+
+
+def test_minimize_scalar_without_a_point_or_with_bad_bounds():
+    result = solve_scalar(np.log, bounds=(-2, -1))
+    assert (result.status, result.x) == ("infeasible", None)
+    with pytest.raises(ValueError, match="bounds must be one pair"):
+        solve_scalar(np.cos, bounds=(0, 1, 2))

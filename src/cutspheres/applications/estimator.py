@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array, issparse
 
-from cutspheres.model.arrays import Floats, as_floats
+from cutspheres.model.arrays import as_floats
 
 __all__ = ["ConvergenceWarning", "Estimator"]
 
@@ -35,9 +37,15 @@ class PlainEstimator:
         return features
 
 
-def _matrix(given: Any) -> Floats:
-    features = as_floats(given.toarray() if hasattr(given, "toarray") else given, "X")
-    if features.ndim != 2 or not features.size:
+def _matrix(given: Any) -> Any:
+    """A sparse one stays sparse, so that one too wide is refused before it is made dense."""
+    features: Any
+    if issparse(given):
+        features = csr_array(given)  # type: ignore[call-overload]
+        features.data = as_floats(features.data, "X")
+    else:
+        features = as_floats(given, "X")
+    if features.ndim != 2 or 0 in features.shape:
         raise ValueError(f"X has shape {features.shape}, expected one row for each sample")
     return features
 
@@ -62,6 +70,15 @@ else:
                 # The priority class is favoured at the cost of overall accuracy.
                 tags.classifier_tags.poor_score = True
                 return tags
+
+            def __sklearn_clone__(self):
+                # Clones copy their parameters, but these two stand for things outside.
+                shared = {"workers": self.workers, "callback": self.callback}
+                bare = copy.copy(self)
+                vars(bare).update(dict.fromkeys(shared))
+                twin = super(Estimator, bare).__sklearn_clone__()
+                vars(twin).update(shared)
+                return twin
 
             def __sklearn_is_fitted__(self):
                 return hasattr(self, "coef_")

@@ -1,4 +1,4 @@
-"""A custom method for `scipy.optimize.minimize`."""
+"""A custom method for `scipy.optimize.minimize` and `scipy.optimize.minimize_scalar`."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeWarning
 
 from cutspheres.api import minimize
+from cutspheres.model.arrays import as_floats
 from cutspheres.model.oracles import Function
 from cutspheres.modelling.bounds import parse_bounds
-from cutspheres.modelling.constraints import with_arguments
+from cutspheres.modelling.constraints import check_function, with_arguments
 from cutspheres.result import Result
 from cutspheres.runs.settings import SettingsDict
 
 
 def scipy_method(
     fun: Any,
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     args: Any = (),
     *,
     jac: Any = None,
@@ -37,7 +38,9 @@ def scipy_method(
 ) -> Result:
     """Make `scipy.optimize.minimize` find the global minimum, and prove it.
 
-    Pass this function as its `method`.
+    Pass this function as its `method`, or as that of `scipy.optimize.minimize_scalar`. There `fun`
+    takes a number, `bounds` is one pair, `bracket` is only a hint, and the result's ``x`` is a
+    number.
 
     Parameters
     ----------
@@ -77,6 +80,12 @@ def scipy_method(
     >>> result.success, result.x.round(1)
     (True, array([-2.]))
     """
+    # Only `minimize_scalar` passes a bracket, and it always does.
+    is_scalar = "bracket" in options
+    if is_scalar:
+        fun, bounds = _of_a_vector(fun), _one_pair(bounds)
+        if (bracket := options.pop("bracket")) is not None and x0 is None:
+            x0 = np.median(as_floats(bracket, "bracket"))
     settings = _settings(options)
     if tol is not None:
         settings = {"rtol": tol, "atol": tol, **settings}
@@ -90,6 +99,8 @@ def scipy_method(
     result = minimize(
         objective, bounds, constraints, x0=x0, callback=_adapted(callback), **settings
     )
+    if is_scalar and result.x is not None:
+        result.update(x=result.x[0])
     if disp:
         print(result.message, result, sep="\n")
     return result
@@ -102,6 +113,22 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4
         )
     return {key: value for key, value in options.items() if key in known}
+
+
+def _of_a_vector(function: Any) -> Any:
+    """A `Function` is one already."""
+    check_function(function, "fun")
+    if isinstance(function, Function):
+        return function
+    return functools.wraps(function, updated=())(lambda x, *args: function(x[0], *args))
+
+
+def _one_pair(bounds: Any) -> Any:
+    if isinstance(bounds, Bounds):
+        return bounds
+    if bounds is not None and np.shape(bounds) != (2,):
+        raise ValueError(f"bounds must be one pair (lower, upper), got {bounds!r:.80}")
+    return [(None, None) if bounds is None else bounds]
 
 
 def _value_only(function: Any) -> Any:

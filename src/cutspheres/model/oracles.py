@@ -14,6 +14,7 @@ from cutspheres._core.tape import Clock
 from cutspheres._core.terms import OracleTerm
 from cutspheres.model.arrays import EPSILON, Floats, as_floats
 from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.problem import check_size
 
 _SIGNATURES = ("double(int,double*,double*,void*)", "double(int,double*,double*)")
 
@@ -121,7 +122,10 @@ def _curvature_on(function: Function, name: str, lower: Floats, upper: Floats) -
 
 
 def _checked(given: object, name: str) -> Floats:
-    curvature = as_floats(given.toarray() if hasattr(given, "toarray") else given, name)
+    if hasattr(given, "toarray"):
+        check_size(max(np.shape(given)))  # type: ignore[call-overload]
+        given = given.toarray()
+    curvature = as_floats(given, name)
     if curvature.ndim < 2:
         if (curvature < 0).any():
             raise ValueError(f"{name} must not be negative, got {curvature}")

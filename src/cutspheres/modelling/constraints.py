@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import issparse
 
 from cutspheres.model.arrays import as_floats
 from cutspheres.model.oracles import Function
@@ -17,7 +18,7 @@ class GivenConstraint(NamedTuple):
     """``lower <= body(x) <= upper``, where the limits are as the user gave them."""
 
     body: Any
-    """A `Function`, a plain function, or a matrix."""
+    """A `Function`, a plain function, or a dense or sparse matrix."""
     lower: Any
     upper: Any
     name: str
@@ -54,7 +55,7 @@ def _bound(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[Any
 
 def _parsed(item: Any, name: str) -> GivenConstraint:
     if isinstance(item, LinearConstraint):
-        matrix = as_floats(item.A.toarray() if hasattr(item.A, "toarray") else item.A, name)
+        matrix = item.A if issparse(item.A) else as_floats(item.A, name)
         return GivenConstraint(matrix, item.lb, item.ub, name)
     if isinstance(item, NonlinearConstraint):
         check_function(item.fun, f"{name}.fun")

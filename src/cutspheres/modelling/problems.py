@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock
@@ -76,6 +78,7 @@ class _Builder:
         self._lower, self._upper = lower, upper
         self._tracer = Tracer(lower, upper)
         self._traced: list[_Body] = []
+        self._linear_rows = 0
 
     def function(self, function: Any, name: str) -> _Body:
         if isinstance(function, Function):
@@ -109,7 +112,7 @@ class _Builder:
 
     def _constrained(self, item: GivenConstraint) -> _Body:
         given, least, most, name = item
-        is_matrix = isinstance(given, np.ndarray)
+        is_matrix = isinstance(given, np.ndarray) or sparse.issparse(given)
         body = self._linear(given, name) if is_matrix else self.function(given, name)
         body.limits = parse_limits(least, most, body.count, name)
         if isinstance(given, Function) and body.limits[0][0] > -math.inf:
@@ -119,11 +122,19 @@ class _Builder:
             )
         return body
 
-    def _linear(self, matrix: Floats, name: str) -> _Body:
+    def _linear(self, matrix: Any, name: str) -> _Body:
         if matrix.shape[1] != self.graph.size:
             raise ValueError(f"{name} has {matrix.shape[1]} columns, expected {self.graph.size}")
-        check_size(self.graph.size, len(matrix))
-        rows = [Affine({int(j): float(row[j]) for j in np.flatnonzero(row)}) for row in matrix]
+        self._linear_rows += matrix.shape[0]
+        check_size(self.graph.size, self._linear_rows)
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        columns, weights = matrix.indices.tolist(), as_floats(matrix.data, name).tolist()
+        rows = [
+            Affine(dict(zip(columns[first:last], weights[first:last], strict=True)))
+            for first, last in itertools.pairwise(matrix.indptr.tolist())
+        ]
         return _Body(name, len(rows), rows)
 
 
