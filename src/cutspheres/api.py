@@ -52,12 +52,15 @@ def minimize(
         Seconds, counted from this call.
     maxiter : int, optional
         The most nodes, or iterations of a cutting-sphere method.
+    maxfev : int, optional
+        The most calls of the oracles of all `Function` objects together. Plain functions are
+        traced, and do not count.
     x0 : array_like, optional
         A hint. It need not be feasible.
     rng : optional
         Anything that `numpy.random.default_rng` takes. The default is a fixed seed.
     workers : int or concurrent.futures.Executor, default 1
-        The number of threads (-1 for one per core), or an executor.
+        The number of threads (-1 for one per core that the process may use), or an executor.
     callback : callable, optional
         ``callback(intermediate_result)`` gets the present state, and ``callback(xk)`` the best
         point once there is one. Raising `StopIteration` in it ends the solve.
@@ -88,8 +91,8 @@ def minimize(
             positive at an upper limit and negative at a lower one. None if there are no such
             numbers, as at most kinks.
         status : Status
-            ``"optimal"``, ``"infeasible"``, ``"time_limit"``, ``"iteration_limit"``,
-            ``"cut_limit"``, ``"interrupted"`` or ``"numerical"``.
+            ``"optimal"``, ``"infeasible"``, ``"unbounded"``, ``"time_limit"``,
+            ``"iteration_limit"``, ``"cut_limit"``, ``"interrupted"`` or ``"numerical"``.
         success : bool
             Whether the status is ``"optimal"``.
         message : str

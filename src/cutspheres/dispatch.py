@@ -11,7 +11,9 @@ from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut import method as branch_and_cut
 from cutspheres.errors import MissingBoundError
 from cutspheres.model.problem import Problem
+from cutspheres.rays.candidates import prove_unbounded
 from cutspheres.result import Result, Status, blank_result
+from cutspheres.runs.interrupts import single_interrupt
 from cutspheres.runs.oracle_checks import probe_oracles
 from cutspheres.runs.settings import Settings
 from cutspheres.runs.state import Run, Stop
@@ -46,14 +48,15 @@ def state_and_solve(
 @contextlib.contextmanager
 def interrupt_with_result(started: float, **extras: object) -> Iterator[None]:
     """Give a result also to a Ctrl-C that comes during set-up, with these further fields."""
-    try:
-        yield
-    except KeyboardInterrupt as interrupt:
-        if not hasattr(interrupt, "result"):
-            result = blank_result(Status.INTERRUPTED, time.perf_counter() - started)
-            result.update(extras)
-            interrupt.result = result  # type: ignore[attr-defined]
-        raise
+    with single_interrupt():
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            if not hasattr(interrupt, "result"):
+                result = blank_result(Status.INTERRUPTED, time.perf_counter() - started)
+                result.update(extras)
+                interrupt.result = result  # type: ignore[attr-defined]
+            raise
 
 
 def solve(problem: Problem, settings: Settings, started: float | None = None) -> Result:
@@ -61,24 +64,46 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
     if settings.x0 is not None and settings.x0.shape != (problem.size,):
         raise ValueError(f"x0 has shape {settings.x0.shape}, expected ({problem.size},)")
     run = Run(problem, settings, time.perf_counter() if started is None else started)
-    with contextlib.ExitStack() as stack:
-        if settings.progress:
-            from cutspheres.runs.progress import display
-
-            run.observers.append(stack.enter_context(display(settings)))
+    with single_interrupt():
         try:
-            if settings.x0 is not None:
-                run.offer(settings.x0)
-                run.show()
-            probe_oracles(run)
-            return run.result(reach_verdict(run, _METHODS[settings.method]))
-        except TimeUp:
-            return run.result(Status.TIME_LIMIT)
-        except Stop as stop:
-            return run.result(stop.status, stop.message)
-        except MissingBoundError as error:
-            error.result = run.result(Status.NUMERICAL, f"The {error}.")
-            raise
+            with contextlib.ExitStack() as stack:
+                if settings.progress:
+                    from cutspheres.runs.progress import display
+
+                    run.observers.append(stack.enter_context(display(settings)))
+                return _outcome(run)
         except KeyboardInterrupt as interrupt:
+            run.salvage()
             interrupt.result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
             raise
+
+
+def _outcome(run: Run) -> Result:
+    message = None
+    try:
+        if run.settings.x0 is not None:
+            run.offer(run.settings.x0)
+            run.show()
+        probe_oracles(run)
+        if (proof := prove_unbounded(run, is_quick=True)) is not None:
+            raise Stop(Status.UNBOUNDED, proof)
+        status = reach_verdict(run, _METHODS[run.settings.method])
+    except TimeUp:
+        status = Status.TIME_LIMIT
+    except Stop as stop:
+        status, message = stop.status, stop.message
+    except MissingBoundError as error:
+        if (proof := prove_unbounded(run)) is not None:
+            return run.result(Status.UNBOUNDED, proof)
+        run.salvage()
+        error.result = run.result(Status.NUMERICAL, f"The {error}.")
+        raise
+    if status == Status.NUMERICAL and (proof := prove_unbounded(run)) is not None:
+        status, message = Status.UNBOUNDED, proof
+    if run.calls.is_exhausted and status in (Status.TIME_LIMIT, Status.NUMERICAL):
+        status, message = Status.ITERATION_LIMIT, "The limit on calls of oracles was reached."
+    # A callback that stops the solve gets the point that it has seen.
+    is_chosen = status == Status.INTERRUPTED and run.x is not None
+    if not (is_chosen or status in (Status.OPTIMAL, Status.INFEASIBLE)):
+        run.salvage()
+    return run.result(status, message)

@@ -25,6 +25,7 @@ class Status(StrEnum):
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
     CUT_LIMIT = "cut_limit"
@@ -35,6 +36,7 @@ class Status(StrEnum):
 MESSAGES = {
     Status.OPTIMAL: "The point is proven optimal within the tolerance.",
     Status.INFEASIBLE: "The problem is proven infeasible.",
+    Status.UNBOUNDED: "The problem is proven unbounded.",
     Status.TIME_LIMIT: "The time limit was reached.",
     Status.ITERATION_LIMIT: "The iteration limit was reached.",
     Status.CUT_LIMIT: "The limit on the number of cuts was reached.",

@@ -150,7 +150,7 @@ def test_missing_bounds_are_derived(objective, size, constraints, optimum):
 
 @pytest.mark.parametrize(
     "objective",
-    [linear(1, -1), outside_ball(0), lambda x: x[0] - x[1], lambda x: -x[0] * x[1] ** 2],
+    [linear(1, -1), outside_ball(0), lambda x: x[1] * np.sin(x[1]) + x[0]],
 )
 def test_a_bound_that_cannot_be_derived_is_named(objective):
     with pytest.raises(ValueError, match=r"x\[1\] has no upper bound"):

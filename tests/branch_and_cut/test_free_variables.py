@@ -8,6 +8,7 @@ from support.nl_files import nl_text
 import cutspheres as cs
 from cutspheres.branch_and_cut.free_variables import watch
 from cutspheres.cli import main
+from cutspheres.rays.proof import Checker
 
 FREE, POSITIVE = (None, None), (0, None)
 TIMES = np.linspace(0, 4, 12)
@@ -72,7 +73,9 @@ def test_least_area_for_a_volume(area, volume, size, optimum):
         (lambda x: -x[1], [POSITIVE] * 2, lambda x: [x[0] - x[0] ** 2, x[0] * x[1] - 1]),
     ],
 )
-def test_a_function_that_falls_far_out_is_not_proven(objective, bounds, constraint):
+def test_a_function_that_falls_far_out_gets_no_bound(monkeypatch, objective, bounds, constraint):
+    assert cs.minimize(objective, bounds, constraint).status == "unbounded"
+    monkeypatch.setattr(Checker, "proves", lambda *args: False)
     with pytest.raises(ValueError, match=r"has no (upper|lower) bound") as error:
         cs.minimize(objective, bounds, constraint)
     assert error.value.result.lower_bound < -1e9
@@ -112,7 +115,8 @@ def test_a_slack_without_a_bound_does_not_end_a_long_search(monkeypatch):
     assert result.status == "iteration_limit"
 
 
-def test_the_sol_file_keeps_the_point(tmp_path, capsys):
+def test_the_sol_file_keeps_the_point(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Checker, "proves", lambda *args: False)
     (tmp_path / "model.nl").write_text(nl_text("o1 o77 o1 v1 n2 v0", ["2 0", "0 0 5"]))
     assert main([str(tmp_path / "model"), "-AMPL"]) == 0
     assert "no upper bound" in capsys.readouterr().out

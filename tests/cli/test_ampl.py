@@ -4,7 +4,7 @@ import os
 import sysconfig
 
 import pytest
-from support.nl_files import LARGEST_PRODUCT, spread_points, to_binary
+from support.nl_files import LARGEST_PRODUCT, nl_text, spread_points, to_binary
 
 from cutspheres.cli import main
 from cutspheres.interfaces.nl.solution import solve_code
@@ -65,6 +65,15 @@ def test_pyomo_hears_of_infeasibility(solver):
     assert model.x() == 2
 
 
+def test_pyomo_hears_of_unboundedness(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(0, None))
+    model.gain = pyo.Objective(expr=model.x[0] + model.x[1], sense=pyo.maximize)
+    model.row = pyo.Constraint(expr=model.x[0] - model.x[1] <= 1)
+    answer = solver.solve(model).solver
+    assert (answer.termination_condition, answer.id) == (Condition.unbounded, 300)
+
+
 def test_pyomo_gets_the_best_point_at_a_time_limit(solver):
     model = spread_points(12)
     results = solver.solve(model, options={"time_limit": 0.5})
@@ -120,11 +129,34 @@ def test_solution_file(call, how):
         ([], "maxiter = 0", 471),
         ([], "RTOL 0.1 maxiter='0'", 471),
         (["maxiter=1e6"], "maxiter=0", 0),
+        (["maxfev=10"], "", 0),
         (["time-limit=0"], "", 470),
     ],
 )
 def test_options(call, words, environment, code):
     assert call(*words, environment=environment).solver.id == code
+
+
+@pytest.mark.parametrize(
+    ("start", "limit", "is_said"),
+    [
+        ("x1\n0 0", "time_limit=0", True),
+        ("", "time_limit=0", False),
+        ("x1\n0 0", "maxiter=0", False),
+    ],
+)
+def test_jump_reads_a_time_limit_with_a_point_from_the_message(call, start, limit, is_said):
+    content = nl_text("o2 v0 o41 o2 n9 v0", extra=start).encode()
+    assert (
+        "time limit, feasible solution" in call(limit, content=content).solver.message
+    ) == is_said
+
+
+def test_a_quotient_to_a_variable_power(call):
+    content = nl_text("o0 o5 o3 v0 v1 v1 v1", ["0 1 10"] * 2).encode()
+    results = call(content=content)
+    values = [entry["Value"] for entry in results.solution(0).variable.values()]
+    assert (results.solver.id, values) == (0, pytest.approx([1, 1], abs=0.03))
 
 
 def test_values_with_spaces_and_pairs(call, monkeypatch):
@@ -165,6 +197,7 @@ def test_unreadable_model_leaves_no_earlier_answer(call, tmp_path):
 def test_only_proofs_get_the_codes_of_proofs():
     kinds = {status: solve_code(status, has_point=True) // 100 for status in Status}
     assert (kinds.pop(Status.OPTIMAL), kinds.pop(Status.INFEASIBLE)) == (0, 2)
+    assert kinds.pop(Status.UNBOUNDED) == 3
     assert set(kinds.values()) == {4}
 
 

@@ -41,6 +41,15 @@ def test_json_is_in_the_models_own_sense(solve):
     assert answer["seconds"] > 0
 
 
+def test_an_unbounded_model_is_reported_but_is_no_success(solve):
+    code, out, err = solve(nl_text("v0", ["2 1"], maximize=True), "--json")
+    answer = strict_json(out)
+    assert (code, answer["status"], answer["bound"]) == (2, "unbounded", None)
+    assert answer["x"][0] >= 1
+    assert "v0 rises" in answer["message"]
+    assert "unbounded" in err
+
+
 def test_proven_infeasibility_is_a_success_with_nulls(solve):
     code, out, _ = solve(INFEASIBLE, "--json")
     answer = strict_json(out)

@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint
 import cutspheres as cs
 from cutspheres.branch_and_cut.lagrangian.prover import Prover
 from cutspheres.branch_and_cut.workers.worker import Worker
+from cutspheres.runs.settings import Settings
 
 EVERY_WAY = [{}, {"workers": 2}, *({"method": name} for name in ("exact", "restart", "inexact"))]
 NINE_CIRCLES = 3.613125929753
@@ -153,6 +154,7 @@ def test_too_many_variables_are_refused():
         ("time_limit", "long"),
         ("time_limit", -1),
         ("maxiter", 1.5),
+        ("maxfev", -1),
         ("x0", [0]),
         ("x0", [np.nan] * 6),
         ("rng", "seed"),
@@ -221,3 +223,11 @@ def test_the_deadline_ends_a_long_linear_program(monkeypatch):
         bounds.append(cs.minimize(lambda x: cost @ x, [(-1, 1)] * 100, rows, maxiter=1).lower_bound)
     assert works[0] < works[1] / 4
     assert bounds[0] < bounds[1]
+
+
+def test_one_worker_for_each_processor_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: {3, 5, 7}, raising=False)
+    assert Settings.parse({"workers": np.int64(-1)}).workers == 3
+    monkeypatch.delattr("os.sched_getaffinity")
+    assert Settings.parse({"workers": -1}).workers == 64

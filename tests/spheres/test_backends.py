@@ -1,5 +1,7 @@
 """Gurobi against the native back end, and the ways in which it can fail."""
 
+import os
+import signal
 import sys
 
 import numpy as np
@@ -81,3 +83,18 @@ def test_an_interrupt_refutes_nothing(gurobipy, monkeypatch, method):
     result = cs.minimize(objective, [(-1, 1)] * 2, method=method, options=GUROBI)
     assert (result.status, result.message) == ("interrupted", "Gurobi was interrupted.")
     assert result.lower_bound <= cs.minimize(objective, [(-1, 1)] * 2).fun
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_within_gurobi_propagates_and_prints_nothing(gurobipy, monkeypatch, capfd):
+    presses = [signal.SIGINT]
+
+    class Pressed(gurobipy.Model):
+        def optimize(self):
+            super().optimize(lambda *_: presses and os.kill(os.getpid(), presses.pop()))
+
+    monkeypatch.setattr(gurobipy, "Model", Pressed)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        cs.pack_circles([1] * 7, method="exact", options=GUROBI)
+    assert (caught.value.result.status, capfd.readouterr().out) == ("interrupted", "")
+    assert caught.value.result.lower_bound <= 3

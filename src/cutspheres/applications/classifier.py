@@ -44,8 +44,10 @@ class NeymanPearsonClassifier(Estimator):
         Add a feature that is always 1. Its weight counts towards `max_norm`.
     time_limit : float or None
         Seconds. A fit that stops early keeps its best classifier, and warns with the gap.
-    method, rtol, atol, feastol, maxiter, x0, rng, workers, callback, progress, checkpoint, options
+    method, rtol, atol, feastol, maxiter, maxfev, x0, rng
         As for `minimize`.
+    workers, callback, progress, checkpoint, options
+        Likewise. A clone shares the executor and the callback.
 
     Attributes
     ----------
@@ -71,6 +73,8 @@ class NeymanPearsonClassifier(Estimator):
     0.069
     """
 
+    maxfev: int | None = None  # for stored pickles that lack it
+
     def __init__(
         self,
         max_norm: float = defaults.MAX_NORM,
@@ -84,6 +88,7 @@ class NeymanPearsonClassifier(Estimator):
         feastol: float = defaults.FEASTOL,
         time_limit: float | None = defaults.CLASSIFIER_TIME_LIMIT,
         maxiter: int | None = None,
+        maxfev: int | None = None,
         x0: ArrayLike | None = None,
         rng: Any = None,
         workers: int | Executor = 1,
@@ -102,6 +107,7 @@ class NeymanPearsonClassifier(Estimator):
         self.feastol = feastol
         self.time_limit = time_limit
         self.maxiter = maxiter
+        self.maxfev = maxfev
         self.x0 = x0
         self.rng = rng
         self.workers = workers

@@ -65,6 +65,8 @@ def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) 
         except (CurvatureError, MemoryError):
             raise  # the open regions may no longer cover the problem
         except BaseException:
+            if checkpoint is not None:
+                run.salvage()
             _take_stock(run, team, checkpoint)
             raise
         _take_stock(run, team, checkpoint)

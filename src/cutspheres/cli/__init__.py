@@ -5,23 +5,31 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 
 from cutspheres.cli.outcome import BAD_INPUT, INPUT_ERRORS, STOPPED, complain, describe
 from cutspheres.cli.parser import main_parser
+from cutspheres.runs.interrupts import single_interrupt
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
+    # Batch schedulers, containers and `timeout` stop a job with SIGTERM.
+    with single_interrupt(signal.SIGTERM):
+        return _exit_code(list(sys.argv[1:] if argv is None else argv))
+
+
+def _exit_code(words: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            code = _dispatch(words)
         print(end="", flush=True)
     except BrokenPipeError:
         _discard_output()

@@ -15,7 +15,13 @@ from cutspheres.cli.report import Report, aligned, number
 from cutspheres.cli.solve import solve_file
 from cutspheres.errors import MissingBoundError
 from cutspheres.interfaces.nl.header import read_header
-from cutspheres.interfaces.nl.solution import OUT_OF_MEMORY, REFUSED, solve_code, write_sol
+from cutspheres.interfaces.nl.solution import (
+    OUT_OF_MEMORY,
+    REFUSED,
+    solve_code,
+    status_words,
+    write_sol,
+)
 from cutspheres.runs.settings import SettingsDict
 
 _ENVIRONMENT = "cutspheres_options"
@@ -69,7 +75,8 @@ def run(words: Sequence[str]) -> int:
 def _summary(report: Report) -> str:
     result = report.result
     return (
-        f"{result.status}; objective {number(report.objective)}, bound {number(report.bound)}, "
+        f"{status_words(result.status, result.x is not None)}; "
+        f"objective {number(report.objective)}, bound {number(report.bound)}, "
         f"{result.nit} iterations. {result.message}"
     )
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from cutspheres.cli import picture
 from cutspheres.cli.flags import OPTIONS, SETTINGS, flag_of
-from cutspheres.cli.outcome import SOLVED, STOPPED
+from cutspheres.cli.outcome import BAD_INPUT, SOLVED, STOPPED, complain
 from cutspheres.cli.report import Report
 from cutspheres.result import Status
 from cutspheres.runs.defaults import METHODS
@@ -37,6 +37,10 @@ def execute(arguments: argparse.Namespace) -> int:
             report.save()
         if arguments.plot:
             picture.save(report.draw, arguments.plot)
+    if report.result.status == Status.UNBOUNDED:
+        # Scripts take exit code 0 to mean that there is an optimum, or no point at all.
+        complain(f"error: {report.result.message}")
+        return BAD_INPUT
     return SOLVED if report.result.status in (Status.OPTIMAL, Status.INFEASIBLE) else STOPPED
 
 

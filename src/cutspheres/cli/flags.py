@@ -33,6 +33,7 @@ SETTINGS = {
     ),
     "feastol": _flag(float, "TOL", f"largest violation allowed (default: {FEASTOL})"),
     "maxiter": _flag(whole_number, "N", "stop after this many nodes or iterations"),
+    "maxfev": _flag(whole_number, "N", "most calls of declared oracles; formulas do not count"),
     "workers": _flag(whole_number, "N", "threads, or -1 for one per processor (default: 1)"),
     "seed": _flag(whole_number, "N", "seed of the random starts (default: a fixed one)"),
     "checkpoint": _flag(str, "FILE", "save the search here, and resume from it if it exists"),

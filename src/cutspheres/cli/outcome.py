@@ -8,6 +8,8 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from cutspheres.runs.interrupts import finish_undisturbed
+
 if TYPE_CHECKING:
     from cutspheres.result import Result
 
@@ -18,7 +20,7 @@ INPUT_ERRORS = (ValueError, OSError, ImportError)
 
 
 def until_interrupted(solve: Callable[[], Result]) -> Result:
-    """The result of `solve`, or its result so far at Ctrl-C."""
+    """The result of `solve`, or its result so far at Ctrl-C or SIGTERM."""
     try:
         return solve()
     except KeyboardInterrupt as interrupt:
@@ -26,6 +28,8 @@ def until_interrupted(solve: Callable[[], Result]) -> Result:
         if result is None:
             raise
         return result
+    finally:
+        finish_undisturbed()
 
 
 def describe(error: Exception) -> str:

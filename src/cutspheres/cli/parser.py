@@ -21,7 +21,8 @@ examples:
   cutspheres solve model.nl --json
   cutspheres model -AMPL time_limit=60      as AMPL and Pyomo call a solver
 
-exit code: 0 solved or proven infeasible, 1 stopped early, 2 bad input
+exit code: 0 solved or proven infeasible, 1 stopped early,
+2 bad input or an unbounded model
 Each command has its own --help."""
 
 

@@ -27,6 +27,7 @@ class SettingsDict(TypedDict, total=False):
     feastol: float
     time_limit: float | None
     maxiter: int | None
+    maxfev: int | None
     x0: ArrayLike | None
     rng: Any
     workers: int | Executor
@@ -44,6 +45,7 @@ class Settings:
     feastol: float = FEASTOL
     time_limit: float | None = None
     maxiter: int | None = None
+    maxfev: int | None = None
     x0: Floats | None = None
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     workers: int | Executor = 1
@@ -116,8 +118,10 @@ def _rng(value: Any, name: str) -> np.random.Generator:
 def _workers(value: Any, name: str) -> int | Executor:
     if isinstance(value, Executor):
         return value
-    if isinstance(value, int) and value == -1:
-        return os.cpu_count() or 1
+    if isinstance(value, numbers.Integral) and value == -1:
+        # A batch scheduler, a container or taskset may allow fewer than the machine has.
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number of threads or an Executor, got {value!r}")
     return count(value, name, 1)
@@ -139,6 +143,7 @@ _PARSERS: dict[str, Callable[[Any, str], Any]] = {
     "feastol": positive,
     "time_limit": lambda value, name: nonnegative(value, name, finite=False),
     "maxiter": count,
+    "maxfev": count,
     "x0": lambda value, name: np.atleast_1d(as_floats(value, name)),
     "rng": _rng,
     "workers": _workers,

@@ -19,6 +19,7 @@ from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
 from cutspheres.runs.jumps import Jumps
 from cutspheres.runs.multipliers import fit_multipliers
+from cutspheres.runs.oracle_calls import OracleCalls
 from cutspheres.runs.settings import Settings
 
 logger = logging.getLogger("cutspheres")
@@ -26,6 +27,7 @@ logger = logging.getLogger("cutspheres")
 _SPARE_INCUMBENTS = 8
 # The seconds past the time limit that multipliers may take.
 _GRACE = 0.02
+_NO_MULTIPLIERS = (Status.INTERRUPTED, Status.UNBOUNDED)
 
 
 class Stop(Exception):
@@ -41,12 +43,13 @@ class Run:
     """One solve. Values are the model's; `Problem.units` applies to what users see."""
 
     def __init__(self, problem: Problem, settings: Settings, started: float) -> None:
-        self.problem = problem
         self.settings = settings
         self._started = started
         limit = math.inf if settings.time_limit is None else settings.time_limit
         self.clock = Clock(limit - self.seconds)
-        self.functions = Functions.of(problem)
+        self.calls = OracleCalls(problem, self.clock, settings.maxfev, settings.feastol)
+        self.problem = self.calls.problem
+        self.functions = Functions.of(self.problem)
         self.evaluator = self.functions.evaluator(self.clock)
         self.jumps = Jumps.of(problem, self.functions.program)
         self.x: Floats | None = None
@@ -88,6 +91,10 @@ class Run:
         return [row._replace(lower=row.lower - slack, upper=row.upper + slack) for row in rows]
 
     @property
+    def _nfev(self) -> int:
+        return self.calls.count if self.calls.is_capped else self.evaluator.calls + self.other_calls
+
+    @property
     def converged(self) -> bool:
         return self._closes_gap(self.fun, self.lower_bound)
 
@@ -123,6 +130,21 @@ class Run:
         self.x, self.fun, self.is_polished = x.copy(), fun, False
         self._incumbents = [*self._incumbents[-_SPARE_INCUMBENTS:], (self.x, fun, violation)]
         return True
+
+    def replace_incumbent(self, x: Floats) -> bool:
+        """As `offer`, but `x` need not be better."""
+        fun, self.fun = self.fun, math.inf
+        is_taken = False
+        try:
+            is_taken = self.offer(x)
+        finally:
+            self.fun = self.fun if is_taken else fun
+        return is_taken
+
+    def salvage(self) -> None:
+        """At an early stop, take the best point at which the oracles were evaluated."""
+        if self.calls.best is not None:
+            self.accept(*self.calls.best)
 
     def prove(self, lower_bound: float) -> None:
         """Note a proven bound on the optimum."""
@@ -170,12 +192,14 @@ class Run:
             raise Stop(Status.INTERRUPTED, "The callback stopped the solve.") from None
 
     def result(self, status: Status, message: str | None = None) -> Result:
-        x, fun, violation = self._audited_incumbent()
+        x, fun, violation = self.audited_incumbent()
         if status == Status.INFEASIBLE:
             self.lower_bound = math.inf
             if x is not None:
                 # Nothing is feasible exactly, but this point is within the tolerance.
                 status, message = Status.OPTIMAL, None
+        elif status == Status.UNBOUNDED:
+            self.lower_bound = -math.inf
         elif status == Status.OPTIMAL and self._audit_lost_ground(fun):
             status = Status.NUMERICAL
             message = "Rounding differs too much between the function and its trace."
@@ -191,12 +215,12 @@ class Run:
             x=point,
             **values,
             maxcv=violation,
-            multipliers=None if x is None or status == Status.INTERRUPTED else self._multipliers(x),
+            multipliers=None if x is None or status in _NO_MULTIPLIERS else self._multipliers(x),
             status=status,
             success=status == Status.OPTIMAL,
             message=message or MESSAGES[status],
             nit=self.nit,
-            nfev=self.evaluator.calls + self.other_calls,
+            nfev=self._nfev,
             seconds=self.seconds,
             history=self.history,
             **self.extras,
@@ -246,7 +270,8 @@ class Run:
             self._closes_gap(fun, self.lower_bound)
         )
 
-    def _audited_incumbent(self) -> tuple[Floats | None, float, float]:
+    def audited_incumbent(self) -> tuple[Floats | None, float, float]:
+        """The best point that the user's own code accepts, with its objective and violation."""
         for x, fun, violation in reversed(self._incumbents):
             if self.problem.audit is not None:
                 fun, violation = self.problem.audit(x, fun, violation)

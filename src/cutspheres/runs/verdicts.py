@@ -151,7 +151,7 @@ def _search_again(run: Run, method: Method, atol: float, allowance: Allowance) -
     except (TimeUp, MissingBoundError):
         return False
     except Stop as stop:
-        if stop.status == Status.INTERRUPTED:
+        if stop.status in (Status.INTERRUPTED, Status.UNBOUNDED):
             raise
         return False
     finally:

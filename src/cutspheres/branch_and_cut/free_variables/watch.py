@@ -1,4 +1,4 @@
-"""Watches a search whose variables lack bounds: derives them, or says that one is needed."""
+"""Watches a search whose variables lack bounds: derives them, or says why it cannot."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.team import Team
 from cutspheres.errors import MissingBoundError
 from cutspheres.model.problem import Problem
-from cutspheres.runs.state import Run
+from cutspheres.rays.candidates import prove_unbounded
+from cutspheres.result import Status
+from cutspheres.runs.state import Run, Stop
 
 # In the units of `Run.work`. Most searches find their bounds before the first derivation.
 _FIRST_DERIVATION = 2e7
@@ -28,6 +30,7 @@ class FreeVariables:
         self._run, self._problem, self._plan, self._team = run, problem, plan, team
         self._is_free = not np.isfinite([problem.lower, problem.upper]).all()
         self._next_derivation, self._next_mark = _FIRST_DERIVATION, _PATIENCE / 4
+        self._next_ray = _FIRST_DERIVATION
         self._marks: list[float] = []
         """The search's bound each time that its work had doubled."""
 
@@ -47,7 +50,12 @@ class FreeVariables:
             raise MissingBoundError(self._problem.variable_name(missing[0]), missing[1])
         if work >= self._next_derivation and self._team.open_bound == -math.inf:
             self._next_derivation = 8 * work
-            return self._derive(min(work / 2, _LAST_DERIVATION))
+            if (narrower := self._derive(min(work / 2, _LAST_DERIVATION))) is not None:
+                return narrower
+        if work >= self._next_ray:
+            self._next_ray = 4 * work
+            if (proof := prove_unbounded(self._run, work)) is not None:
+                raise Stop(Status.UNBOUNDED, proof)
         return None
 
     def _derive(self, work: float) -> Problem | None:

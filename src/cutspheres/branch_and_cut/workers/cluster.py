@@ -25,6 +25,7 @@ from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.team import Team
 from cutspheres.branch_and_cut.workers.worker import Experience, Setback, Worker
+from cutspheres.runs.oracle_calls import OracleCalls
 from cutspheres.runs.settings import Settings
 from cutspheres.runs.state import Run
 
@@ -36,6 +37,8 @@ _SLICE_MEMORY = 2**18
 _FIRST_REGIONS = 4
 _MAX_BATCH = 1024
 _MAX_LOSSES = 5
+# A slice starts without cuts, so it gets nowhere with fewer calls of oracles.
+_FEWEST_CALLS = 64
 
 
 class Report(NamedTuple):
@@ -59,15 +62,17 @@ class Slice:
         self, run: Run, outline: Outline, regions: Regions, experience: Experience, nodes: int
     ) -> None:
         given = run.settings
-        self.problem = dataclasses.replace(run.problem, audit=None)
+        self.problem = dataclasses.replace(run.calls.given, audit=None)
         self.settings = Settings(
             rtol=given.rtol,
             atol=given.atol,
             feastol=given.feastol,
             time_limit=run.clock.remaining,
+            maxfev=_share_of_calls(run.calls),
             rng=np.random.default_rng(given.rng.integers(2**63)),
         )
-        self.outline, self.regions, self.experience = outline, regions, experience
+        self.outline = dataclasses.replace(outline, program=run.calls.unwatched(outline.program))
+        self.regions, self.experience = regions, experience
         self.incumbent = None if run.x is None else Point(run.x, run.fun, given.feastol)
         self.nodes, self.unit = nodes, run.unit
         length = min(max(run.seconds / 3, _SHORTEST_SLICE), _LONGEST_SLICE)
@@ -83,7 +88,8 @@ class Slice:
         run.unit = self.unit
         if self.incumbent is not None:
             run.adopt(*self.incumbent)
-        worker = Worker(run, self.outline, run.settings.rng, _SLICE_MEMORY, threading.Lock())
+        outline = dataclasses.replace(self.outline, program=run.calls.watched(self.outline.program))
+        worker = Worker(run, outline, run.settings.rng, _SLICE_MEMORY, threading.Lock())
         worker.experience = self.experience
         search = worker.search
         search.frontier.add(*self.regions)
@@ -92,6 +98,8 @@ class Slice:
                 worker.advance(math.inf, self.nodes - search.nodes, self.seconds - run.seconds)
                 if run.seconds >= self.seconds:
                     break
+        if run.calls.best is not None:
+            worker.found(*run.calls.best)
         return Report(
             worker.export(),
             worker.best,
@@ -99,11 +107,20 @@ class Slice:
             worker.setback,
             worker.experience,
             search.nodes,
-            worker.calls,
+            run.calls.count if run.calls.is_capped else worker.calls,
             search.work,
             run.least_violation,
             run.seconds,
         )
+
+
+def _share_of_calls(calls: OracleCalls) -> int | None:
+    """Set aside some of `maxfev` for a slice, which gives back what it does not use."""
+    if not calls.is_capped:
+        return None
+    left = int(calls.limit) - calls.count
+    calls.count += (share := max(left // 4, min(left, _FEWEST_CALLS)))
+    return share
 
 
 class Cluster(Team):
@@ -164,6 +181,10 @@ class Cluster(Team):
     def _hand_out(self, nodes: int) -> None:
         frontier, wanted = self.lead.search.frontier, self._wanted()
         while len(self._out) < wanted and len(frontier) and nodes > 0:
+            if (calls := self._run.calls).is_capped and calls.count >= calls.limit:
+                if self._out:
+                    break
+                raise calls.refuse()
             places = wanted - len(self._out)
             count = min(self._batch, math.ceil(len(frontier) / places))
             regions = Regions(*frontier.export(self._run.cutoff, count))
@@ -197,6 +218,8 @@ class Cluster(Team):
             self.add(report.regions)
             self._nodes += report.nodes
             self._calls += report.calls
+            if task.settings.maxfev is not None:
+                self._run.calls.count -= task.settings.maxfev - report.calls
             self._work += report.work
             self._run.least_violation = min(self._run.least_violation, report.least_violation)
             self._losses = 0

@@ -12,7 +12,7 @@ REFUSED = 500
 """The solve code of a model or an option that the solver cannot take."""
 OUT_OF_MEMORY = 501
 
-_SOLVED, _INFEASIBLE = 0, 200
+_PROVEN = {Status.OPTIMAL: 0, Status.INFEASIBLE: 200, Status.UNBOUNDED: 300}
 _STOPPED = {
     Status.TIME_LIMIT: 400,
     Status.ITERATION_LIMIT: 401,
@@ -29,7 +29,14 @@ def solve_code(status: Status, has_point: bool) -> int:
     """AMPL's ``solve_result_num``, whose hundreds give the kind of outcome."""
     if status in _STOPPED:
         return _STOPPED[status] + (0 if has_point else _WITHOUT_POINT)
-    return _SOLVED if status == Status.OPTIMAL else _INFEASIBLE
+    return _PROVEN[status]
+
+
+def status_words(status: Status, has_point: bool) -> str:
+    """JuMP lets a user have the point of a stopped solve only if the message has these words."""
+    if status == Status.TIME_LIMIT and has_point:
+        return f"{status}; time limit, feasible solution"
+    return status
 
 
 def write_sol(

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from cutspheres.runs.state import Stop
 from cutspheres.spheres.backends.interface import Backend, Frame, Task
 
 _PARAMETERS = {"OutputFlag": 0, "NonConvex": 2, "FeasibilityTol": 1e-9, "MIPGap": 0, "Threads": 1}
+_POLL_SECONDS = 0.05
 _USE_NATIVE = "backend='native' needs no licence"
 
 
@@ -33,8 +35,8 @@ def open_backend(task: Task) -> Iterator[Backend]:
             "backend='gurobi' needs the package gurobipy: pip install gurobipy"
         ) from error
     try:
-        with gurobipy.Env(params=_PARAMETERS) as environment:
-            yield Gurobi(task, gurobipy, environment)
+        with gurobipy.Env(params=_PARAMETERS) as environment, ThreadPoolExecutor(1) as thread:
+            yield Gurobi(task, gurobipy, environment, thread)
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
             message = f"The model has outgrown Gurobi's size-limited licence; {_USE_NATIVE}."
@@ -43,8 +45,8 @@ def open_backend(task: Task) -> Iterator[Backend]:
 
 
 class Gurobi:
-    def __init__(self, task: Task, gurobipy: Any, environment: Any) -> None:
-        self.bound = -math.inf
+    def __init__(self, task: Task, gurobipy: Any, environment: Any, thread: Executor) -> None:
+        self.bound, self._thread = -math.inf, thread
         self._task, self._gurobipy, self._environment = task, gurobipy, environment
 
     def any_point(self, frame: Frame, slack: float) -> Floats | None:
@@ -96,12 +98,25 @@ class Gurobi:
                 model.addMConstr(np.column_stack([b, -a, -w]), point, "<", spare - c)
             yield model, point[:-2], point[-2], point[-1]
 
+    def _run_aside(self, model: Any) -> None:
+        """On the main thread, Gurobi would take Ctrl-C for itself, and say so on stdout."""
+        solve = self._thread.submit(model.optimize)
+        try:
+            while wait([solve], _POLL_SECONDS).not_done:
+                pass
+        finally:
+            # A request to stop is lost if it comes before the solve has begun.
+            while not solve.done():
+                model.terminate()
+                wait([solve], _POLL_SECONDS)
+        solve.result()
+
     def _optimise(self, model: Any) -> bool:
         """Returns False if the model is proven infeasible."""
         codes = self._gurobipy.GRB
         self._task.clock.check()
         model.Params.TimeLimit = min(max(self._task.clock.remaining, 0.0), codes.INFINITY)
-        model.optimize()
+        self._run_aside(model)
         if model.Status == codes.TIME_LIMIT:
             raise TimeUp
         if model.Status == codes.INTERRUPTED:
