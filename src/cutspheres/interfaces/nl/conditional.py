@@ -89,7 +89,7 @@ def translated(
     definitions: Mapping[int, Formula],
     formulas: Sequence[Formula],
 ) -> list[Affine]:
-    record = Recording(*box)
+    record = Recording(*box, is_strict=True)
     known = {index: TracedScalar(record, index) for index in range(graph.size)}
     try:
         with np.errstate(all="ignore"):

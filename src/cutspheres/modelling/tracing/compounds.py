@@ -37,8 +37,20 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
-def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
-    return abs(a - b) <= atol + rtol * abs(b)
+def _is_never(condition: Any) -> bool:
+    return not hasattr(condition, "record") and not np.any(condition)
+
+
+def unless_infinite(a: Any, b: Any, is_near: Any) -> Any:
+    """An infinity is close only to itself."""
+    is_infinite = np.isinf(a) | np.isinf(b)
+    return is_near if _is_never(is_infinite) else np.where(is_infinite, a == b, is_near)
+
+
+def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8, equal_nan: bool = False) -> Any:
+    a, b = (1.0 * side for side in lifted(a, b))
+    found = unless_infinite(a, b, abs(a - b) <= atol + rtol * abs(b))
+    return found | (np.isnan(a) & np.isnan(b)) if equal_nan else found
 
 
 def _nan_to_num(
@@ -66,12 +78,31 @@ def _comparators(count: int) -> Iterator[tuple[Any, Any]]:
         size *= 2
 
 
-def _sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+def _ordered(a: Any, axis: int | None) -> Any:
+    """Sorted, with that axis first. One NaN spoils all."""
     rows = a.flatten() if axis is None else np.moveaxis(a, axis, 0).copy()
     for low, high in _comparators(len(rows)):
         first, second = rows[low], rows[high]
         rows[low], rows[high] = np.minimum(first, second), np.maximum(first, second)
+    return rows
+
+
+def _sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    """NaN comes last."""
+    if _is_never(is_missing := np.isnan(a)):
+        return np.moveaxis(_ordered(a, axis), 0, axis or 0)
+    rows = _ordered(np.where(is_missing, np.inf, a), axis)
+    from_end = np.arange(len(rows))[::-1].reshape(-1, *(1,) * (rows.ndim - 1))
+    rows = rows.or_nan(from_end < np.sum(is_missing, axis), np.where(is_missing, 0.0, a))
     return np.moveaxis(rows, 0, axis or 0)
+
+
+def _precedes(a: Any, b: Any, or_ties: bool = False) -> Any:
+    """In sorted order."""
+    found = a <= b if or_ties else a < b
+    if _is_never(is_last := np.isnan(b)):
+        return found
+    return found | (is_last if or_ties else is_last & ~np.isnan(a))
 
 
 def _argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
@@ -79,37 +110,47 @@ def _argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = N
     rows = a.flatten() if axis is None else np.moveaxis(a, axis, -1)
     places = np.arange(rows.shape[-1])
     left, right = rows[..., :, None], rows[..., None, :]
-    ranks = np.where(places < places[:, None], right <= left, right < left).sum(axis=-1)
+    is_later = _precedes(right, left) & (places > places[:, None])
+    ranks = np.where(places < places[:, None], _precedes(right, left, True), is_later).sum(axis=-1)
     found = ((ranks[..., None, :] == places[:, None]) * places).sum(axis=-1)
     return found if axis is None else np.moveaxis(found, -1, axis)
 
 
 def _argmax(a: Any, axis: int | None = None) -> Any:
-    """The number of entries before the first largest."""
+    """The number of entries before the first largest, or before the first NaN."""
     rows = a.flatten() if axis is None else np.moveaxis(a, axis, 0)
     if len(rows) == 1:
         return np.zeros(rows.shape[1:], int)[()]
     before, after = (np.maximum.accumulate(part) for part in (rows[:-1], rows[:0:-1]))
-    return (before < after[::-1]).sum(axis=0)
+    return _precedes(before, after[::-1]).sum(axis=0)
 
 
-def _quantile(
-    a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False, whole: float = 1
-) -> Any:
-    rows = np.moveaxis(_sort(a, axis), axis or 0, 0)
-    below = np.floor(np.asarray(q, float) / whole * (len(rows) - 1)).astype(int)
-    if not ((below >= 0) & (np.asarray(q) <= whole)).all():
-        raise ValueError("a quantile is out of range")
-    share = (a.lift(q) / whole * (len(rows) - 1) - below).reshape(
-        below.shape + (1,) * (rows.ndim - 1)
-    )
-    low, high = rows[below], rows[np.minimum(below + 1, len(rows) - 1)]
-    found = low + share * (high - low)
+def _kept(found: Any, a: Any, axis: int | None, keepdims: bool) -> Any:
     if not keepdims:
         return found
     return np.expand_dims(
         found, tuple(range(-a.ndim, 0)) if axis is None else axis % a.ndim - a.ndim
     )
+
+
+def _median(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    rows = _ordered(1.0 * a, axis)
+    return _kept(rows[(len(rows) - 1) // 2 : len(rows) // 2 + 1].mean(axis=0), a, axis, keepdims)
+
+
+def _quantile(
+    a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False, whole: float = 1
+) -> Any:
+    rows = _ordered(1.0 * a, axis)
+    below, rest = np.divmod(np.asarray(q, float) / whole * (len(rows) - 1), 1)
+    if not ((below >= 0) & (np.asarray(q) <= whole)).all():
+        raise ValueError("a quantile is out of range")
+    below, shape = below.astype(int), below.shape + (1,) * (rows.ndim - 1)
+    share = (a.lift(q) / whole * (len(rows) - 1) - below).reshape(shape)
+    low, high = rows[below], rows[np.minimum(below + 1, len(rows) - 1)]
+    # NumPy starts from the nearer end, which matters if the other is infinite.
+    ends = low + share * (high - low), high - (1 - share) * (high - low)
+    return _kept(np.where(rest.reshape(shape) < 0.5, *ends), a, axis, keepdims)
 
 
 def _count(is_missing: Any, axis: Any, keepdims: bool) -> Any:
@@ -123,7 +164,9 @@ def _filled(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
 def _nan_extreme(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
     def extreme(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
         found = _filled(function, filler)(a, axis, keepdims=keepdims)
-        return found.or_nan(np.all(np.isnan(a), axis, keepdims=keepdims))
+        is_missing = np.isnan(a)
+        is_empty = np.all(is_missing, axis, keepdims=keepdims)
+        return found.or_nan(is_empty, np.where(is_missing, 0.0, a))
 
     return extreme
 
@@ -143,14 +186,19 @@ def _nanvar(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False
     return np.where(spare > 0, squares.sum(axis, keepdims=keepdims) / spare, np.nan)
 
 
-def _nanquantile(a: Any, q: Any, axis: int | None = None, *, whole: float = 1) -> Any:
+def _without_gaps(function: Callable[[Any], Any], a: Any, axis: int | None) -> Any:
+    """A quantile, or several, of the entries that are not NaN."""
     if axis is not None and a.ndim > 1:
         rows = np.moveaxis(a, axis, 0)
-        found = [_nanquantile(rows[:, j], q, 0, whole=whole) for j in range(rows.shape[1])]
-        return np.stack(found, axis=np.ndim(q))
-    if not isinstance(is_missing := np.isnan(a), np.ndarray):
+        found = [_without_gaps(function, rows[:, j], 0) for j in range(rows.shape[1])]
+        return np.stack(found, axis=np.ndim(found[0]) - (a.ndim - 2))
+    if hasattr(is_missing := np.isnan(a), "record"):
         raise a.record.refuse("a quantile of values that may be NaN, depending on x")
-    return _quantile(a[~is_missing], q, whole=whole)
+    return function(a if np.all(is_missing) else a[~is_missing])
+
+
+def _nanquantile(a: Any, q: Any, axis: int | None = None, *, whole: float = 1) -> Any:
+    return _without_gaps(lambda kept: _quantile(kept, q, whole=whole), a, axis)
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
@@ -162,7 +210,8 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     slopes = np.diff(fp) / np.diff(xp)
     if places is None:
         bends = np.diff(slopes, prepend=0.0, append=0.0) if len(xp) > 1 else np.zeros(1)
-        found = fp[0] + (bends * np.maximum(x[..., None] - xp, 0.0)).sum(axis=-1)
+        near = x if _is_never(np.isinf(x)) else np.clip(x, xp[0], xp[-1])
+        found = fp[0] + (bends * np.maximum(near[..., None] - xp, 0.0)).sum(axis=-1)
     else:
         moves = np.clip(x, xp[0], xp[-1]) - xp[places - 1]
         found = fp[places - 1] + slopes[places - 1] * moves
@@ -172,7 +221,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     a, v = lifted(a, v)
-    return np.sum(a < v[..., None] if side == "left" else a <= v[..., None], axis=-1)
+    return np.sum(_precedes(a, v[..., None], side != "left"), axis=-1)
 
 
 def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
@@ -263,7 +312,7 @@ COMPOUNDS: dict[Any, Callable[..., Any]] = {
     np.argsort: _argsort,
     np.argmax: _argmax,
     np.argmin: lambda a, axis=None: _argmax(-(a * 1.0), axis),
-    np.median: lambda a, axis=None, **kwargs: _quantile(a, 0.5, axis, **kwargs),
+    np.median: _median,
     np.quantile: _quantile,
     np.percentile: functools.partial(_quantile, whole=100),
     np.nansum: _filled(np.sum, 0.0),
@@ -277,7 +326,7 @@ COMPOUNDS: dict[Any, Callable[..., Any]] = {
     np.nanmean: _nanmean,
     np.nanvar: _nanvar,
     np.nanstd: lambda *args, **kwargs: np.sqrt(_nanvar(*args, **kwargs)),
-    np.nanmedian: lambda a, axis=None: _nanquantile(a, 0.5, axis),
+    np.nanmedian: lambda a, axis=None: _without_gaps(_median, a, axis),
     np.nanquantile: _nanquantile,
     np.nanpercentile: functools.partial(_nanquantile, whole=100),
     np.interp: _interp,

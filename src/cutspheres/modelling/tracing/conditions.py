@@ -12,9 +12,12 @@ from cutspheres.modelling.tracing import elementwise
 from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negative, subtract
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
-from cutspheres.modelling.tracing.specials import Parts, is_nan, parts_of
+from cutspheres.modelling.tracing.risks import is_doubtful
+from cutspheres.modelling.tracing.specials import Parts, is_infinite, is_nan, parts_of
 
 Test = Callable[[Recording, Operand], Operand]
+
+_MANY_TURNS = 1e6
 
 
 def _comparison(test: Test, sign: float = 1.0) -> Rule:
@@ -22,9 +25,9 @@ def _comparison(test: Test, sign: float = 1.0) -> Rule:
 
     def rule(record: Recording, a: Operand, b: Operand) -> Operand:
         a, b = (a, b) if sign > 0 else (b, a)
-        if not record.has_specials:
+        if not (is_doubtful(record, a) or is_doubtful(record, b)):
             return test(record, subtract(record, a, b))
-        left, right = parts_of(record, a), parts_of(record, b)
+        left, right = (parts_of(record, side, with_domains=True) for side in (a, b))
         ranks = [subtract(record, side.is_high, side.is_low) for side in (left, right)]
         is_nan_in = either(record, is_nan(record, left), is_nan(record, right))
         specially = both(
@@ -103,7 +106,18 @@ def trunc(record: Recording, a: Operand) -> Operand:
 
 
 def remainder(record: Recording, a: Operand, b: Operand) -> Operand:
-    return subtract(record, a, multiply(record, floor_divide(record, a, b), b))
+    count = floor_divide(record, a, b)
+    rest = subtract(record, a, multiply(record, count, b))
+    if np.abs(record.ranges(count)).max(initial=0.0) < _MANY_TURNS:
+        return rest
+    # The difference loses its digits, but a remainder still lies between 0 and the divisor.
+    b = record.traced(b)
+    least, most = record.ranges(b)
+    if (least >= 0).all():
+        return elementwise.minimum(record, elementwise.maximum(record, rest, 0.0), b)
+    if (most <= 0).all():
+        return elementwise.maximum(record, elementwise.minimum(record, rest, 0.0), b)
+    return rest
 
 
 def _fmod(record: Recording, a: Operand, b: Operand) -> Operand:
@@ -114,29 +128,51 @@ def _fmod(record: Recording, a: Operand, b: Operand) -> Operand:
 
 def sign(record: Recording, a: Operand) -> Operand:
     result = subtract(record, less(record, 0.0, a), less(record, a, 0.0))
-    return select(record, is_nan(record, parts_of(record, a)), a, result)
+    return _keeping_nan(record, result, a)
+
+
+def _keeping_nan(record: Recording, result: Operand, *operands: Operand) -> Operand:
+    """For a result that is made of comparisons, which would swallow NaN."""
+    for operand in operands:
+        if is_doubtful(record, operand):
+            result = select(record, isnan(record, operand), operand, result)
+    return result
 
 
 def _heaviside(record: Recording, a: Operand, middle: Operand) -> Operand:
     a = record.traced(a)
     on_edge = subtract(record, at_least(record, a, 0.0), above := less(record, 0.0, a))
-    return add(record, above, multiply(record, on_edge, middle))
+    if is_doubtful(record, middle):
+        return _keeping_nan(record, select(record, equal(record, a, 0.0), middle, above), a)
+    return _keeping_nan(record, add(record, above, multiply(record, on_edge, middle)), a)
 
 
 def _copysign(record: Recording, a: Operand, b: Operand) -> Operand:
+    if np.any(isnan(record, b) != record.false):
+        raise record.refuse("copysign with the sign of a value that may be NaN", "Use np.where.")
     size = record.apply(Op.ABS, (record.traced(a),))
     return select(record, at_least(record, record.traced(b), 0.0), size, negative(record, size))
 
 
 def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
     """By the half angle from the nearer end of the axis, which is smooth but at the origin."""
-    y, x = record.traced(y), record.traced(x)
+    y, x = given = record.traced(y), record.traced(x)
+    if is_doubtful(record, y) or is_doubtful(record, x):
+        # Towards infinity, only the direction counts.
+        sides = [parts_of(record, side, with_domains=True) for side in given]
+        is_far = either(record, *(is_infinite(record, side) for side in sides))
+        y, x = (select(record, is_far, subtract(record, *side[2:]), side.value) for side in sides)
+        is_under = both(record, is_far, less(record, given[0], 0.0))
+    else:
+        is_under = record.false
     reach = add(record, elementwise.hypot(record, x, y), record.apply(Op.ABS, (x,)))
     half = record.apply(Op.ATAN, (elementwise.divide(record, y, reach),))
     angle = select(record, less(record, 0.0, reach), multiply(record, half, 2.0), record.zero)
     turn = elementwise.pi(record)
-    turn = select(record, at_least(record, y, 0.0), turn, negative(record, turn))
-    return select(record, at_least(record, x, 0.0), angle, subtract(record, turn, angle))
+    is_over = both(record, opposite(record, is_under), at_least(record, y, 0.0))
+    turn = select(record, is_over, turn, negative(record, turn))
+    found = select(record, at_least(record, x, 0.0), angle, subtract(record, turn, angle))
+    return _keeping_nan(record, found, *given)
 
 
 def _asking(question: Callable[[Recording, Parts], Operand]) -> Rule:
@@ -183,7 +219,7 @@ UFUNCS: dict[Any, Rule] = COMPARISONS | {
     np.copysign: _copysign,
     np.arctan2: arctan2,
     np.isnan: isnan,
-    np.isinf: _asking(lambda record, parts: either(record, parts.is_high, parts.is_low)),
+    np.isinf: _asking(is_infinite),
     np.isfinite: _asking(lambda record, parts: opposite(record, parts.is_special)),
     np.fmax: _skipping_nan(elementwise.maximum),
     np.fmin: _skipping_nan(elementwise.minimum),

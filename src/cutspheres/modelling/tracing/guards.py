@@ -16,7 +16,8 @@ from cutspheres.model.arrays import Ints
 from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
 from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.specials import at_risk, dependents, is_nan, parts_of
+from cutspheres.modelling.tracing.risks import absorbed_poles, at_risk, dependents
+from cutspheres.modelling.tracing.specials import is_nan, parts_with
 
 Need = list[frozenset[int]]
 """Holds where all conditions of one set do. A negative number stands for the opposite."""
@@ -27,9 +28,10 @@ _OVERFLOW = 700.0
 
 def finite(record: Recording, outputs: Ints, rules_out_high: bool) -> tuple[Ints, int]:
     """The outputs without infinities and NaN, and the condition that rules a point out."""
-    if not record.has_specials:
+    poles = absorbed_poles(record, outputs)
+    if not (record.has_specials or len(poles)):
         return outputs, record.false
-    parts = parts_of(record, outputs)
+    parts = parts_with(record, outputs, poles)
     if (parts.is_special == record.true).any():
         raise record.refuse(
             "a constant that is infinite or NaN, or a division by the constant zero",

@@ -1,7 +1,7 @@
 """Conditions, which are quantities that are 0 or 1, and choices between values.
 
 A choice needs only the value that it takes, so the other may be undefined. That goes for the second
-operand of "and" and "or" too. Whatever the box decides is not recorded.
+operand of "and" and "or" too. Whatever the box decides is not recorded, unless it limits the domain.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing.elementwise import affine
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.risks import is_doubtful
 
 _MOST_PARTS, _MOST_ATOMS = 200, 14
 
@@ -22,10 +23,14 @@ def _plain(quantities: Operand) -> Operand:
     return quantities if np.ndim(quantities) else int(quantities)
 
 
+def _limits_domain(record: Recording, condition: Operand) -> bool:
+    return record.is_strict and is_doubtful(record, condition)
+
+
 def select(record: Recording, condition: Operand, chosen: Operand, other: Operand) -> Operand:
     chosen, other = record.traced(chosen), record.traced(other)
     if type(condition) is type(chosen) is type(other) is int:
-        if condition == record.true or chosen == other:
+        if condition == record.true or (chosen == other and not _limits_domain(record, condition)):
             return chosen
         if condition == record.false:
             return other
@@ -56,13 +61,13 @@ def opposite(record: Recording, condition: Operand) -> Operand:
 
 
 def both(record: Recording, first: Operand, second: Operand) -> Operand:
-    if type(second) is int and second == record.false:
+    if type(second) is int and second == record.false and not _limits_domain(record, first):
         return _plain(np.full(np.shape(first), second))
     return select(record, first, second, record.false)
 
 
 def either(record: Recording, first: Operand, second: Operand) -> Operand:
-    if type(second) is int and second == record.true:
+    if type(second) is int and second == record.true and not _limits_domain(record, first):
         return _plain(np.full(np.shape(first), second))
     return select(record, first, record.true, second)
 
@@ -75,10 +80,12 @@ def any_of(record: Recording, conditions: list[int]) -> int:
     return int(record.truths(record.scalar(Op.MAX, conditions, [1.0] * len(conditions), 0.0)))
 
 
-def guard(record: Recording, is_needed: int, arg: int) -> int:
+def guard(record: Recording, is_needed: Operand, arg: Operand) -> Operand:
     """The argument for an operation whose value counts only under a condition."""
+    if type(is_needed) is int and is_needed == record.true:
+        return arg
     record.has_choices = True
-    return record.scalar(Op.SELECT, (is_needed, arg, record.true), (1.0, 1.0, 1.0), 1.0)
+    return record.apply(Op.SELECT, (is_needed, arg, record.true), None, 1.0)
 
 
 def step(record: Recording, t: Operand, is_strict: bool) -> Operand:
@@ -91,6 +98,8 @@ def is_zero(record: Recording, t: Operand) -> Operand:
 
 
 def decided(record: Recording, conditions: Operand) -> Operand:
+    if _limits_domain(record, conditions):
+        return conditions
     least, most = record.ranges(conditions)
     if type(conditions) is int:
         return record.true if least > 0 else record.false if most < 1 else conditions

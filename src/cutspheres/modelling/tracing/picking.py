@@ -166,7 +166,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def max(self, axis: Any = None) -> Any:
         found = self._reduced(np.max, -np.inf, axis)
-        return found if isinstance(found, Masked) else found.or_nan(self.count == 0)
+        return found if isinstance(found, Masked) else found.or_nan(self.count == 0, self.filled(0.0))
 
     def min(self, axis: Any = None) -> Any:
         return -(-self).max(axis)

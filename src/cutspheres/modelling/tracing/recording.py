@@ -52,8 +52,10 @@ def is_traced(operand: Operand) -> bool:
 class Recording:
     """The quantities so far. The first `size` are the variables."""
 
-    def __init__(self, lower: Floats, upper: Floats) -> None:
+    def __init__(self, lower: Floats, upper: Floats, is_strict: bool = False) -> None:
         self.size = size = len(lower)
+        self.is_strict = is_strict
+        """Whether leaving a domain is an error, as in AMPL. In NumPy it gives NaN or infinity."""
         self.refusal: Untraceable | None = None
         """The first refusal, kept in case a library swallows it."""
         self.has_specials = False
@@ -63,6 +65,14 @@ class Recording:
         """Pairs of conditions of which one holds, both ways round."""
         self.quotients: list[tuple[Operand, Operand, Operand]] = []
         """For each division by constants, the results, the dividends and the divisors."""
+        self.doubtful = bytearray(size)
+        """Which quantities may not be finite numbers, as far as `risks` has looked."""
+        self.tested: dict[int, Any] = {}
+        """The `Parts` of the doubtful quantities that a condition has needed."""
+        self.forks: list[list[int]] = []
+        """For each branch in the code, its condition and then the nearest ones that lead there."""
+        self.integers: set[int] = set()
+        """The constants that were given as Python's or NumPy's integers."""
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
@@ -101,6 +111,20 @@ class Recording:
             quantities.max() < len(self._truths)
             and np.frombuffer(self._truths, bool)[quantities].all()
         )
+
+    def truth_marks(self, quantities: Operand) -> Operand:
+        """For each, whether it is a Boolean."""
+        self._truths.extend(bytes(len(self._op) - len(self._truths)))
+        return np.frombuffer(self._truths, bool)[quantities]
+
+    def are_guards(self, quantities: Operand) -> Operand:
+        """For each, whether it keeps the argument of an operation within the domain."""
+        is_choice = np.frombuffer(self._op, np.intc)[quantities] == Op.SELECT.value
+        return is_choice & (np.frombuffer(self._parameter)[quantities] == 1)
+
+    def holds(self, ops: Sequence[Op]) -> bool:
+        """Whether one of these operations has been recorded."""
+        return any((np.frombuffer(self._op, np.intc) == op.value).any() for op in ops)
 
     def scalar(
         self, op: Op, args: Sequence[int], weights: Sequence[float], parameter: float
@@ -183,7 +207,7 @@ class Recording:
         if first < last:
             if last > self._ends.shape[1]:
                 self._ends = np.hstack([self._ends, np.empty((2, last))])
-            part, inputs = self._since(first)
+            part, inputs = self.since(first)
             found = ranges_where_defined(Tape(part, Clock()), *self._ends[:, inputs])
             self._ends[:, first:last] = [ends[len(inputs) :] for ends in found]
             self._ranged = last
@@ -194,9 +218,9 @@ class Recording:
         return bool((self.ranges(quantities)[0] > 0).all())
 
     def program(self) -> Program:
-        return self._since(0)[0]
+        return self.since(0)[0]
 
-    def _since(self, first: int) -> tuple[Program, Operand]:
+    def since(self, first: int) -> tuple[Program, Operand]:
         """The program from this quantity on, and the earlier ones that are its inputs."""
         entry, noted = self._start[first], bisect.bisect_left(self._rounded, first)
         start, weight = (

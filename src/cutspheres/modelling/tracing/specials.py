@@ -1,7 +1,7 @@
 """Infinities and NaN: under which conditions a value is one, and what it is otherwise.
 
 A graph holds only finite numbers, so each value that depends on such a constant is written again
-without it. Where the user asks, as with `isnan`, leaving an operation's domain counts as well.
+without it. For a condition, leaving an operation's domain counts as well, with NumPy's result.
 """
 
 from __future__ import annotations
@@ -11,13 +11,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from cutspheres._core.arithmetic import Op, value_at
 from cutspheres._core.tape import Dependencies
-from cutspheres.model.program import Program
-from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
+from cutspheres.model.subprograms import Indices
 from cutspheres.modelling.tracing.elementwise import affine, subtract
 from cutspheres.modelling.tracing.logic import (
     any_of,
@@ -30,6 +27,9 @@ from cutspheres.modelling.tracing.logic import (
     step,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.risks import dependents, is_doubtful
+
+_PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
 
 
 class Parts(NamedTuple):
@@ -42,9 +42,35 @@ class Parts(NamedTuple):
 
 
 def parts_of(record: Recording, quantities: Operand, with_domains: bool = False) -> Parts:
-    quantities, found = record.traced(quantities), {}
-    if record.has_specials or with_domains:
-        found = _Analysis(record, with_domains).run(np.ravel(quantities).astype(np.int32))
+    """Without `with_domains`, an operation outside its domain leaves the parts undefined."""
+    quantities = record.traced(quantities)
+    if record.is_strict or not with_domains:
+        return parts_with(record, quantities, np.zeros(0, int))
+    if not is_doubtful(record, quantities):
+        return _gathered(record, quantities, {})
+    pending, fresh = np.ravel(quantities).tolist(), set()
+    while pending:
+        if record.doubtful[q := pending.pop()] and q not in fresh and q not in record.tested:
+            fresh.add(q)
+            pending += record.parts_of(q)[1]
+    _Analysis(record, record.tested).add(sorted(fresh), fresh)
+    return _gathered(record, quantities, record.tested)
+
+
+def parts_with(record: Recording, quantities: Operand, poles: Indices) -> Parts:
+    """Only these operations, and those that depend on them, get a value outside their domains."""
+    found: dict[int, Parts] = {}
+    if record.has_specials or len(poles):
+        program = record.program()
+        used = Dependencies(program).of(np.ravel(quantities).astype(np.int32))
+        used = used[~record.truth_marks(used)]
+        sources = np.append(used[~np.isfinite(program.parameter[used])], poles)
+        extended = set(dependents(program, used, poles))
+        _Analysis(record, found).add(dependents(program, used, sources), extended)
+    return _gathered(record, quantities, found)
+
+
+def _gathered(record: Recording, quantities: Operand, found: dict[int, Parts]) -> Parts:
     if not found:
         never = np.full(np.shape(quantities), record.false) if np.ndim(quantities) else record.false
         return Parts(quantities, never, never, never)
@@ -52,60 +78,37 @@ def parts_of(record: Recording, quantities: Operand, with_domains: bool = False)
     rows = [found.get(q) or (q, *plain) for q in np.ravel(quantities).tolist()]
     if not np.ndim(quantities):
         return Parts(*rows[0])
-    return Parts(*np.array(rows).T.reshape(4, *np.shape(quantities)).copy())
+    return Parts(*np.array(rows, int).T.reshape(4, *np.shape(quantities)).copy())
+
+
+def is_infinite(record: Recording, parts: Parts) -> Operand:
+    return either(record, parts.is_high, parts.is_low)
 
 
 def is_nan(record: Recording, parts: Parts) -> Operand:
-    is_infinite = either(record, parts.is_high, parts.is_low)
-    return both(record, parts.is_special, opposite(record, is_infinite))
-
-
-def at_risk(record: Recording, program: Program, used: Indices) -> Indices:
-    """Those of these quantities whose argument may leave the domain."""
-    used = used[partial_quantities(program)[used]]
-    op, exponent = program.op[used], program.parameter[used]
-    least, most = record.ranges(program.index[program.start[used] + (op == Op.XLOGY.value)])
-    is_power = op == Op.POWER.value
-    is_safe = least > np.where(op == Op.LOG1P.value, -1.0, 0.0)
-    is_safe |= (least >= 0) & ((op == Op.XLOGX.value) | (is_power & (exponent > 0)))
-    is_safe |= (most < 0) & is_power & (exponent == np.floor(exponent))
-    first = program.index[program.start[used]]
-    is_safe |= (program.op[first] == Op.SELECT.value) & (program.parameter[first] == 1)
-    risky: Indices = used[~is_safe]
-    return risky
-
-
-def dependents(program: Program, used: Indices, sources: Indices) -> list[int]:
-    """The sources, and those of the `used` quantities that depend on one, in order."""
-    entries, start = entries_of(program, used)
-    root = len(program.op)
-    tails = np.append(program.index[entries], np.full(len(sources), root))
-    heads = np.append(np.repeat(used, np.diff(start)), sources)
-    edges: Any = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), (root + 1,) * 2)
-    return sorted(breadth_first_order(edges, root, return_predecessors=False)[1:].tolist())
+    return both(record, parts.is_special, opposite(record, is_infinite(record, parts)))
 
 
 class _Analysis:
-    def __init__(self, record: Recording, with_domains: bool) -> None:
-        self._record, self._with_domains = record, with_domains
+    def __init__(self, record: Recording, found: dict[int, Parts]) -> None:
+        self._record, self._found = record, found
         self._both, self._either = (functools.partial(rule, record) for rule in (both, either))
         self._not = functools.partial(opposite, record)
 
-    def run(self, quantities: Indices) -> dict[int, Parts]:
-        record, program = self._record, self._record.program()
-        used = Dependencies(program).of(quantities.astype(np.int32))
-        risky = at_risk(record, program, used) if self._with_domains else used[:0]
-        sources = np.append(used[~np.isfinite(program.parameter[used])], risky)
-        found: dict[int, Parts] = {}
-        is_risky, never = set(risky.tolist()), record.false
-        for q in dependents(program, used, sources) if len(sources) else ():
+    def add(self, quantities: list[int], extended: set[int]) -> None:
+        """In order. The `extended` ones get NumPy's values outside their domains."""
+        record, found, never = self._record, self._found, self._record.false
+        for q in quantities:
             args = [found.get(a) or Parts(a, never, never, never) for a in record.parts_of(q)[1]]
-            if record.are_truths(q):
-                continue  # a comparison has dealt with its own operands
-            found[q] = self._of(q, args)
-            if q in is_risky:
-                found[q] = self._outside(q, [arg.value for arg in args], found[q])
-        return found
+            found[q] = self._extended(q, args) if q in extended else self._of(q, args)
+
+    def _applied(self, op: Op, *args: Parts) -> Parts:
+        q = self._record.scalar(op, [arg.value for arg in args], [1.0] * len(args), 0.0)
+        return self._extended(q, list(args))
+
+    def _equals(self, parts: Parts, number: float) -> Operand:
+        is_equal = is_zero(self._record, subtract(self._record, parts.value, number))
+        return self._both(self._not(parts.is_special), is_equal)
 
     def _constant(self, number: float) -> Parts:
         record = self._record
@@ -138,12 +141,36 @@ class _Analysis:
             ends = self._of_product(*args) if op == Op.PRODUCT else self._of_sum(op, weights, args)
             return Parts(value, is_special, *ends)
         plain = Parts(value, is_special, record.false, record.false)
+        if op == Op.XTOY:
+            return self._select(is_special, self._of_special_power(*args), plain)
+        if op == Op.XLOGY:
+            return self._select(is_special, self._of_xlogy(*args), plain)
         for condition, end in ((args[0].is_high, math.inf), (args[0].is_low, -math.inf)):
-            if len(args) == 1:
-                plain = self._select(condition, self._constant(value_at(op, parameter, end)), plain)
-        if len(args) > 1 and any(arg[2:] != (record.false,) * 2 for arg in args):
-            raise record.refuse("an infinite value in a variable power or in xlogy")
-        return plain
+            plain = self._select(condition, self._constant(_limit(op, parameter, end)), plain)
+        return self._constant(1.0) if op == Op.POWER and not parameter else plain
+
+    def _of_xlogy(self, a: Parts, b: Parts) -> Parts:
+        product = self._applied(Op.PRODUCT, a, self._applied(Op.LOG, b))
+        is_void = self._both(self._equals(a, 0.0), self._is_number([b]))
+        return self._select(is_void, self._constant(0.0), product)
+
+    def _of_special_power(self, base: Parts, exponent: Parts) -> Parts:
+        """Where the base or the exponent is infinite or NaN."""
+        record, size = self._record, self._applied(Op.ABS, base)
+        logarithm = self._applied(Op.PRODUCT, exponent, self._applied(Op.LOG, size))
+        found = self._applied(Op.EXP, logarithm)
+        if base.is_low != record.false:
+            is_odd = self._is_multiple(subtract(record, exponent.value, 1.0), 2.0)
+            is_low = self._both(self._both(base.is_low, found.is_high), is_odd)
+            found = self._select(is_low, self._constant(-math.inf), found)
+        is_one = self._both(is_infinite(record, exponent), self._equals(size, 1.0))
+        is_one = any_of(record, [is_one, self._equals(base, 1.0), self._equals(exponent, 0.0)])
+        return self._select(is_one, self._constant(1.0), found)
+
+    def _is_multiple(self, value: int, unit: float) -> Operand:
+        record = self._record
+        below = affine(record, record.apply(Op.FLOOR, (value,), None, unit), unit)
+        return step(record, subtract(record, below, value), False)
 
     def _is_number(self, args: list[Parts]) -> int:
         return int(self._not(any_of(self._record, [is_nan(self._record, arg) for arg in args])))
@@ -166,9 +193,9 @@ class _Analysis:
 
     def _of_product(self, left: Parts, right: Parts) -> tuple[int, int]:
         record = self._record
-        is_infinite = any_of(record, [*left[2:], *right[2:]])
-        if is_infinite == record.false:
-            return is_infinite, is_infinite
+        has_infinity = any_of(record, [*left[2:], *right[2:]])
+        if has_infinity == record.false:
+            return has_infinity, has_infinity
         (up, down), (other_up, other_down) = (
             [
                 select(
@@ -180,7 +207,7 @@ class _Analysis:
         )
         high = self._either(self._both(up, other_up), self._both(down, other_down))
         low = self._either(self._both(up, other_down), self._both(down, other_up))
-        return self._both(is_infinite, high), self._both(is_infinite, low)
+        return self._both(has_infinity, high), self._both(has_infinity, low)
 
     def _largest(self, args: list[Parts]) -> Parts:
         record = self._record
@@ -202,26 +229,39 @@ class _Analysis:
         is_special = any_of(record, [self._not(is_number), is_high, is_low])
         return Parts(value, is_special, self._both(is_high, is_number), is_low)
 
-    def _outside(self, q: int, args: list[int], inside: Parts) -> Parts:
-        """With NumPy's values at the edge of the domain, and NaN beyond."""
+    def _extended(self, q: int, args: list[Parts]) -> Parts:
+        """With NumPy's values at the edge of the domain, and beyond it."""
         record = self._record
         op, _, _, exponent = record.parts_of(q)
-        if op in (Op.XLOGY, Op.XTOY):
-            raise record.refuse(
-                "a test for NaN or infinity on a variable power or xlogy that may be undefined",
-                "Give bounds that keep it defined.",
-            )
-        t = subtract(record, args[0], -1.0) if op == Op.LOG1P else args[0]
-        is_beyond = self._not(step(record, t, False))
-        edge = -math.inf if op in (Op.LOG, Op.LOG1P) else math.inf
+        if not (op in _PARTIAL or (op == Op.POWER and (exponent < 0 or exponent % 1))):
+            return self._of(q, args)
+        if op == Op.XLOGY:
+            return self._of_xlogy(*args)
+        t = subtract(record, args[0].value, -1.0) if op == Op.LOG1P else args[0].value
+        is_beyond, is_pole = self._not(step(record, t, False)), record.false
+        if op == Op.XTOY:
+            is_pole = self._both(self._not(step(record, args[1].value, False)), is_zero(record, t))
+            is_beyond = self._both(is_beyond, self._not(self._is_multiple(args[1].value, 1.0)))
+        elif op != Op.XLOGX and not (op == Op.POWER and exponent > 0):
+            is_pole = is_zero(record, t)
         if op == Op.POWER and exponent.is_integer():
             is_beyond = record.false
-        result = inside
-        if not (op == Op.XLOGX or (op == Op.POWER and exponent > 0)):
-            result = self._select(is_zero(record, t), self._constant(edge), result)
-        result = self._select(is_beyond, self._constant(math.nan), result)
-        result = self._select(inside.is_special, inside, result)
-        # Only tests use this value. With a guard of its own, they need none that rests on them.
-        return result._replace(
-            value=record.again(q, [guard(record, self._not(result.is_special), args[0])])
-        )
+        is_special = any_of(record, [arg.is_special for arg in args])
+        # With a guard of its own, the value needs none that rests on the conditions that use it.
+        is_inside = self._not(any_of(record, [is_special, is_beyond, is_pole]))
+        guarded = args[0]._replace(value=guard(record, is_inside, args[0].value))
+        result, is_plain = self._of(q, [guarded, *args[1:]]), self._not(is_special)
+        if op == Op.XTOY and is_special != record.false:
+            result = self._select(is_special, self._of_special_power(*args), result)
+        edge = -math.inf if op in (Op.LOG, Op.LOG1P) else math.inf
+        # Only SciPy's entr records this operation, and gives minus infinity there.
+        beyond = math.inf if op == Op.XLOGX else math.nan
+        for condition, number in ((is_pole, edge), (is_beyond, beyond)):
+            outside = self._constant(number)._replace(value=result.value)
+            result = self._select(self._both(is_plain, condition), outside, result)
+        return result
+
+
+def _limit(op: int, parameter: float, end: float) -> float:
+    """An operation's value at an infinite argument."""
+    return math.pow(end, parameter) if op == Op.POWER else value_at(op, parameter, end)

@@ -185,11 +185,15 @@ class Traced:
             raise ValueError("The truth value of an array with more than one element is ambiguous.")
         return wrap_truths(self.record, conditions.truth(self.record, self.item().numbers))
 
-    def or_nan(self, condition: Any) -> Any:
-        """NaN where the condition holds, which it does wherever a filler of infinity has won."""
-        return np.where(
-            condition, np.nan, wrap(self.record, parts_of(self.record, self.numbers).value)
-        )
+    def or_nan(self, condition: Any, entries: Any) -> Any:
+        """NaN where the condition holds, which it does wherever a filler of infinity has won.
+
+        Unless the `entries` beside the fillers have an infinity or NaN of their own, none is left.
+        """
+        record, found = self.record, self
+        if np.all(parts_of(record, operand(record, entries)).is_special == record.false):
+            found = wrap(record, parts_of(record, self.numbers).value)
+        return np.where(condition, np.nan, found)
 
     def __add__(self, other: Any) -> Any:
         if self.is_truth and not defers_to(other):

@@ -358,7 +358,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         found = ufunc.accumulate(
             np.where(is_missing, neutral, values), axis=_AXES.get(axis, axis) or 0
         )
-        return self._like(found.or_nan(is_missing))
+        return self._like(found.or_nan(is_missing, np.where(is_missing, 0.0, values)))
 
     def _operated(self, name: str, other: Any, axis: Any = 1, fill_value: Any = None) -> Any:
         template, arrays = self._aligned(

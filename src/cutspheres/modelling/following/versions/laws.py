@@ -14,6 +14,7 @@ from scipy import special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing.elementwise import pi
+from cutspheres.modelling.tracing.logic import guard
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, wrap
 
@@ -66,8 +67,8 @@ def _laplace(z: Any) -> Any:
     return (np.exp(np.minimum(z, 0)) + 1 - np.exp(-np.maximum(z, 0))) / 2
 
 
-def _is_share(*shapes: Any) -> Any:
-    return (shapes[-1] >= 0) & (shapes[-1] <= 1) & (shapes[0] >= 0)
+def _is_share(p: Any) -> Any:
+    return (p >= 0) & (p <= 1)
 
 
 def _anything(*shapes: Any) -> bool:
@@ -168,7 +169,7 @@ _DISCRETE = {
         pdf=lambda k, n, p: np.where(
             k <= n, np.exp(_log_choose(n, k)) * p**k * (1 - p) ** (n - k), 0.0
         ),
-        is_valid=_is_share,
+        is_valid=lambda n, p: (n >= 0) & (n == np.floor(n)) & _is_share(p),
     ),
     "bernoulli": Law(
         lambda k, p: special.xlogy(k, p) + special.xlog1py(1 - k, -p),
@@ -180,14 +181,14 @@ _DISCRETE = {
         lambda k, n, p: _log_choose(n + k - 1, k) + n * np.log(p) + special.xlog1py(k, -p),
         support=_RIGHT,
         pdf=lambda k, n, p: np.exp(_log_choose(n + k - 1, k)) * p**n * (1 - p) ** k,
-        is_valid=_is_share,
+        is_valid=lambda n, p: (n > 0) & (p > 0) & (p <= 1),
     ),
     "geom": Law(
         lambda k, p: special.xlog1py(k - 1, -p) + np.log(p),
         logsf=lambda k, p: special.xlog1py(np.floor(k), -p),
         support=(1.0, np.inf),
         pdf=lambda k, p: (1 - p) ** (k - 1) * p,
-        is_valid=_is_share,
+        is_valid=lambda p: (p > 0) & (p <= 1),
     ),
 }
 # For each method, its values below the support and above it.
@@ -239,17 +240,13 @@ class Frozen:
         x, loc, scale, *shapes = lifted(_values(x), self._loc, self._scale, *self._shapes)
         law = (_DISCRETE if self._is_discrete else _CONTINUOUS).get(self._family.name)
         kind = method.replace("pmf", "pdf")
-        if law is not None and kind in _OUTSIDE and (formula := _formula(law, kind)) is not None:
-            found = self._at(law, kind, formula, (x - loc) / scale, shapes)
-            found = (
-                found / scale
-                if kind == "pdf"
-                else found - np.log(scale)
-                if kind == "logpdf"
-                else found
-            )
-            return _where(law.is_valid(*shapes) & (scale > 0), found, np.nan)
-        return self._by_scaling(law, method, x, loc, scale, shapes)
+        if law is None or kind not in _OUTSIDE or (formula := _formula(law, kind)) is None:
+            return _where(scale > 0, self._by_scaling(law, method, x, loc, scale, shapes), np.nan)
+        is_valid, scale = law.is_valid(*shapes) & (scale > 0), _positive(scale)
+        found = self._at(law, kind, formula, (x - loc) / scale, shapes)
+        if kind.endswith("pdf"):
+            found = found / scale if kind == "pdf" else found - np.log(scale)
+        return _where(is_valid, found, np.nan)
 
     def _at(self, law: Law, kind: str, formula: Formula, z: Any, shapes: list[Any]) -> Any:
         (low, high), (below, above), found = law.support, _OUTSIDE[kind], formula(z, *shapes)
@@ -259,7 +256,7 @@ class Frozen:
             found = _where(z <= high, found, above)
         if low > -np.inf:
             found = _where(z > 0 if law.support is _OPEN_RIGHT else z >= low, found, below)
-        return found
+        return found if low == -np.inf else _where(~np.isnan(z), found, np.nan)
 
     def _by_scaling(
         self, law: Law | None, method: str, q: Any, loc: Any, scale: Any, shapes: list[Any]
@@ -299,6 +296,13 @@ def _values(value: Any) -> Any:
         if isinstance(value, Traced)
         else np.asarray(value, float)
     )
+
+
+def _positive(scale: Any) -> Any:
+    """1 where it is not, so that no condition on a quotient has to allow for a division by zero."""
+    if np.all(is_positive := scale > 0) is np.True_:
+        return scale
+    return wrap(scale.record, guard(scale.record, scale.lift(is_positive).numbers, scale.numbers))
 
 
 def _where(condition: Any, value: Any, otherwise: float) -> Any:

@@ -1,0 +1,100 @@
+"""Finds the quantities that may be undefined, infinite or NaN somewhere in the box."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Dependencies
+from cutspheres.model.arrays import Ints
+from cutspheres.model.program import Program
+from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
+from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+
+# These can stay at one value all over a region.
+_FLAT = (Op.MAX, Op.STEP, Op.FLOOR, Op.ROUND)
+# These can make a finite value of an infinite one, as can a negative power.
+_ABSORBING = (
+    *(Op.MAX, Op.EXP, Op.ATAN, Op.TANH, Op.EXPIT, Op.SOFTPLUS),
+    *(Op.NDTR, Op.LOG_NDTR, Op.EXPREL, Op.XTOY),
+)
+
+
+def at_risk(record: Recording, program: Program, used: Indices, places: Operand = None) -> Indices:
+    """Those of these quantities whose argument may leave the domain.
+
+    If `program` is only a part of the record, `places` says where its quantities are there.
+    """
+    used = used[partial_quantities(program)[used]]
+    if not len(used):
+        return used
+    op, exponent = program.op[used], program.parameter[used]
+    args = program.index[program.start[used] + (op == Op.XLOGY.value)]
+    args = args if places is None else places[args]
+    least, most = record.ranges(args)
+    is_power = op == Op.POWER.value
+    is_safe = least > np.where(op == Op.LOG1P.value, -1.0, 0.0)
+    is_safe |= (least >= 0) & ((op == Op.XLOGX.value) | (is_power & (exponent > 0)))
+    is_safe |= (most < 0) & is_power & (exponent == np.floor(exponent))
+    risky: Indices = used[~(is_safe | record.are_guards(args))]
+    return risky
+
+
+def dependents(program: Program, used: Indices, sources: Indices) -> list[int]:
+    """The sources, and those of the `used` quantities that depend on one, in order."""
+    if not len(sources):
+        return []
+    entries, start = entries_of(program, used)
+    root = len(program.op)
+    tails = np.append(program.index[entries], np.full(len(sources), root))
+    heads = np.append(np.repeat(used, np.diff(start)), sources)
+    edges: Any = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), (root + 1,) * 2)
+    return sorted(breadth_first_order(edges, root, return_predecessors=False)[1:].tolist())
+
+
+def is_doubtful(record: Recording, operand: Operand) -> bool:
+    """Whether any entry depends on a constant that is not finite, or on an operation at risk."""
+    if not is_traced(operand):
+        return False
+    if np.max(operand, initial=0) >= len(record.doubtful):
+        _catch_up(record)
+    return bool(np.frombuffer(record.doubtful, bool)[operand].any())
+
+
+def _catch_up(record: Recording) -> None:
+    first = len(record.doubtful)
+    part, inputs = record.since(first)
+    places, own = np.append(inputs, np.arange(first, len(record))), np.arange(len(part.op))
+    flags = ~np.isfinite(part.parameter)
+    flags[: len(inputs)] = np.frombuffer(record.doubtful, bool)[inputs]
+    flags[at_risk(record, part, own, places)] = True
+    if flags.any():
+        # A comparison that has dealt with NaN is a plain 0 or 1.
+        heirs = own if record.is_strict else own[~record.truth_marks(places)]
+        flags[dependents(part, heirs, np.flatnonzero(flags))] = True
+    record.doubtful.extend(flags[len(inputs) :].tobytes())
+
+
+def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
+    """The operations whose infinity the outputs can survive, where that is no mere limit.
+
+    The argument may rest on the pole, as in ``exp(-1 / floor(x))``, or the code has tested the value.
+    """
+    if record.is_strict or not (record.holds(_FLAT) and is_doubtful(record, outputs)):
+        return outputs[:0]
+    program = record.program()
+    dependencies = Dependencies(program)
+    used = dependencies.of(outputs)
+    op, exponent = program.op[used], program.parameter[used]
+    is_power = op == Op.POWER.value
+    absorbing = used[np.isin(op, _ABSORBING) | (is_power & (exponent < 0))]
+    absorbed = dependencies.of(program.index[entries_of(program, absorbing)[0]])
+    poles = np.intersect1d(at_risk(record, program, used[~(is_power & (exponent > 0))]), absorbed)
+    if not len(poles):
+        return poles
+    resting = dependents(program, used, used[np.isin(op, _FLAT)])
+    return np.intersect1d(poles, np.array([*resting, *record.tested], int))
