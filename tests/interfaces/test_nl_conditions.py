@@ -74,3 +74,28 @@ def test_pyomo_writes_a_condition(tmp_path):
     result = solve(read_nl(tmp_path / "model.nl").problem, Settings.parse({"rtol": 1e-3}))
     assert result.success
     assert result.lower_bound <= 0.25 <= result.fun < 0.2503
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "o35 o22 o43 v0 n5 v0 n9",
+        "o35 o29 o43 v0 n5 n9 v0",
+        "o35 o22 o43 v0 n0 v0 v0",
+        "o35 o21 o22 o43 v0 n0 o29 v0 n7 n9 v0",
+        "o35 o20 o22 o43 v0 n0 o22 v0 n7 v0 n9",
+    ],
+)
+def test_a_condition_keeps_its_domain_though_it_decides_nothing(tmp_path, words):
+    problem = read(tmp_path, nl_text(words, ["0 -2 2"]))
+    result = solve(problem, Settings.parse({"maxiter": 5000}))
+    assert result.lower_bound <= 1e-300
+    assert 0 < result.x[0] < 1e-5
+
+
+@pytest.mark.parametrize("low", [0, 9e14])
+def test_a_remainder_after_many_turns(tmp_path, low):
+    problem = read(tmp_path, nl_text("o4 v0 n0.1", [f"0 {low} 1e15"]))
+    result = solve(problem, Settings.parse({"maxiter": 300}))
+    assert result.lower_bound <= 0
+    assert math.fmod(result.x[0], 0.1) <= result.fun <= 0.1 + 1e-15

@@ -215,6 +215,20 @@ PANDAS = {
         r.where(r > 1, 0).sum(),
         t[t.a > x[1]]["c"].sum(),
     ],
+    "limits with gaps": lambda t, x: [
+        *(t.a * x[0]).clip(t.b, t.b + 2 + x[1] ** 2),
+        *(t.a * x[0]).clip(upper=np.nan),
+    ],
+    "a selection with gaps": lambda t, x: [
+        len(kept := (t.b * x[1])[t.a > x[0] - 4 * (x[0] > 0)]),
+        kept.size,
+        kept.count(),
+        kept.mean(),
+        np.var(kept),
+        np.sqrt(kept).sum(),
+        t.c[t.a > x[0]].values.sum(),
+        t[t.a > x[1]].shape[0],
+    ],
     "apply": lambda t, x: [
         t.a.apply(lambda v: v if v > x[0] else 0).sum(),
         _numbers(t).apply(lambda row: row.a * x[1], axis=1).std(),

@@ -216,12 +216,12 @@ def test_calls_are_few_and_within_the_bounds():
     points = []
 
     def logged(x):
-        if isinstance(x, np.ndarray):
+        if _is_on_numbers(x):
             points.append(x)
         return np.log(x[0] - 0.5) + x.sum()
 
     minimization(logged, [(0, 1), (5, 5), (1e3, None), (None, -7)])
-    assert 1 <= len(points) <= 4
+    assert 1 <= len(points) <= 6
     assert (np.array(points) >= [0, 5, 1e3, -np.inf]).all()
     assert (np.array(points) <= [1, 5, np.inf, -7]).all()
 

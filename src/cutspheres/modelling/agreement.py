@@ -15,7 +15,7 @@ from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.points import hair_around
 from cutspheres.model.program import Program
-from cutspheres.model.subprograms import Indices, subprogram
+from cutspheres.model.subprograms import partial_quantities, subprogram
 from cutspheres.modelling.following.calling import Plain
 from cutspheres.modelling.trial_points import points_on_both_sides, trial_points
 
@@ -43,24 +43,26 @@ class Agreement:
         self.recorded = recorded
         self.outputs = outputs
         self._lowered = flatten_rows(graph, [unlimited(value) for value in values])
+        self._has_edges = bool(partial_quantities(recorded).any())
 
-    def check(self) -> None:
-        """Compare at a few points of the domain, on both sides of branches, and at one outside."""
+    def check(self, forks: Sequence[Sequence[int]]) -> None:
+        """Compare within the domain and outside it, and on both sides of conditions."""
         evaluator, (lower, upper) = self._lowered.evaluator(Clock()), self._box
         inside = outside = 0
         for x in itertools.islice(trial_points(lower, upper), _TRIES):
             traced = evaluator.values(x)
             if np.isfinite(traced).any():
-                inside += 1
-                self._compare(x, traced)
-            elif not outside:
-                outside += 1
+                if (inside := inside + 1) <= _POINTS:
+                    self._compare(x, traced)
+            elif (outside := outside + 1) <= _POINTS:
                 self._compare_outside(x)
-            if inside == _POINTS:
+            if inside >= _POINTS and not self._has_edges:
                 break
-        for x in points_on_both_sides(self.recorded, np.concatenate(self.outputs), lower, upper):
+        for x in points_on_both_sides(self.recorded, forks, lower, upper):
             if np.isfinite(traced := evaluator.values(x)).any():
                 self._compare(x, traced)
+            else:
+                self._compare_outside(x)
 
     def real_values(self, x: Floats) -> list[Floats]:
         """Each function's values by the user's own code, which must agree with the graph."""
@@ -83,15 +85,11 @@ class Agreement:
             return np.full(len(outputs), np.nan)
 
     def _is_doubtful(self, outputs: Ints, x: Floats) -> bool:
-        used = Dependencies(self.recorded).of(outputs)
-        part = subprogram(self.recorded, used)
-        near = (ends[used[: part.size]] for ends in hair_around(x, *self._box))
-        if (
-            self._recorded_widths(outputs, x) is None
-            or (found := ranges(Tape(part, Clock()), *near)) is None
-        ):
+        """Whether x is outside the domain, or within rounding of a jump."""
+        part, near = self._part(outputs, *hair_around(x, *self._box))
+        if self._recorded_widths(outputs, x, x) is None or near is None:
             return True
-        return bool((found[0] < found[1])[part.op >= Op.STEP.value].any())
+        return bool((near[0] < near[1])[part.op >= Op.STEP.value].any())
 
     def _call_all(self, x: Floats) -> list[Floats]:
         pairs = zip(self._functions, self.outputs, strict=True)
@@ -110,7 +108,8 @@ class Agreement:
             # NaN on either side is no mismatch: the graph avoids some overflows of the code.
             excess = np.abs(real - traced) - _RELATIVE * np.abs(real)
             if (excess > 0).any():
-                excess -= _ROUNDING_MARGIN * self._rounding(x)
+                excess -= _ROUNDING_MARGIN * self._rounding(x, traced)
+                excess -= self._jump_heights(x)
         for position in np.flatnonzero(excess > 0):
             ends = np.cumsum([len(result) for result in results])
             raise self._functions[int(np.searchsorted(ends, position, "right"))].error(
@@ -121,34 +120,47 @@ class Agreement:
         return results
 
     def _compare_outside(self, x: Floats) -> None:
+        """The code may survive a pole, but not a whole region that the trace leaves out."""
         if not all(np.isfinite(result).all() for result in self._call_all(x)):
             return
         for plain, outputs in zip(self._functions, self.outputs, strict=True):
-            if self._recorded_widths(outputs, x) is None:
+            if self._recorded_widths(outputs, *hair_around(x, *self._box)) is None:
                 raise plain.error(
                     f"it is finite at x = {x.tolist()}, but its trace is undefined there, as for a "
-                    "division by zero on the way"
+                    "division by zero on the way",
+                    "Give bounds or a condition that keep each operation defined.",
                 )
 
-    def _rounding(self, x: Floats) -> Floats:
-        recorded = self._recorded_widths(np.concatenate(self.outputs), x)
-        lowered = _widths(self._lowered.program, self._lowered.outputs, x)
-        if (
-            recorded is None
-            or lowered is None
-            or self._is_doubtful(np.concatenate(self.outputs), x)
-        ):
-            return np.full(len(self._lowered.outputs), np.inf)
-        return recorded + lowered
+    def _rounding(self, x: Floats, traced: Floats) -> Floats:
+        recorded = self._recorded_widths(np.concatenate(self.outputs), x, x)
+        lowered = ranges(Tape(self._lowered.program, Clock()), x, x)
+        if recorded is None or lowered is None:
+            return np.full(len(traced), np.inf)
+        # A sum may be exact in the order that its range takes, and not in that of its value.
+        least, most = (ends[self._lowered.outputs] for ends in lowered)
+        widths: Floats = recorded + np.maximum(most, traced) - np.minimum(least, traced)
+        return widths
 
-    def _recorded_widths(self, outputs: Ints, x: Floats) -> Floats | None:
-        # Discarded values must not count: they may be undefined.
+    def _jump_heights(self, x: Floats) -> Floats | float:
+        """How much it can matter that the code lands on the other side of a jump."""
+        outputs = np.concatenate(self.outputs)
+        if not self._is_doubtful(outputs, x):
+            return 0.0
+        widths = self._recorded_widths(outputs, *hair_around(x, *self._box))
+        return np.inf if widths is None else widths
+
+    def _part(
+        self, outputs: Ints, lower: Floats, upper: Floats
+    ) -> tuple[Program, tuple[Floats, Floats] | None]:
+        """What the outputs depend on, and its ranges. Discarded values may be undefined."""
         used = Dependencies(self.recorded).of(outputs)
         part = subprogram(self.recorded, used)
-        return _widths(part, np.searchsorted(used, outputs), x[used[: part.size]])
+        inputs = used[: part.size]
+        return part, ranges(Tape(part, Clock()), lower[inputs], upper[inputs])
 
-
-def _widths(program: Program, outputs: Indices, x: Floats) -> Floats | None:
-    """How far rounding can move these quantities at x, or None if x is outside the domain."""
-    found = ranges(Tape(program, Clock()), x, x)
-    return None if found is None else found[1][outputs] - found[0][outputs]
+    def _recorded_widths(self, outputs: Ints, lower: Floats, upper: Floats) -> Floats | None:
+        """How far the outputs can move in the box, rounding included. None outside the domain."""
+        if (found := self._part(outputs, lower, upper)[1]) is None:
+            return None
+        places = np.searchsorted(Dependencies(self.recorded).of(outputs), outputs)
+        return found[1][places] - found[0][places]

@@ -45,5 +45,5 @@ class Tracer:
         agreement = Agreement(
             self._functions, recorded, self._outputs, graph, flat, (self._lower, self._upper)
         )
-        agreement.check()
+        agreement.check(self._record.forks)
         return values, agreement

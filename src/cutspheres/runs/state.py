@@ -51,7 +51,7 @@ class Run:
         self.problem = self.calls.problem
         self.functions = Functions.of(self.problem)
         self.evaluator = self.functions.evaluator(self.clock)
-        self.jumps = Jumps.of(problem, self.functions.program)
+        self.jumps = Jumps.of(problem, self.functions)
         self.x: Floats | None = None
         self.fun = math.inf
         self.is_polished = False

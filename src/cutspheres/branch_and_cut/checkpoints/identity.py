@@ -19,7 +19,7 @@ from cutspheres.model.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
 # are then recognised by their limits and values alone.
-GRAPH_REVISION = 3
+GRAPH_REVISION = 4
 _PROBES = 12
 # The number under which each operation enters a digest. New operations go at the end.
 _STORED_ORDER = (

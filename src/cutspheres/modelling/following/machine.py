@@ -72,6 +72,7 @@ class Machine:
         if path.depth >= _DEEPEST_PATH:
             raise self.record.refuse("a loop that may not end", refusals.LOOP)
         self.memory.has_forked = True
+        self.record.forks.append([condition, *path.below(self.root)[:_NEAR_PATHS]])
         self._move_to(World(Path(path, condition), shadows.copy(), slots.copy()))
         return World(Path(path, logic.opposite(self.record, condition)), shadows, slots)
 

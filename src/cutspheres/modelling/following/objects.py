@@ -69,6 +69,8 @@ class Objects:
         viewed = memory.view(owner)
         if type(viewed) is Unknown:
             return viewed
+        if type(viewed) is Masked:
+            return viewed.attribute(name)
         if isinstance(viewed, Traced) and name == "dtype":
             return np.dtype(bool if viewed.is_truth else float)
         if is_table(viewed) and name in Indexer.NAMES:

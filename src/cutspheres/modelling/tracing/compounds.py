@@ -25,7 +25,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 
 def _round(a: Any, decimals: int = 0) -> Any:
-    unit = 10.0 ** abs(decimals)
+    a, unit = a.astype(float, copy=False), 10.0 ** abs(decimals)
     if decimals < 0:
         return np.rint(a / unit) * unit
     return np.rint(a * unit) / unit if decimals else np.rint(a)
@@ -44,11 +44,13 @@ def _is_never(condition: Any) -> bool:
 def unless_infinite(a: Any, b: Any, is_near: Any) -> Any:
     """An infinity is close only to itself."""
     is_infinite = np.isinf(a) | np.isinf(b)
-    return is_near if _is_never(is_infinite) else np.where(is_infinite, a == b, is_near)
+    return is_near if _is_never(is_infinite) else np.where(is_infinite, a == b, is_near)[()]
 
 
-def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8, equal_nan: bool = False) -> Any:
-    a, b = (1.0 * side for side in lifted(a, b))
+def _isclose(
+    a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8, equal_nan: bool = False
+) -> Any:
+    a, b = lifted(a, b)
     found = unless_infinite(a, b, abs(a - b) <= atol + rtol * abs(b))
     return found | (np.isnan(a) & np.isnan(b)) if equal_nan else found
 
@@ -57,8 +59,9 @@ def _nan_to_num(
     x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
 ) -> Any:
     most = np.finfo(float).max
-    ends = np.where(x > 0, most if posinf is None else posinf, -most if neginf is None else neginf)
-    found = np.where(np.isnan(x), nan, np.where(np.isinf(x), ends, x))
+    found = np.where(np.isnan(x), nan, x)
+    for end, given, default in ((np.inf, posinf, most), (-np.inf, neginf, -most)):
+        found = np.where(x == end, default if given is None else given, found)
     if not copy and np.ndim(x):
         x[...] = found
     return found
@@ -134,14 +137,14 @@ def _kept(found: Any, a: Any, axis: int | None, keepdims: bool) -> Any:
 
 
 def _median(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Any:
-    rows = _ordered(1.0 * a, axis)
+    rows = _ordered(a.astype(float), axis)
     return _kept(rows[(len(rows) - 1) // 2 : len(rows) // 2 + 1].mean(axis=0), a, axis, keepdims)
 
 
 def _quantile(
     a: Any, q: Any, axis: int | None = None, *, keepdims: bool = False, whole: float = 1
 ) -> Any:
-    rows = _ordered(1.0 * a, axis)
+    rows = _ordered(a.astype(float), axis)
     below, rest = np.divmod(np.asarray(q, float) / whole * (len(rows) - 1), 1)
     if not ((below >= 0) & (np.asarray(q) <= whole)).all():
         raise ValueError("a quantile is out of range")

@@ -176,6 +176,7 @@ UFUNCS: dict[Any, Rule] = {
     np.maximum: maximum,
     np.minimum: minimum,
     np.hypot: hypot,
+    np.logaddexp: logaddexp,
     np.negative: negative,
     np.positive: _with_constant(multiply, 1.0),
     np.conjugate: _with_constant(multiply, 1.0),

@@ -74,7 +74,9 @@ def _pad(record: Recording, a: Operand, pad_width: Any, mode: Any = "constant") 
     return np.pad(a - record.zero, pad_width, mode) + record.zero
 
 
-def _where(record: Recording, condition: Operand, chosen: Operand = None, other: Operand = None) -> Operand:
+def _where(
+    record: Recording, condition: Operand, chosen: Operand = None, other: Operand = None
+) -> Operand:
     if chosen is None or other is None:
         raise record.refuse(
             "numpy.where with one argument, whose result has a length that depends on x",
@@ -101,7 +103,6 @@ def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -
 
 
 UFUNCS: dict[Any, Rule] = elementwise.UFUNCS | conditions.UFUNCS | special_functions.UFUNCS
-UFUNCS[np.logaddexp] = reductions.logaddexp
 
 _BOTH = (0, 1), ("a", "b")
 

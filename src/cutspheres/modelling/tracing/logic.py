@@ -1,7 +1,8 @@
 """Conditions, which are quantities that are 0 or 1, and choices between values.
 
 A choice needs only the value that it takes, so the other may be undefined. That goes for the second
-operand of "and" and "or" too. Whatever the box decides is not recorded, unless it limits the domain.
+operand of "and" and "or" too. Whatever the box decides is not recorded, unless the domain
+rests on it.
 """
 
 from __future__ import annotations
@@ -82,8 +83,6 @@ def any_of(record: Recording, conditions: list[int]) -> int:
 
 def guard(record: Recording, is_needed: Operand, arg: Operand) -> Operand:
     """The argument for an operation whose value counts only under a condition."""
-    if type(is_needed) is int and is_needed == record.true:
-        return arg
     record.has_choices = True
     return record.apply(Op.SELECT, (is_needed, arg, record.true), None, 1.0)
 

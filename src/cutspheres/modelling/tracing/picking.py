@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +11,12 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.operands import is_boolean
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced
+
+_ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
+_REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
 
 
 def taken(values: Any, position: Traced) -> Any:
@@ -36,7 +41,10 @@ def taken(values: Any, position: Traced) -> Any:
         rows = position.lift(values[np.arange(first, last + 1)] * 1.0)
         rises = np.moveaxis(np.diff(rows, axis=0), 0, -1)
         found = rows[0] + ((place[..., None] > np.arange(first, last)) * rises).sum(axis=-1)
-    return np.where((place >= -count) & (place < count), found, np.nan)
+    if np.all(is_inside := (place >= -count) & (place < count)) is not np.True_:
+        return np.where(is_inside, found, np.nan)
+    found = np.broadcast_to(position.lift(found), position.shape + np.shape(values)[1:]).copy()
+    return found != 0 if is_boolean(values) else found
 
 
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):
@@ -46,8 +54,10 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     __array_priority__ = 2000.0
     __hash__ = None  # type: ignore[assignment]
 
-    def __init__(self, values: Any, mask: Traced, ddof: int = 0) -> None:
-        self.values, self.mask, self.record, self._ddof = mask.lift(values), mask, mask.record, ddof
+    def __init__(self, values: Any, mask: Traced, is_series: bool = False) -> None:
+        self.values, self.mask, self.record = mask.lift(values), mask, mask.record
+        self._is_series = is_series
+        """Whether its reductions are pandas', which skip NaN."""
 
     @staticmethod
     def of(values: Any, mask: Traced) -> Masked:
@@ -57,6 +67,23 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def refuse(self, use: str) -> Untraceable:
         return self.record.refuse(f"{use} an array whose length depends on x", refusals.LENGTH)
+
+    def attribute(self, name: str) -> Any:
+        """As the user's code sees it."""
+        if name in _REDUCTIONS and self._is_series:
+            reduce = getattr(self._present(), name)
+            return functools.partial(reduce, ddof=1) if name in ("var", "std") else reduce
+        if name in (*_REDUCTIONS, "dot", "abs", "astype", "size", "shape"):
+            return getattr(self, name)
+        if self._is_series and name in ("values", "to_numpy"):
+            array = Masked(self.values, self.mask)
+            return array if name == "values" else lambda: array
+        if self._is_series and name == "count":
+            return lambda: self._present().count
+        raise self.refuse(f".{name} on")
+
+    def _present(self) -> Masked:
+        return Masked(self.values, self.mask & ~np.isnan(self.values)) if self._is_series else self
 
     def aligned(self, other: Any) -> Any:
         """An operand, with entries at the same places."""
@@ -77,7 +104,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return np.where(self.mask.reshape(-1, *(1,) * (self.values.ndim - 1)), self.values, filler)
 
     def _like(self, values: Any) -> Masked:
-        return Masked(values, self.mask, self._ddof)
+        return Masked(values, self.mask, self._is_series)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         (target,) = kwargs.pop("out", (None,))
@@ -90,22 +117,16 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
-        name = {"amax": "max", "amin": "min", "average": "mean"}.get(name, name)
-        if name in (
-            "where",
-            "clip",
-            "round",
-            "zeros_like",
-            "ones_like",
-            "full_like",
-            "sinc",
-            "copy",
-        ):
-            return self._like(function(*map(self.aligned, args), **kwargs))
+        name = {"amax": "max", "amin": "min"}.get(name, name)
+        if name in _ENTRYWISE:
+            found = function(*map(self.aligned, args), **kwargs)
+            return self._like(found) if name in ("clip", "round") else Masked(found, self.mask)
         if name == "size":
             return self.size
-        if name in ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all", "dot"):
-            return getattr(args[0], name)(*args[1:], **kwargs)
+        if name in _REDUCTIONS:
+            return getattr(self._present(), name)(*args[1:], **kwargs)
+        if name in ("dot", "average") and args[0] is self and "weights" not in kwargs:
+            return (self.dot if name == "dot" else self.mean)(*args[1:], **kwargs)
         if name in ("norm", "count_nonzero", "nansum") and isinstance(args[0], Masked):
             return function(args[0].filled(0.0), *args[1:], **kwargs)
         raise self.refuse(f"numpy.{name} on")
@@ -115,7 +136,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, Masked):
-            return Masked(self.values, self.mask & self.aligned(key), self._ddof)
+            return Masked(self.values, self.mask & self.aligned(key), self._is_series)
         if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
             return self._like(self.values[key])
         raise self.refuse("a position in")
@@ -155,18 +176,20 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def mean(self, axis: Any = None) -> Any:
         return self.sum(axis) / (self.size if axis is None else self.shape[axis])
 
-    def var(self, axis: Any = None, *, ddof: float | None = None) -> Any:
+    def var(self, axis: Any = None, *, ddof: float = 0) -> Any:
         if axis not in (None, 0):
             raise self.refuse("a variance along rows of")
-        spare = (self.size if axis is None else self.count) - (self._ddof if ddof is None else ddof)
+        spare = (self.size if axis is None else self.count) - ddof
         return ((self - self.mean(axis)) ** 2).sum(axis) / np.maximum(spare, 0.0)
 
-    def std(self, axis: Any = None, *, ddof: float | None = None) -> Any:
+    def std(self, axis: Any = None, *, ddof: float = 0) -> Any:
         return np.sqrt(self.var(axis, ddof=ddof))
 
     def max(self, axis: Any = None) -> Any:
         found = self._reduced(np.max, -np.inf, axis)
-        return found if isinstance(found, Masked) else found.or_nan(self.count == 0, self.filled(0.0))
+        return (
+            found if isinstance(found, Masked) else found.or_nan(self.count == 0, self.filled(0.0))
+        )
 
     def min(self, axis: Any = None) -> Any:
         return -(-self).max(axis)

@@ -39,9 +39,9 @@ class Untraceable(TypeError):
 
 
 def lifted(*values: Any) -> list[Any]:
-    """All as traced values, of which one is one already. Sums of constants then count rounding."""
+    """All as traced numbers, given one traced value. Sums of constants then count rounding."""
     first = next(value for value in values if hasattr(value, "lift"))
-    return [first.lift(value) for value in values]
+    return [first.lift(value).astype(float, copy=False) for value in values]
 
 
 def is_traced(operand: Operand) -> bool:

@@ -11,9 +11,7 @@ import numpy as np
 from cutspheres._core.arithmetic import Op, reciprocal_error
 from cutspheres.modelling.tracing import elementwise
 from cutspheres.modelling.tracing.elementwise import Rule, affine, negative, power
-from cutspheres.modelling.tracing.logic import select
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
-from cutspheres.modelling.tracing.specials import parts_of
 
 _FEW_ENTRIES = 64
 
@@ -99,19 +97,11 @@ def spread(record: Recording, a: Operand, axis: Any = None, *, keepdims: bool = 
     return elementwise.subtract(record, *ends)
 
 
-def logaddexp(record: Recording, a: Operand, b: Operand) -> Operand:
-    """Minus infinity, the logarithm of an impossible case, adds nothing."""
-    found = elementwise.logaddexp(record, a, b)
-    for own, other in ((a, b), (b, a)) if record.has_specials else ():
-        found = select(record, parts_of(record, own).is_low, other, found)
-    return found
-
-
 def log_sum_exp(
     record: Recording, a: Operand, axis: Any = None, *, keepdims: bool = False
 ) -> Operand:
     # Pairs keep each step convex and free of overflow.
-    return _along(lambda rows: _pairwise(record, logaddexp, rows), a, axis, keepdims)
+    return _along(lambda rows: _pairwise(record, elementwise.logaddexp, rows), a, axis, keepdims)
 
 
 def weighted_log_sum_exp(

@@ -15,12 +15,12 @@ from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 
-# These can stay at one value all over a region.
-_FLAT = (Op.MAX, Op.STEP, Op.FLOOR, Op.ROUND)
+# With these, a value can stay the same all over a region.
+_FLAT = (Op.MAX, Op.ABS, Op.STEP, Op.FLOOR, Op.ROUND)
 # These can make a finite value of an infinite one, as can a negative power.
 _ABSORBING = (
     *(Op.MAX, Op.EXP, Op.ATAN, Op.TANH, Op.EXPIT, Op.SOFTPLUS),
-    *(Op.NDTR, Op.LOG_NDTR, Op.EXPREL, Op.XTOY),
+    *(Op.NDTR, Op.LOG_NDTR, Op.EXPREL, Op.XLOGY, Op.XTOY),
 )
 
 
@@ -82,7 +82,7 @@ def _catch_up(record: Recording) -> None:
 def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
     """The operations whose infinity the outputs can survive, where that is no mere limit.
 
-    The argument may rest on the pole, as in ``exp(-1 / floor(x))``, or the code has tested the value.
+    The argument may stay on the pole, as in ``exp(-1 / floor(x))``, or the code tests the value.
     """
     if record.is_strict or not (record.holds(_FLAT) and is_doubtful(record, outputs)):
         return outputs[:0]
@@ -91,9 +91,18 @@ def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
     used = dependencies.of(outputs)
     op, exponent = program.op[used], program.parameter[used]
     is_power = op == Op.POWER.value
+
+    def behind(quantities: Indices) -> Indices:
+        return dependencies.of(program.index[entries_of(program, quantities)[0]])
+
+    risky = at_risk(record, program, used)
+    is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
     absorbing = used[np.isin(op, _ABSORBING) | (is_power & (exponent < 0))]
-    absorbed = dependencies.of(program.index[entries_of(program, absorbing)[0]])
-    poles = np.intersect1d(at_risk(record, program, used[~(is_power & (exponent > 0))]), absorbed)
+    # A power can even make 1 of NaN.
+    powers = used[(op == Op.XTOY.value) | (is_power & (exponent == 0))]
+    poles = np.union1d(
+        np.intersect1d(risky[~is_root], behind(absorbing)), np.intersect1d(risky, behind(powers))
+    )
     if not len(poles):
         return poles
     resting = dependents(program, used, used[np.isin(op, _FLAT)])

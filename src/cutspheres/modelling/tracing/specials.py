@@ -97,10 +97,31 @@ class _Analysis:
 
     def add(self, quantities: list[int], extended: set[int]) -> None:
         """In order. The `extended` ones get NumPy's values outside their domains."""
-        record, found, never = self._record, self._found, self._record.false
         for q in quantities:
-            args = [found.get(a) or Parts(a, never, never, never) for a in record.parts_of(q)[1]]
-            found[q] = self._extended(q, args) if q in extended else self._of(q, args)
+            args = [self._parts(a) for a in self._record.parts_of(q)[1]]
+            found = self._extended(q, args) if q in extended else self._of(q, args)
+            if (other := self._log_sum_partner(q)) is not None:
+                # The logarithm of an impossible case adds nothing.
+                found = self._select(args[0].is_low, other, found)
+                found = self._select(self._both(args[0].is_high, other.is_high), other, found)
+            self._found[q] = found
+
+    def _parts(self, q: int) -> Parts:
+        return self._found.get(q) or Parts(q, *[self._record.false] * 3)
+
+    def _log_sum_partner(self, q: int) -> Parts | None:
+        """The b of ``a + softplus(b - a)``, which is how `logaddexp` is recorded."""
+        record = self._record
+        op, args, _, _ = record.parts_of(q)
+        if op != Op.LINEAR or len(args) != 2:
+            return None
+        op, inner, _, _ = record.parts_of(args[1])
+        if op != Op.SOFTPLUS:
+            return None
+        op, terms, weights, constant = record.parts_of(inner[0])
+        if op != Op.LINEAR or terms[-1:] != args[:1] or weights[-1] != -1:
+            return None
+        return self._parts(terms[0]) if len(terms) == 2 else self._constant(constant)
 
     def _applied(self, op: Op, *args: Parts) -> Parts:
         q = self._record.scalar(op, [arg.value for arg in args], [1.0] * len(args), 0.0)
@@ -264,4 +285,6 @@ class _Analysis:
 
 def _limit(op: int, parameter: float, end: float) -> float:
     """An operation's value at an infinite argument."""
-    return math.pow(end, parameter) if op == Op.POWER else value_at(op, parameter, end)
+    if op == Op.POWER and parameter != 0.5:
+        return math.pow(end, parameter)
+    return value_at(op, parameter, end)

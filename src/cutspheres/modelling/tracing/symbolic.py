@@ -11,48 +11,40 @@ import numpy as np
 from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.tracing import conditions, elementwise, refusals, tensor_products
+from cutspheres.modelling.tracing import (
+    conditions,
+    elementwise,
+    protocols,
+    refusals,
+    tensor_products,
+)
 from cutspheres.modelling.tracing.compounds import COMPOUNDS
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.functions import FUNCTIONS, STACKING, UFUNC_METHODS, UFUNCS
-from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
+from cutspheres.modelling.tracing.functions import UFUNCS
+from cutspheres.modelling.tracing.operands import (
+    Recorded,
+    as_numbers,
+    defers_to,
+    operand,
+    quantities,
+)
+from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.specials import parts_of
 
+__all__ = [
+    "PlainScalar",
+    "Traced",
+    "TracedArray",
+    "TracedScalar",
+    "from_objects",
+    "operand",
+    "plain",
+    "quantities",
+    "wrap",
+    "wrap_truths",
+]
+
 _SPARSE: Any = sparse.sparray, sparse.spmatrix
-
-
-def operand(record: Recording, value: Any) -> Operand:
-    """A user's number, array or traced value as an operand."""
-    if isinstance(value, Traced):
-        if value.record is not record:
-            raise record.refuse("a value kept from an earlier call")
-        return value.numbers
-    if isinstance(value, float | int) and math.isfinite(value):
-        return float(value)
-    if isinstance(value, list | tuple) and any(isinstance(part, TracedArray) for part in value):
-        return np.stack([quantities(record, part) for part in value])
-    given = np.asarray(value)
-    if given.dtype.kind == "O" and any(isinstance(entry, Traced) for entry in given.flat):
-        numbers = [quantities(record, entry) for entry in given.flat]
-        return np.array(numbers).reshape(given.shape) if given.ndim else numbers[0]
-    if given.dtype.kind == "c":
-        raise record.refuse("a complex number")
-    if given.dtype.kind not in "biufO" or value is None:
-        raise TypeError(f"expected real numbers, got {value!r:.80}")
-    if np.ma.is_masked(value):
-        raise record.refuse("a masked array")
-    constant = given.astype(np.float64, copy=False)
-    result = constant if constant.ndim else float(constant)
-    return result if np.isfinite(constant).all() else record.traced(result)
-
-
-def quantities(record: Recording, value: Any) -> Operand:
-    """The same as quantities, of which Booleans remain so."""
-    if isinstance(value, bool | np.bool_) or (
-        isinstance(value, np.ndarray) and value.dtype == bool
-    ):
-        return conditions.truth(record, np.asarray(value, float))
-    return record.traced(operand(record, value))
 
 
 def wrap(record: Recording, numbers: Operand) -> Any:
@@ -89,11 +81,6 @@ def _operator(rule: Rule, *, reflected: bool = False) -> Callable[[Traced, Any],
         return wrap(record, rule(record, self.numbers, operand(record, other)))
 
     return method
-
-
-def defers_to(other: Any) -> bool:
-    """Whether the other operand wraps traced values, and so knows better what to do."""
-    return getattr(type(other), "wraps_traced", False)
 
 
 def _binary(ufunc: Any, *, reflected: bool = False) -> Callable[[Traced, Any], Any]:
@@ -139,18 +126,14 @@ def _refusing(operation: str, advice: str) -> Callable[..., NoReturn]:
 _add, _multiply = _operator(elementwise.add), _operator(elementwise.multiply)
 
 
-class Traced:
+class Traced(Recorded):
     """What a traced array and a traced scalar share."""
 
-    __slots__ = ("numbers", "record")
+    __slots__ = ()
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
     # Containers that are made with this type can hold traced entries.
     dtype = np.dtype(object)
-
-    def __init__(self, record: Recording, numbers: Operand) -> None:
-        self.record = record
-        self.numbers = numbers
 
     def __repr__(self) -> str:
         return f"<traced array of shape {self.shape}>" if self.shape else "<traced scalar>"
@@ -176,9 +159,12 @@ class Traced:
         """Any number or array as a traced one."""
         return wrap(self.record, quantities(self.record, value))
 
-    @property
-    def is_truth(self) -> bool:
-        return self.record.are_truths(self.numbers)
+    def beside(self, numbers: Operand, decides: bool = False) -> Any:
+        """Other quantities of the same recording, by `wrap` or else `wrap_truths`."""
+        return (wrap_truths if decides else wrap)(self.record, numbers)
+
+    def gathered(self, value: Any) -> Any:
+        return from_objects(self.record, value)
 
     def truth(self) -> Any:
         if self.size != 1:
@@ -190,7 +176,8 @@ class Traced:
 
         Unless the `entries` beside the fillers have an infinity or NaN of their own, none is left.
         """
-        record, found = self.record, self
+        record = self.record
+        found: Any = self
         if np.all(parts_of(record, operand(record, entries)).is_special == record.false):
             found = wrap(record, parts_of(record, self.numbers).value)
         return np.where(condition, np.nan, found)
@@ -225,18 +212,6 @@ class Traced:
         return wrap(self.record, elementwise.negative(self.record, self.numbers))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return getattr(self.numbers, "shape", ())
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
     def T(self) -> Any:
         return self.transpose()
 
@@ -264,11 +239,14 @@ class Traced:
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         kind = "O" if dtype is None else np.dtype(dtype).kind
-        if kind in "bi":
-            return _binary(np.not_equal)(self, 0) if kind == "b" else np.trunc(self)
-        _check_type(self.record, dtype)
-        if kind == "f" and self.is_truth:
-            return +self
+        if kind == "b":
+            return self.__copy__() if self.is_truth else _binary(np.not_equal)(self, 0)
+        if kind != "i":
+            protocols.check_type(self.record, dtype)
+        if kind in "fi" and self.is_truth:
+            return wrap(self.record, as_numbers(self.record, self.numbers))
+        if kind == "i":
+            return np.trunc(self)
         return self.__copy__() if copy else self
 
     def __copy__(self) -> Any:
@@ -277,53 +255,8 @@ class Traced:
     def __deepcopy__(self, memo: object) -> Any:
         return self.__copy__()
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        record = self.record
-        if any(map(defers_to, inputs)):
-            return NotImplemented
-        if ufunc in _ON_TRUTHS and method == "__call__" and all(map(is_boolean, inputs)):
-            ufunc = _ON_TRUTHS[ufunc]
-        rule = _ufunc_rule(record, ufunc, method)
-        (target,) = kwargs.pop("out", (None,))
-        _check_type(record, kwargs.pop("dtype", None))
-        if method == "__call__" and "where" in kwargs and target is not None:
-            condition = kwargs.pop("where")
-            found = self.__array_ufunc__(ufunc, method, *inputs, **kwargs)
-            return _delivered(np.where(condition, found, target), target)
-        if method in ("reduce", "accumulate"):
-            kwargs.setdefault("axis", 0)
-        elif kwargs:
-            raise record.refuse(f"{ufunc.__name__} with the argument {next(iter(kwargs))!r}")
-        operands = [operand(record, value) for value in inputs]
-        if method == "outer":
-            operands[0] = np.reshape(operands[0], np.shape(inputs[0]) + (1,) * np.ndim(inputs[1]))
-        if not any(map(is_traced, operands)):
-            operands[0] = record.traced(operands[0])
-        return _delivered(wrap_truths(record, rule(record, *operands, **kwargs)), target)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        record, kwargs = self.record, dict(kwargs)
-        if any(getattr(kind, "wraps_traced", False) for kind in types):
-            return NotImplemented
-        if function in _DIRECT:
-            return _DIRECT[function](*args, **kwargs)
-        if not (function in STACKING or function in FUNCTIONS or function in COMPOUNDS):
-            return _on_objects(record, function, args, kwargs)
-        target, dtype = kwargs.pop("out", None), kwargs.pop("dtype", None)
-        if function in (np.zeros_like, np.ones_like, np.empty_like) and dtype is not None:
-            return function(np.zeros(self.shape), dtype=dtype, **kwargs)
-        _check_type(record, dtype)
-        if function in COMPOUNDS:
-            return _delivered(
-                _refusing_arguments(record, function, COMPOUNDS[function], args, kwargs), target
-            )
-        if function in STACKING:
-            parts = [quantities(record, part) for part in args[0]]
-            result = STACKING[function](record, parts, *args[1:], **kwargs)
-        else:
-            result = _call(record, function, list(args), kwargs)
-        finish = wrap_truths if function in (np.any, np.all, np.where) else wrap
-        return _delivered(finish(record, result), target)
+    __array_ufunc__ = protocols.array_ufunc
+    __array_function__ = protocols.array_function
 
 
 class TracedScalar(Traced):
@@ -337,6 +270,9 @@ class PlainScalar(TracedScalar):
     """Python's own kind of number, whose Booleans add up to 2 and whose division can raise."""
 
     __slots__ = ()
+
+    def __invert__(self) -> Any:
+        return -1 - self
 
 
 class TracedArray(Traced):
@@ -383,12 +319,15 @@ class TracedArray(Traced):
     def __rmatmul__(self, other: Any) -> Any:
         record = self.record
         if not isinstance(other, _SPARSE):
+            if self.is_truth:
+                return self.__array_ufunc__(np.matmul, "__call__", other, self)
             return wrap(
                 record, tensor_products.matmul(record, operand(record, other), self.numbers)
             )
         rows = other.tocsr()
         operand(record, rows.data)
-        return wrap(record, tensor_products.sparse_matmul(record, rows, self.numbers))
+        found = wrap(record, tensor_products.sparse_matmul(record, rows, self.numbers))
+        return found != 0 if self.is_truth and rows.dtype == bool else found
 
     def __rmul__(self, other: Any) -> Any:
         if isinstance(other, sparse.spmatrix | np.matrix):
@@ -416,63 +355,6 @@ class TracedArray(Traced):
         self[...] = np.sort(self, axis)
 
 
-def _check_type(record: Recording, dtype: Any) -> None:
-    if dtype is not None and np.dtype(dtype) not in (np.float64, np.longdouble, object):
-        raise record.refuse(f"a conversion of x to {np.dtype(dtype)}")
-
-
-def _ufunc_rule(record: Recording, ufunc: Any, method: str) -> Rule:
-    if ufunc is np.matmul and method == "__call__":
-        return tensor_products.matmul
-    if ufunc in UFUNCS and method in ("__call__", "outer"):
-        return UFUNCS[ufunc]
-    if (ufunc, method) in UFUNC_METHODS:
-        return UFUNC_METHODS[ufunc, method]
-    name = ufunc.__name__
-    if method != "__call__":
-        raise record.refuse(f"the function {name}.{method}")
-    raise record.refuse(f"the function {name}")
-
-
-def _call(record: Recording, function: Any, args: list[Any], kwargs: dict[str, Any]) -> Operand:
-    rule, positions, keywords = FUNCTIONS[function]
-    for position, value in enumerate(args):
-        if position in positions and value is not None:
-            args[position] = operand(record, value)
-    for keyword in keywords:
-        if kwargs.get(keyword) is not None:
-            kwargs[keyword] = operand(record, kwargs[keyword])
-    return _refusing_arguments(record, function, rule, [record, *args], kwargs)
-
-
-def _refusing_arguments(
-    record: Recording, function: Any, rule: Rule, args: Any, kwargs: dict[str, Any]
-) -> Any:
-    try:
-        return rule(*args, **kwargs)
-    except Untraceable:
-        raise
-    except TypeError as error:
-        raise record.refuse(f"numpy.{function.__name__} with these arguments ({error})") from None
-
-
-def _on_objects(record: Recording, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-    """A function without a rule may still work on arrays of traced scalars."""
-
-    def unwrapped(value: Any) -> Any:
-        if type(value) in (list, tuple):
-            return type(value)(map(unwrapped, value))
-        return np.asarray(value) if isinstance(value, Traced) else value
-
-    name = f"{function.__module__}.{function.__name__}"
-    try:
-        return from_objects(
-            record, function(*unwrapped(args), **{k: unwrapped(v) for k, v in kwargs.items()})
-        )
-    except (TypeError, AttributeError):
-        raise record.refuse(name, refusals.advice(name)) from None
-
-
 def from_objects(record: Recording, value: Any) -> Any:
     """With traced arrays in the place of NumPy's arrays of traced scalars."""
     if type(value) is np.ndarray and value.dtype.kind == "O" and value.size:
@@ -484,33 +366,7 @@ def from_objects(record: Recording, value: Any) -> Any:
     return value
 
 
-def is_boolean(value: Any) -> bool:
-    if isinstance(value, Traced):
-        return value.is_truth
-    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
-
-
-def _delivered(result: Any, target: Any) -> Any:
-    """The result, written to the caller's `out` array if there is one."""
-    if target is None:
-        return result
-    if isinstance(target, np.ndarray) and target.dtype.kind != "O":
-        raise result.record.refuse("an update in place of an array of numbers")
-    target[...] = result
-    return target
-
-
 _PLAIN = {float, int, bool, PlainScalar}
-_ON_TRUTHS = {np.add: np.logical_or, np.multiply: np.logical_and}
-_DIRECT: dict[Any, Callable[..., Any]] = {
-    np.shape: lambda a: a.shape,
-    np.ndim: lambda a: a.ndim,
-    np.size: lambda a, *args, **kwargs: np.size(a.numbers, *args, **kwargs),
-    np.iscomplexobj: lambda x: False,
-    np.isrealobj: lambda x: True,
-    np.result_type: lambda *operands: Traced.dtype,
-    np.array_equal: lambda a, b: np.shape(a) == np.shape(b) and np.all(a == b),
-}
 
 
 def _quick(
@@ -521,6 +377,8 @@ def _quick(
 
     def method(self: TracedScalar, other: Any) -> Any:
         kind, record, own = type(other), self.record, self.numbers
+        if kind is bool and type(self) is PlainScalar:
+            kind, other = int, int(other)
         if kind is float or kind is int or kind is np.float64:
             if not math.isfinite(other):
                 return general(self, other)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.tracing.operands import of_one_type
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities, wrap
@@ -102,7 +103,7 @@ def _decoded(record: Recording, value: Any) -> Any:
             return cells.real[()]
         numbers = np.where(is_traced, cells.imag - 1, 0).astype(int)
         numbers[~is_traced] = record.traced(cells.real[~is_traced])
-        return wrap(record, numbers)
+        return wrap(record, of_one_type(record, numbers))
     if is_table(value):
         return Labelled(record, value).simplest()
     if type(value) in (list, tuple) or isinstance(value, Iterator):
@@ -244,7 +245,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         mask = key.reindex(self.index).values if isinstance(key, Labelled) else key
         if self.ndim == 2:
             return _Rows(self, mask)
-        return Masked(self.values, mask & ~np.isnan(self.values), ddof=1)
+        return Masked(self.values, mask, is_series=True)
 
     def updated(self, indexer: str | None, key: Any, value: Any) -> Any:
         """A copy with this assignment made."""
@@ -380,8 +381,12 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         return self._like(np.round(self.values, decimals))
 
     def clip(self, lower: Any = None, upper: Any = None) -> Any:
-        template, arrays = self._aligned((self, lower, upper))
-        return template._like(np.clip(*arrays))
+        """A limit that is NaN is no limit."""
+        template, (found, *limits) = self._aligned((self, lower, upper))
+        for bound, limit in zip((np.maximum, np.minimum), limits, strict=True):
+            if limit is not None:
+                found = np.where(np.isnan(limit), found, bound(found, limit))
+        return template._like(found)
 
     def where(self, cond: Any, other: Any = np.nan) -> Any:
         template, (values, condition, other) = self._aligned((self, cond, other), axis=0)
@@ -471,7 +476,21 @@ class _Rows:
     def __getitem__(self, column: Any) -> Any:
         return Labelled.of(self._table.record, self._table[column])[self._mask]
 
-    __getattr__ = __getitem__
+    def __getattr__(self, name: str) -> Any:
+        if name == "shape":
+            return self._mask.sum(), len(self._table.columns)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._table.columns:
+            raise self._refusal(name)
+        return self[name]
+
+    def __len__(self) -> int:
+        raise self._refusal("len")
+
+    def _refusal(self, name: str) -> Exception:
+        operation = f"{name} of a table whose rows depend on x"
+        return self._table.record.refuse(operation, "Select one column first.")
 
 
 class _Groups:

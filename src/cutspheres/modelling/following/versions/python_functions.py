@@ -18,6 +18,7 @@ from cutspheres.modelling.following.origins import is_users_class
 from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Ragged, Unknown, listed
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing.compounds import unless_infinite
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import (
     PlainScalar,
@@ -293,7 +294,8 @@ def _shallow(function: Any) -> Version:
 
 def _number(value: Any) -> Any:
     value = value.values if isinstance(value, Labelled) else value
-    return value.item() if isinstance(value, TracedArray) else value
+    value = value.item() if isinstance(value, TracedArray) else value
+    return value.astype(float, copy=False) if isinstance(value, Traced) else value
 
 
 def _float(calls: Calls, value: Any, /) -> Any:
@@ -304,7 +306,7 @@ def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:
     return (
         np.round(value, ndigits or 0)
         if isinstance(value, Labelled)
-        else _like(np.round(value, ndigits or 0), [value])
+        else _like(np.round(_number(value), ndigits or 0), [value])
     )
 
 
@@ -341,7 +343,8 @@ def _is_pole(x: Any) -> Any:
 
 
 def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
-    return plain(abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol))
+    is_near = abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+    return plain(unless_infinite(a, b, is_near))
 
 
 ALWAYS: dict[Any, Version] = {

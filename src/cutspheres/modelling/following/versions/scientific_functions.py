@@ -14,6 +14,7 @@ from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
+from cutspheres.modelling.tracing.whole_numbers import wholeness
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls
@@ -158,7 +159,25 @@ def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
     for row in zip(*(np.broadcast_to(value, shape).reshape(-1) for value in given), strict=True):
         named = dict(zip(keywords, row[len(args) :], strict=True))
         found.append(calls.call(function.pyfunc, list(row[: len(args)]), named))
-    return _as_array(calls, found).reshape(shape)
+    return _as_vectorized(_as_array(calls, found), found, function.otypes).reshape(shape)
+
+
+def _as_vectorized(array: Any, results: list[Any], otypes: str | None) -> Any:
+    """Without `otypes`, all results are converted to the type of the first."""
+    first = results[0]
+    if otypes or not isinstance(first, Traced):
+        return array.astype(otypes[0] if otypes else np.asarray(first).dtype)
+    if first.is_truth:
+        return array.astype(bool)
+    record = first.record
+    if wholeness(record, first.item().numbers).may_be_integer and not all(
+        wholeness(record, q).is_whole for q in array.numbers[1:].ravel().tolist()
+    ):
+        raise record.refuse(
+            "numpy.vectorize with a first result that may be an integer, which truncates them all",
+            "Pass otypes=[float].",
+        )
+    return array
 
 
 def _piecewise(

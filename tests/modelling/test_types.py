@@ -1,0 +1,109 @@
+"""Booleans and integers behave as they do in NumPy and in Python."""
+
+import math
+
+import numpy as np
+import pytest
+from support.tracing_helpers import assert_follows, traced
+
+import cutspheres as cs
+
+LINKS = np.array([[True, True, False], [False, True, True]])
+
+
+def _doubled(values):
+    """Tells Booleans, of which two make one, from numbers."""
+    return values + values
+
+
+def _on_the_diagonal(x):
+    matrix = np.outer(x, x)
+    np.fill_diagonal(matrix, x > 0)
+    return matrix[0, 0] + matrix[1, 1]
+
+
+CASES = {
+    "an entry of a mixed list": lambda x: _doubled(np.array([x[0] > 0, x[1]])[0]),
+    "a row of a mixed stack": lambda x: _doubled(np.stack([x > 0, x])[0]),
+    "joined with numbers": lambda x: _doubled(np.append(x > 0, 2.0)[:3]),
+    "joined with Booleans": lambda x: _doubled(np.append(x > 0, True)),
+    "a constant among numbers": lambda x: _doubled(np.concatenate([LINKS[0], x])[:3]),
+    "a choice with a number": lambda x: _doubled(np.where([True, True, False], x > 0, x)[:2]),
+    "a choice with a Boolean": lambda x: ~np.where(x > 0, x < 2, False),
+    "products": lambda x: [
+        np.dot(x > 0, x < 2),
+        (x > 0) @ (x < 2),
+        *(LINKS @ (x > 0)),
+        np.einsum("i,i", x > 0, x < 2),
+        np.dot(x > 0, [1, 1, 1]),
+        *_doubled(np.outer(x > 0, x < 2)[0]),
+    ],
+    "differences": lambda x: [*np.diff(x > 0), *np.diff(x > 0, prepend=0)],
+    "extremes": lambda x: [
+        _doubled(np.max(x > 0)),
+        *_doubled(np.minimum(x > 0, x < 2)),
+        *_doubled(abs(x > 0)),
+        *_doubled(np.sort(x > 0)),
+    ],
+    "counts": lambda x: [
+        _doubled(np.cumsum(x > 0)[0]),
+        _doubled(np.prod(x[:1] > 0)),
+        *np.add(x > 0, x > 1, dtype=float),
+        *_doubled((x > 0).astype(int)),
+        np.median(x > 0),
+    ],
+    "arrays like them": lambda x: _doubled(np.full_like(x > 0, 2.5)) * x,
+    "a table of them": lambda x: _doubled(LINKS[0][np.argmax(x)]),
+    "interpolated": lambda x: np.interp(x, [0, 1, 2], LINKS[0]),
+    "on a diagonal": _on_the_diagonal,
+    "Python's own": lambda x: [
+        (is_up := float(x[0]) > 0) + True,
+        -1 - is_up,
+        math.exp(is_up),
+        int(x[1] > 0) + int(x[2] > 0),
+        round(is_up) + round(is_up),
+    ],
+    "vectorized, first an integer": lambda x: np.vectorize(lambda v, w: v * w if w else 0)(
+        x, [0, 1, 2]
+    ),
+    "vectorized, first a Boolean": lambda x: np.vectorize(lambda v, w: v * w if w else v > 0)(
+        x, [0, 1, 2]
+    ),
+    "vectorized to a type": lambda x: [
+        np.vectorize(lambda v: max(0, v), otypes=[float])(x),
+        np.vectorize(lambda v: 2.5 * v, otypes=[int])(x),
+    ],
+    "vectorized floats": lambda x: np.vectorize(lambda v: v if v > 0 else 0.0)(x),
+    "vectorized integers": lambda x: np.vectorize(lambda v: 2 if v > 0 else round(v))(x),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_against_numpy(name):
+    assert_follows(lambda x: 1.0 * np.array(CASES[name](x)), points=20)
+
+
+def test_rounded_booleans():
+    def function(x):
+        return 0.1 * _doubled(np.round(x > 0))
+
+    if np.round(LINKS).dtype == np.float16:
+        with pytest.raises(cs.TraceError, match=r"round of Booleans.*float16.*astype"):
+            traced(function, 2)
+    else:
+        assert_follows(function, points=20)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: np.exp(x > 0), r"exp of Booleans.*float16.*astype\(float\)"),
+        (lambda x: np.diff(x > 0, 2), "diff of Booleans"),
+        (np.vectorize(lambda v: v if v > -0.999 else 0), r"vectorize.*otypes=\[float\]"),
+        (np.vectorize(lambda v: max(0, v)), r"vectorize.*otypes=\[float\]"),
+        (lambda x: np.where(x > 0)[0].sum(), r"where with one argument.*y\[mask\]"),
+    ],
+)
+def test_refusals(function, message):
+    with pytest.raises(cs.TraceError, match=message):
+        traced(function, 3)
