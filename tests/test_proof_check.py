@@ -91,6 +91,17 @@ def test_the_generator_reaches_every_operation_of_the_core():
     pytest.fail(f"never drawn: {set(Op) - used}")
 
 
+def test_the_generator_reaches_every_cut_for_integers(monkeypatch):
+    """The judge is asked only about cuts that touch the point."""
+    wanted = {"a rounding cut", "an implied bound", "a cycle cut"}
+    monkeypatch.setattr(following._Judge, "holds", lambda _, step, *cut: not wanted.discard(step))
+    for seed in range(0, 8000, 4):
+        if wanted and len((case := draw(seed)).point) > 4:
+            problem = minimization(*case.arguments, integrality=case.integrality)
+            follow(problem, case.point, case.values, margin=1.0)
+    assert not wanted
+
+
 def lost_in(function, bounds, point, value=None, constraints=()):
     values = None if value is None else [value]
     with pytest.raises(PointLost) as loss:

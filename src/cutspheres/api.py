@@ -15,7 +15,12 @@ from cutspheres.runs.settings import Settings, SettingsDict
 
 
 def minimize(
-    objective: Any, bounds: Any, constraints: Any = (), **settings: Unpack[SettingsDict]
+    objective: Any,
+    bounds: Any,
+    constraints: Any = (),
+    *,
+    integrality: ArrayLike | None = None,
+    **settings: Unpack[SettingsDict],
 ) -> Result:
     """Find the global minimum of a function, and prove it.
 
@@ -37,6 +42,9 @@ def minimize(
         - a plain function or a `Function` g, for ``g(x) <= 0``. A plain one may return an array.
         - a `scipy.optimize.LinearConstraint` or `scipy.optimize.NonlinearConstraint`.
         - a dict in SciPy's form, where ``"ineq"`` means ``fun(x) >= 0``.
+    integrality : array_like of bool, optional
+        True for each variable that must be a whole number, or one value for all. The functions are
+        also evaluated between whole numbers.
 
     Other Parameters
     ----------------
@@ -134,12 +142,19 @@ def minimize(
     """
     started = time.perf_counter()
     checked = Settings.parse(settings)
-    state = functools.partial(minimization, objective, bounds, constraints, checked.x0)
+    state = functools.partial(
+        minimization, objective, bounds, constraints, checked.x0, integrality=integrality
+    )
     return state_and_solve(state, checked, started)
 
 
 def project(
-    z: ArrayLike, constraints: Any, bounds: Any = None, **settings: Unpack[SettingsDict]
+    z: ArrayLike,
+    constraints: Any,
+    bounds: Any = None,
+    *,
+    integrality: ArrayLike | None = None,
+    **settings: Unpack[SettingsDict],
 ) -> Result:
     """Find the feasible point nearest to `z`, and prove it.
 
@@ -151,7 +166,7 @@ def project(
         As for `minimize`.
     bounds : sequence of (lower, upper) pairs or scipy.optimize.Bounds, optional
         As for `minimize`. By default there are none.
-    **settings
+    integrality, **settings
         As for `minimize`.
 
     Returns
@@ -170,4 +185,5 @@ def project(
     """
     started = time.perf_counter()
     checked = Settings.parse(settings)
-    return state_and_solve(functools.partial(projection, z, constraints, bounds), checked, started)
+    state = functools.partial(projection, z, constraints, bounds, integrality=integrality)
+    return state_and_solve(state, checked, started)

@@ -63,6 +63,10 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
     """Solve `problem`. The time limit counts from `started`, a `time.perf_counter` reading."""
     if settings.x0 is not None and settings.x0.shape != (problem.size,):
         raise ValueError(f"x0 has shape {settings.x0.shape}, expected ({problem.size},)")
+    if problem.integers and settings.method != "branch-and-cut":
+        raise ValueError(
+            f"method {settings.method!r} cannot handle integer variables: use 'branch-and-cut'"
+        )
     run = Run(problem, settings, time.perf_counter() if started is None else started)
     with single_interrupt():
         try:

@@ -207,7 +207,7 @@ def test_fuzzed_files_with_a_right_checksum(saved):
 
 def test_a_newer_format_is_refused(saved):
     fields, arrays = file_format.read(saved)
-    file_format.write(saved, {**fields, "version": 2}, arrays)
+    file_format.write(saved, {**fields, "version": 3}, arrays)
     assert_refused(saved, "upgrade")
 
 

@@ -83,9 +83,26 @@ def test_pyomo_gets_the_best_point_at_a_time_limit(solver):
 
 
 def test_pyomo_hears_why_a_model_is_refused(solver):
-    results = solver.solve(camel(domain=pyo.Integers), load_solutions=False)
+    model = camel()
+    model.share = pyo.Var([0, 1], bounds=(0, 1))
+    model.cost.set_value(model.cost.expr - model.share[0] - model.share[1])
+    model.one = pyo.SOSConstraint(var=model.share, sos=1)
+    results = solver.solve(model, load_solutions=False)
     assert results.solver.status == pyo.SolverStatus.error
-    assert "integer and binary variables are not supported" in results.solver.message
+    assert "SOS constraints" in results.solver.message
+
+
+def test_pyomo_gets_whole_values(solver):
+    model = camel(domain=pyo.Integers)
+    model.x.setlb(0.5)
+    pyo.assert_optimal_termination(solver.solve(model))
+    heights = [
+        (4 - 2.1 * x**2 + x**4 / 3) * x**2 + 4 * (y**4 - y**2) + x * y
+        for x in (1, 2, 3)
+        for y in [step / 1000 for step in range(-2000, 2001)]
+    ]
+    assert model.x.value == 1
+    assert model.cost() == pytest.approx(min(heights), abs=1e-4)
 
 
 @pytest.fixture

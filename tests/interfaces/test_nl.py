@@ -185,7 +185,7 @@ REFUSALS = {
     "UTF-16": nl_text("v0").encode("utf-16"),
     "CR alone": nl_text("v0").replace("\n", "\r"),
     "line 2 is not a header": with_line(2, " 1 -1 1"),
-    "integer and binary variables": with_line(7, " 0 0 0 0 1"),
+    "counts of variables do not add up": with_line(7, " 0 0 0 0 1"),
     "logical constraints": with_line(2, " 1 0 1 0 0 1"),
     "complementarity constraints are not supported, and": with_line(3, " 0 1 1 0 0 0"),
     "complementarity": nl_text("v0", rows=[("v0", "5 1 1")]),

@@ -12,6 +12,7 @@ from cutspheres._core.search import Box, Search, Witness
 from cutspheres._core.tape import Clock, Dependencies, Tape
 from cutspheres.branch_and_cut.free_variables.growth import bound_variables
 from cutspheres.branch_and_cut.rewriting.edges import edges_of
+from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.outline import drafts, outline
 from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.model.evaluation import Functions
@@ -70,8 +71,12 @@ def follow(
         if not ((lower <= point) & (point <= upper)).all():
             raise PointLost("bounds from growth", f"it is not between {lower} and {upper}")
     cutoff = math.nextafter(level + (margin * abs(level) if level else 0.0), math.inf)
+    if plan.lattice is not None and epigraph_of(problem) is None:
+        cutoff = plan.lattice.lowered(cutoff)
+        if values[0] >= cutoff:
+            raise PointLost("the objective's steps", f"the cutoff is {cutoff}")
     _follow_search(problem, plan, point, values[0], cutoff, nodes, is_alone, highs)
-    if lagrangian:
+    if lagrangian and not problem.integers:
         follow_lagrangian(problem, point, values[0], cutoff, _FEASTOL)
 
 
@@ -140,7 +145,7 @@ class _Judge:
         name, value = Op(self._program.op[quantity]).name, self._values[quantity].str(20)
         self.loss = self.loss or PointLost(step, f"at quantity {quantity}, {name} = {value}")
 
-    def holds(self, quantities, weights, limit):
+    def holds(self, step, quantities, weights, limit):
         parts = (weight * self._values[q] for q, weight in zip(quantities, weights, strict=True))
         return not sum(parts, arb(0)) < limit
 
@@ -173,7 +178,7 @@ def _follow_search(problem, plan, point, objective, cutoff, nodes, is_alone, hig
     search = Search(
         box, plan.objective, plan.sides, evaluator, 1e-6, 2**24, 1.0, 0 if highs else 2**30
     )
-    search.next_local_solve = math.inf
+    search.next_local_solve = search.next_completion = math.inf
     if has_jumps(plan.program):
         search.expect_jumps(*edges_of(plan.program))
     # Any other point serves as the place of the cuts that touch the functions.

@@ -14,6 +14,7 @@ from support.nl_files import nl_text
 
 import cutspheres as cs
 
+from .designs import Designer
 from .exact import Undefined, at_least, at_most, ball, norm
 from .fits import draw_fit
 from .operations import BINARY, BRANCHING_BINARY, BRANCHING_UNARY, REDUCTIONS, UNARY
@@ -35,6 +36,8 @@ class Case(NamedTuple):
     objective: Expression
     constraints: list[tuple[Expression, float, float]]
     twin: str
+    integers: int
+    """How many of the last variables are whole."""
 
     @property
     def values(self):
@@ -47,17 +50,22 @@ class Case(NamedTuple):
         return self.objective.function, self.bounds, rows
 
     @property
+    def integrality(self):
+        return np.arange(len(self.point))[::-1] < self.integers
+
+    @property
     def nl(self):
         """The text of an .nl file, if this twin is one and the format has every operation."""
         words = [self.objective.nl, *(body.nl for body, _, _ in self.constraints)]
         if self.twin != "nl" or None in words:
             return None
         rows = [(body.nl, _range_line(*limits)) for body, *limits in self.constraints]
-        return nl_text(words[0], [_range_line(*pair) for pair in self.bounds.tolist()], rows=rows)
+        bounds = [_range_line(*pair) for pair in self.bounds.tolist()]
+        return nl_text(words[0], bounds, rows=rows, integers=self.integers)
 
     def __str__(self):
         rows = [f"{low!r} <= {body.text} <= {high!r}" for body, low, high in self.constraints]
-        where = f"x = {self.point.tolist()} in {self.bounds.tolist()}"
+        where = f"x = {self.point.tolist()} in {self.bounds.tolist()}, {self.integers} whole"
         return "\n".join([f"{self.twin}: minimise {self.objective.text}", *rows, where])
 
 
@@ -85,8 +93,34 @@ class _Generator:
         self._point = np.where(rng.random(size) < 0.5, simple, rng.normal(size=size)) * self._units
         self._shifts = self._units * 10.0 ** rng.integers(0, 8, size) * (self._twin == "shifted")
         self._point += self._shifts
+        self._whole = np.random.default_rng([seed // len(TWINS), 17])
+        self._kind = self._whole.choice(["real", "whole", "design"], p=[0.76, 0.12, 0.12])
+        if self._kind == "design":
+            size = self._whole.integers(3, 9)
+            self._units, self._point = np.ones(size), self._whole.uniform(0, 3, size)
+            self._shifts = np.full(size, 1000.0 * (self._twin == "shifted"))
+            self._point += self._shifts
+        self._integers = 0 if self._kind == "real" else int(self._whole.integers(1, size + 1))
+        for j in range(size - self._integers, size):
+            self._units[j], self._shifts[j] = max(self._units[j], 1.0), np.rint(self._shifts[j])
+            self._point[j] = np.rint(self._point[j])
 
     def case(self):
+        return self._design() if self._kind == "design" else self._general()
+
+    def _design(self):
+        rng, size, whole = self._whole, len(self._point), slice(-self._integers, None)
+        room = rng.choice([0.0, 0.5, 1, 2, 4, 4, np.inf], (2, size), p=[0.16] * 6 + [0.04])
+        if rng.random() < 0.6:
+            room[0, whole] = rng.integers(2, size=self._integers)
+            room[1, whole] = 1 - room[0, whole]
+            self._point[whole] = self._shifts[whole] + room[0, whole]
+        bounds = np.column_stack([self._point - room[0], self._point + room[1]])
+        designer = Designer(self, rng, size, self._integers)
+        rows = [designer.constraint() for _ in range(rng.integers(6))]
+        return Case(self._point, bounds, designer.objective(), rows, self._twin, self._integers)
+
+    def _general(self):
         rng, size = self._rng, len(self._point)
         room = rng.choice([0, 0, 1e-15, 1e-6, 1e-2, 0.3, 1, 1, 5, 1e3], (2, size)) * self._units
         if rng.random() < 0.2:
@@ -98,7 +132,7 @@ class _Generator:
         constraints = [self._constraint() for _ in range(self._pick([0, 0, 1, 1, 2, 3]))]
         if rng.random() < 0.06:
             constraints += self._cone()
-        return Case(self._point, bounds, objective, constraints, self._twin)
+        return Case(self._point, bounds, objective, constraints, self._twin, self._integers)
 
     def _pick(self, options):
         return options[self._rng.integers(len(options))]
@@ -121,17 +155,17 @@ class _Generator:
         """Squares below a square or a product, with the point on the edge or near it."""
         left = self._linear()
         right = self._pick([left, left, self._linear()])
-        axis = self._apply("multiply", BINARY["multiply"], left, right)
-        total = self._affine(left, 0.0, self._pick([0.0, 0.0, 0.3]))
+        axis = self.apply("multiply", BINARY["multiply"], left, right)
+        total = self.affine(left, 0.0, self._pick([0.0, 0.0, 0.3]))
         for _ in range(self._pick([1, 2, 3])):
-            square = self._apply("square", UNARY["square"], self._function(self._pick([0, 0, 1])))
-            square = self._affine(square, abs(self._number()), 0.0)
-            total = self._apply("add", BINARY["add"], total, square)
+            square = self.apply("square", UNARY["square"], self._function(self._pick([0, 0, 1])))
+            square = self.affine(square, abs(self._number()), 0.0)
+            total = self.apply("add", BINARY["add"], total, square)
         weight = at_least(total.value / axis.value) if axis.value > 0 else 1.0
         if not weight < 1e300:
             return []
-        axis = self._affine(axis, weight * self._pick([1.0, 1.0, 2.0, 1 - 1e-9]), 0.0)
-        body = self._apply("subtract", BINARY["subtract"], total, axis)
+        axis = self.affine(axis, weight * self._pick([1.0, 1.0, 2.0, 1 - 1e-9]), 0.0)
+        body = self.apply("subtract", BINARY["subtract"], total, axis)
         if not abs(body.value) < 1e305:
             return []
         signs = [
@@ -149,10 +183,10 @@ class _Generator:
         for _ in range(_TRIES):
             found = self._expression(depth)
             if self._rng.random() < 0.3:
-                found = self._affine(found, self._scale() * self._number(), 0.0)
+                found = self.affine(found, self._scale() * self._number(), 0.0)
             if abs(found.value) < 1e305:
                 return found
-        return self._variable(0)
+        return self.variable(0)
 
     def _expression(self, depth):
         makers = [self._unary] * 5 + [self._binary] * 5 + [self._reduction] * 2
@@ -167,7 +201,7 @@ class _Generator:
                 return found
         return self._linear()
 
-    def _variable(self, j):
+    def variable(self, j):
         shift = float(self._shifts[j])
         value = ball(self._point[j]) - shift
         if not shift:
@@ -177,24 +211,24 @@ class _Generator:
     def _unit_variable(self):
         """A variable, mostly divided by its unit."""
         j = int(self._rng.integers(len(self._point)))
-        inner, unit = self._variable(j), float(self._units[j])
+        inner, unit = self.variable(j), float(self._units[j])
         if unit == 1 or self._rng.random() < 0.2:
             return inner
         operation = UNARY["positive"]._replace(
             value=lambda t: t / unit, spellings=[lambda t: t / unit], nl=f"o3 {{0}} n{unit!r}"
         )
-        return self._apply(f"over {unit!r}", operation, inner)
+        return self.apply(f"over {unit!r}", operation, inner)
 
     def _linear(self):
         found = self._unit_variable()
         if self._rng.random() < 0.5:
             return found
-        found = self._affine(found, self._number(), self._pick([0.0, self._number()]))
+        found = self.affine(found, self._number(), self._pick([0.0, self._number()]))
         if self._rng.random() < 0.5:
             return found
-        return self._apply("add", BINARY["add"], found, self._unit_variable())
+        return self.apply("add", BINARY["add"], found, self._unit_variable())
 
-    def _affine(self, inner, factor, constant):
+    def affine(self, inner, factor, constant):
         return Expression(
             factor * inner.value + constant,
             lambda x: factor * inner.function(x) + constant,
@@ -207,7 +241,7 @@ class _Generator:
         choice = self._spelling.integers(len(spellings)) if self._twin != "plain" else 0
         return spellings[choice], f"#{choice}" if choice else ""
 
-    def _apply(self, name, operation, *args):
+    def apply(self, name, operation, *args):
         function, mark = self._spell(operation)
         words = [arg.nl for arg in args]
         return Expression(
@@ -224,22 +258,22 @@ class _Generator:
         if self._rng.random() < 0.35 or math.isinf(value):
             return inner
         if target and value and self._rng.random() < 0.4 and 1e-307 < abs(target / value) < 1e307:
-            return self._affine(inner, target / value, 0.0)
+            return self.affine(inner, target / value, 0.0)
         factor = self._pick([1.0, self._number(), abs(target) / 100 or 1.0])
         constant = target - factor * value
-        return self._affine(inner, factor, constant) if math.isfinite(constant) else inner
+        return self.affine(inner, factor, constant) if math.isfinite(constant) else inner
 
     def _unary(self, depth):
         name = self._pick(list(UNARY))
         inner = self._near(self._expression(depth), UNARY[name].landmarks)
-        return self._apply(name, UNARY[name], inner)
+        return self.apply(name, UNARY[name], inner)
 
     def _binary(self, depth):
         name = self._pick([*BINARY, "add", "add", "multiply", "multiply"])
         first, second = self._expression(depth), self._expression(self._pick(range(depth + 1)))
         if name not in ("add", "subtract"):
             first = self._near(first, BINARY[name].landmarks)
-        return self._apply(name, BINARY[name], first, second)
+        return self.apply(name, BINARY[name], first, second)
 
     def _branch(self, depth):
         """A condition, a rounding or a special function."""
@@ -249,7 +283,7 @@ class _Generator:
         others = [
             self._expression(self._pick(range(depth + 1))) for _ in range(name in BRANCHING_BINARY)
         ]
-        found = self._apply(name, operation, first, *others)
+        found = self.apply(name, operation, first, *others)
         # A branch that the box decides may give a plain float, which Python would go on to round.
         return found._replace(function=lambda x: 0 * x[0] + found.function(x))
 
@@ -268,47 +302,47 @@ class _Generator:
     def _cancelling(self, depth):
         """Constants and weights that cancel, or that round to the same double."""
         inner, big = self._expression(depth), self._number() * self._pick([1.0, 1e8, 1e17])
-        first = self._affine(self._affine(inner, 1.0, big), self._number(), 0.0)
+        first = self.affine(self.affine(inner, 1.0, big), self._number(), 0.0)
         factor = float((first.value / (inner.value + big)).mid()) if inner.value != -big else 1.0
         if not math.isfinite(factor):
             raise Undefined
-        second = self._affine(inner, self._pick([0.0, factor]), factor * big)
+        second = self.affine(inner, self._pick([0.0, factor]), factor * big)
         if self._rng.random() < 0.3:
             outer = UNARY[name := self._pick(["sin", "square", "tanh"])]
-            first, second = self._apply(name, outer, first), self._apply(name, outer, second)
-        return self._apply("subtract", BINARY["subtract"], first, second)
+            first, second = self.apply(name, outer, first), self.apply(name, outer, second)
+        return self.apply("subtract", BINARY["subtract"], first, second)
 
     def _near_twins(self, depth):
         """One function at two arguments that round to the same doubles, and the difference."""
         inner, name = self._expression(depth), self._pick(list(UNARY))
         twins = []
         for _ in range(2):
-            hair = self._affine(
+            hair = self.affine(
                 self._pick([inner, self._unit_variable()]), self._number() / 2**60, 0.0
             )
-            constant = self._affine(inner, 0.0, self._number() / 2**60)
-            arg = self._apply("add", BINARY["add"], inner, self._pick([hair, constant]))
-            twins.append(self._apply(name, UNARY[name], arg))
-        return self._affine(self._apply("subtract", BINARY["subtract"], *twins), 2.0**60, 0.0)
+            constant = self.affine(inner, 0.0, self._number() / 2**60)
+            arg = self.apply("add", BINARY["add"], inner, self._pick([hair, constant]))
+            twins.append(self.apply(name, UNARY[name], arg))
+        return self.affine(self.apply("subtract", BINARY["subtract"], *twins), 2.0**60, 0.0)
 
     def _scaled_product(self, depth):
         """Factors whose scales multiply to far more or less than their values do."""
         found = self._unit_variable()
         for _ in range(self._pick([2, 3, 6])):
             name = self._pick(["positive", "positive", "square", "power 10.0"])
-            factor = self._apply(name, UNARY[name], self._unit_variable())
-            found = self._apply("multiply", BINARY["multiply"], found, factor)
+            factor = self.apply(name, UNARY[name], self._unit_variable())
+            found = self.apply("multiply", BINARY["multiply"], found, factor)
         return found
 
     def _polynomial(self, depth):
         """Terms that grow at different rates, or a quadratic written out about a far point."""
-        found = self._affine(self._unit_variable(), self._number(), self._pick([0.0, 1e8]))
+        found = self.affine(self._unit_variable(), self._number(), self._pick([0.0, 1e8]))
         for _ in range(self._pick([2, 3, 4])):
             name = self._pick(["square", "square", "cube", "power 4.0", "exp", "abs", "multiply"])
             args = [self._unit_variable() for _ in range(1 + (name == "multiply"))]
-            term = self._apply(name, (UNARY | BINARY)[name], *args)
+            term = self.apply(name, (UNARY | BINARY)[name], *args)
             factor = abs(self._number()) if name == "power 4.0" else self._number()
-            found = self._apply("add", BINARY["add"], found, self._affine(term, factor, 0.0))
+            found = self.apply("add", BINARY["add"], found, self.affine(term, factor, 0.0))
         return found
 
     def _samples(self, depth):

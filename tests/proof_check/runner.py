@@ -42,7 +42,7 @@ def _stated(case):
     """The problem, or None if it is refused with a clear error."""
     try:
         if case.nl is None:
-            return minimization(*case.arguments)
+            return minimization(*case.arguments, integrality=case.integrality)
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "model.nl")).write_text(case.nl)
             return read_nl(path).problem
@@ -55,7 +55,9 @@ def _stated(case):
 def _solve(case, method):
     """The whole solve, with its local solver and its second searches."""
     try:
-        result = cs.minimize(*case.arguments, method=method, maxiter=25, time_limit=0.5)
+        result = cs.minimize(
+            *case.arguments, integrality=case.integrality, method=method, maxiter=25, time_limit=0.5
+        )
     except MissingBoundError as error:
         result = error.result
     except ValueError as error:

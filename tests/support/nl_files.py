@@ -13,10 +13,13 @@ _FIELDS = {
 }
 
 
-def nl_text(objective, bounds=("0 -2 2",), *, rows=(), defined=(), maximize=False, extra=""):
+def nl_text(
+    objective, bounds=("0 -2 2",), *, rows=(), defined=(), maximize=False, extra="", integers=0
+):
     """A model whose expressions are words in prefix order, as in ``"o2 v0 v1"``.
 
-    `rows` pairs an expression with a range line, and `defined` holds expressions.
+    `rows` pairs an expression with a range line, and `defined` holds expressions. The last
+    `integers` variables are whole.
     """
     size = len(bounds)
     lines = [
@@ -26,7 +29,7 @@ def nl_text(objective, bounds=("0 -2 2",), *, rows=(), defined=(), maximize=Fals
         " 0 0",
         f" {size} {size} {size}",
         " 0 0 0 1",
-        " 0 0 0 0 0",
+        f" 0 0 {integers} 0 0",
         " 0 0",
         " 0 0",
         f" {len(defined)} 0 0 0 0",

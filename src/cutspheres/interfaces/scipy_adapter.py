@@ -62,8 +62,8 @@ def scipy_method(
     disp : bool, default False
         Print the result.
     **options
-        The settings of `cutspheres.minimize`, given in SciPy's `options`. Other keys raise an
-        `OptimizeWarning`, as they do for SciPy's own methods.
+        The settings of `cutspheres.minimize` and its `integrality`, given in SciPy's `options`.
+        Other keys raise an `OptimizeWarning`, as they do for SciPy's own methods.
 
     Returns
     -------
@@ -107,7 +107,7 @@ def scipy_method(
 
 
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
-    known = SettingsDict.__annotations__
+    known = {*SettingsDict.__annotations__, "integrality"}
     if unknown := [key for key in options if key not in known]:
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4

@@ -69,6 +69,8 @@ class Problem:
     """For each constraint as the user gave it, the places of its rows; -1 for one with no limit."""
     names: Sequence[str] | None = None
     units: Units = Units()  # noqa: RUF009
+    integers: tuple[int, ...] = ()
+    """The variables that must be whole. Set them through `with_integers`."""
 
     def __post_init__(self) -> None:
         check_size(self.size, len(self.constraints))

@@ -44,3 +44,5 @@ class Program:
     weight_doubt: Floats
     constant_doubt: Floats
     terms: tuple[TermSpec, ...] = ()
+    integers: tuple[int, ...] = ()
+    """The inputs that ranges and cuts may take to be whole."""

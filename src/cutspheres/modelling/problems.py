@@ -15,6 +15,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.integers import parse_integrality, with_integers
 from cutspheres.model.oracles import Function, declare
 from cutspheres.model.problem import Constraint, Problem, check_size, limited_rows
 from cutspheres.modelling.agreement import Agreement
@@ -30,20 +31,27 @@ def minimization(
     constraints: Any = (),
     x0: Floats | None = None,
     clock: Clock | None = None,
+    integrality: Any = None,
 ) -> Problem:
     check_function(objective, "objective")
     if x0 is not None and x0.ndim != 1:
         raise ValueError(f"x0 must be a vector, got shape {x0.shape}")
-    builder = _Builder(*parse_bounds(bounds, None if x0 is None else len(x0)), clock)
+    builder = _Builder(*parse_bounds(bounds, None if x0 is None else len(x0)), clock, integrality)
     given = parse_constraints(constraints)
     return builder.problem(builder.function(objective, "objective"), given)
 
 
-def projection(z: Any, constraints: Any, bounds: Any = None, clock: Clock | None = None) -> Problem:
+def projection(
+    z: Any,
+    constraints: Any,
+    bounds: Any = None,
+    clock: Clock | None = None,
+    integrality: Any = None,
+) -> Problem:
     center = np.atleast_1d(as_floats(z, "z"))
     if center.ndim != 1 or not center.size:
         raise ValueError(f"z must be a vector, got shape {center.shape}")
-    builder = _Builder(*parse_bounds(bounds, len(center), "z"), clock)
+    builder = _Builder(*parse_bounds(bounds, len(center), "z"), clock, integrality)
     graph = builder.graph
     distance = Affine.sum(
         graph.unary(Op.SQUARE, x - at)
@@ -72,7 +80,8 @@ class _Body:
 
 
 class _Builder:
-    def __init__(self, lower: Floats, upper: Floats, clock: Clock | None) -> None:
+    def __init__(self, lower: Floats, upper: Floats, clock: Clock | None, integrality: Any) -> None:
+        self._is_integer = parse_integrality(integrality, len(lower))
         self._clock = Clock() if clock is None else clock
         self.graph = Graph(len(lower))
         self._lower, self._upper = lower, upper
@@ -106,9 +115,10 @@ class _Builder:
             audit = _Audit(agreement, self._traced, has_other_constraints=bool(untraced))
         rows, places = limited_rows(body.constraints() for body in bodies)
         box = self._lower, self._upper
-        return Problem(
+        problem = Problem(
             self.graph, *box, objective.values[0], rows, center=center, audit=audit, given=places
         )
+        return with_integers(problem, self._is_integer)
 
     def _constrained(self, item: GivenConstraint) -> _Body:
         given, least, most, name = item

@@ -14,6 +14,7 @@ import numpy as np
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
+from cutspheres.model.integers import held_box, is_whole, rounded
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
@@ -112,12 +113,14 @@ class Run:
         return min(target, self.fun)
 
     def offer(self, x: Floats) -> bool:
-        """Make `x`, moved into the bounds, the incumbent if it is feasible and better."""
-        x = np.clip(x, self.problem.lower, self.problem.upper)
+        """Make `x`, rounded and within bounds, the incumbent if it is feasible and better."""
+        x = rounded(self.problem, x)
         return self.accept(x, *self.evaluator.assess(x))
 
     def accept(self, x: Floats, fun: float, violation: float) -> bool:
         """As `offer`, for a point within the bounds that an evaluator has just assessed."""
+        if not is_whole(self.problem, x):
+            return False
         if self.jumps is not None and violation <= self.settings.feastol and fun < self.fun:
             fun, violation = self.jumps.assess(x, fun, violation)
         return self.adopt(x, fun, violation)
@@ -242,7 +245,7 @@ class Run:
                 derivatives = self.evaluator.values(x), self.evaluator.jacobian(x)
             except TimeUp:
                 return None
-            limits, box = (functions.lower, functions.upper), (problem.lower, problem.upper)
+            limits, box = (functions.lower, functions.upper), held_box(problem, x, *problem.box)
             tolerances = self.settings.feastol, self.settings.tolerance(self.fun)
             fitted = fit_multipliers(x, *derivatives, limits, box, *tolerances)
         if fitted is None:

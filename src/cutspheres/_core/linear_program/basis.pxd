@@ -20,6 +20,7 @@ cdef class Basis:
 
     # Hold every variable at a bound.
     cdef void reset(self) noexcept nogil
+    cdef void copy(self, Basis other) noexcept nogil
     cdef void express(self, int row) noexcept nogil
     # Put the row last expressed in slot k.
     cdef void exchange(self, int k, int row, double side) noexcept nogil

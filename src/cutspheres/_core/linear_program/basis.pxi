@@ -32,6 +32,11 @@ cdef class Basis:
             self.active[k], self.slot[k], self.side[k] = k, k, 0
         self.age = 0
 
+    cdef void copy(self, Basis other) noexcept nogil:
+        memcpy(&self.inverse[0, 0], &other.inverse[0, 0], self.size * self.stride * sizeof(double))
+        memcpy(&self.slot[0], &other.slot[0], self.rows.count * sizeof(int))
+        self.active[:], self.side[:], self.age = other.active, other.side, other.age
+
     cdef void express(self, int row) noexcept nogil:
         cdef int k, column
         memset(&self.alpha[0], 0, self.stride * sizeof(double))

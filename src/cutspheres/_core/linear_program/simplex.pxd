@@ -23,10 +23,16 @@ cdef class Simplex:
     cdef double work
 
     cdef int size
+    # Only then can a vertex be kept, and rows enter by steepest edge.
+    cdef bint is_for_integers
+    cdef Basis kept
+    cdef double[::1] kept_x
     # Per slot: the multiplier, and the distance of its row from where it is held.
     cdef double[::1] y, residual
     # Per row: how much it varies over the box.
     cdef double[::1] scale
+    # Per row: the norm of its `alpha` over its scale, when that was last measured.
+    cdef double[::1] steepness
     cdef int scaled
     cdef double[::1] direction, rates, levels
     cdef int[::1] candidates
@@ -50,6 +56,11 @@ cdef class Simplex:
     cdef Outcome solve(self, double cutoff) except FAILED nogil
     # The same, for a new cost when the last x is still feasible.
     cdef Outcome resolve(self) except FAILED nogil
+    # Roughly the optimum after a few pivots; infinity only if it is proven to reach `cutoff`.
+    cdef double glance(self, double cutoff, int pivots) noexcept nogil
+    # Remember the vertex, and return to it. The rows must stay in between. Not with HiGHS.
+    cdef void keep(self) noexcept nogil
+    cdef void take_back(self) noexcept nogil
 
     cdef Outcome _optimise(self, double cutoff, bint keep_sides) noexcept nogil
     cdef Outcome _delegate(self, double cutoff) except FAILED with gil
@@ -69,6 +80,6 @@ cdef class Simplex:
     cdef void _step(self, int k, double length) noexcept nogil
     cdef void _exchange(self, int k, int row, double side, double multiplier) noexcept nogil
     cdef void _perturb(self) noexcept nogil
-    cdef Outcome _dual(self, double cutoff) noexcept nogil
+    cdef Outcome _dual(self, double cutoff, int most) noexcept nogil
     cdef int _primal_ratio(self, int k, double* length, double* side) noexcept nogil
     cdef Outcome _primal(self) noexcept nogil

@@ -8,6 +8,7 @@ proven from the multipliers.
 import numpy as np
 
 cimport cython
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
@@ -21,6 +22,8 @@ cdef double NO_PIVOT = 1e-14
 cdef double LOOSE = 1e4
 # A ray is not followed beyond this.
 cdef double FAR = 1e13
+# With fewer columns, measuring steepness costs more than the pivots that it saves.
+cdef int MOST_FOR_PLAIN_PRICING = 200
 
 
 cdef inline bint _is_late(Simplex simplex, int iteration) noexcept nogil:
@@ -29,22 +32,25 @@ cdef inline bint _is_late(Simplex simplex, int iteration) noexcept nogil:
 
 @cython.final
 cdef class Simplex:
-    def __init__(self, int columns, int capacity, int entries, bint by_highs=False):
+    def __init__(self, int columns, int capacity, int entries, bint by_highs=False,
+                 bint is_for_integers=False):
         self.rows = Rows(columns, capacity, entries)
         self.basis = Basis(self.rows, not by_highs)
+        self.kept = Basis(self.rows, is_for_integers and not by_highs)
         self.highs = Highs(self.rows, self.basis) if by_highs else None
         self.certificate = Certificate(self.rows)
         self.size, self.unit = columns, np.ones(columns)
-        self.cost, self.x, self.direction = np.zeros((3, columns))
+        self.cost, self.x, self.direction, self.kept_x = np.zeros((4, columns))
         self.y, self.residual = np.zeros((2, self.basis.stride))
-        self.scale, self.rates, self.levels = np.zeros((3, self.rows.capacity))
+        self.scale, self.rates, self.levels, self.steepness = np.zeros((4, self.rows.capacity))
+        self.is_for_integers = is_for_integers
         self.candidates = np.zeros(self.rows.capacity, dtype=np.int32)
 
     cdef int add_row(self, int count, const int* index, const double* weight, double lower,
                      double upper) noexcept nogil:
         cdef int row = self.rows.append(count, index, weight, lower, upper)
         if row >= 0:
-            self.basis.slot[row] = -1
+            self.basis.slot[row], self.steepness[row] = -1, 0
             if self.highs is not None:
                 self.highs.place[row] = -1
         return row
@@ -58,6 +64,7 @@ cdef class Simplex:
                 if target < row:
                     self.rows.move(row, target)
                     self.scale[target], self.basis.slot[target] = self.scale[row], slot
+                    self.steepness[target] = self.steepness[row]
                     if slot >= 0:
                         self.basis.active[slot] = target
                     if self.highs is not None:
@@ -205,15 +212,16 @@ cdef class Simplex:
         cdef const double* weight = &self.rows.weight[0]
         cdef const int* index = &self.rows.index[0]
         cdef const int* start = &self.rows.start[0]
+        cdef const int* slot = &self.basis.slot[0]
         cdef double level, excess, worst = 0
-        cdef int k, row, best = -1
+        cdef int row, best = -1
         for row in range(self.rows.count):
-            level = 0
-            for k in range(start[row], start[row + 1]):
-                level += weight[k] * x[index[k]]
+            if slot[row] >= 0:
+                continue
+            level = gathered_dot(start[row + 1] - start[row], weight + start[row],
+                                 index + start[row], x)
             excess = max(lower[row] - level, level - upper[row])
-            if (excess > worst * self.scale[row] and self.basis.slot[row] < 0
-                    and excess > self._tolerance(row)):
+            if excess > worst * self.scale[row] and excess > self._tolerance(row):
                 worst, best = excess / self.scale[row], row
                 violation[0], sense[0] = excess, 1 if level < lower[row] else -1
         self.work += 2 * start[self.rows.count]
@@ -263,16 +271,19 @@ cdef class Simplex:
             self.y[k] += (self.basis.side[k] * self.dual_tolerance * (100 + (self.seed >> 24))
                           / self.scale[self.basis.active[k]])
 
-    cdef Outcome _dual(self, double cutoff) noexcept nogil:
+    cdef Outcome _dual(self, double cutoff, int most) noexcept nogil:
         cdef double violation = 0, sense = 0, pivot, width, multiplier
         cdef int k, row, held, iteration, patience = 2 * self.size + 20
-        for iteration in range(1, 10 * patience + self.rows.count):
+        for iteration in range(1, min(10 * patience + self.rows.count, most)):
             if cutoff < INFINITY and self._objective() > cutoff:
                 self.bound = self._prove()
                 if self.bound >= cutoff:
                     return CUT_OFF
                 cutoff = INFINITY
-            row = self._most_violated(&violation, &sense)
+            if self.is_for_integers and self.size > MOST_FOR_PLAIN_PRICING:
+                row = steepest_row(self, &violation, &sense)
+            else:
+                row = self._most_violated(&violation, &sense)
             if row < 0:
                 return SOLVED
             if _is_late(self, iteration):
@@ -305,16 +316,21 @@ cdef class Simplex:
         """The row that stops a move along `direction`, or -1: Harris's test again."""
         cdef double rate, room, limit = INFINITY, largest = 0
         cdef double least = 1e-11 / self.scale[self.basis.active[k]]
-        cdef int i, row, count = 0, best = -1
+        cdef int i, row, first, entries, count = 0, best = -1
         for row in range(self.rows.count):
             if self.basis.slot[row] >= 0 and self.basis.slot[row] != k:
                 continue
-            rate = activity(self.rows, row, &self.direction[0])
+            first = self.rows.start[row]
+            entries = self.rows.start[row + 1] - first
+            rate = gathered_dot(entries, &self.rows.weight[0] + first, &self.rows.index[0] + first,
+                                &self.direction[0])
             if fabs(rate) <= least * self.scale[row]:
                 continue
             room = self.rows.upper[row] if rate > 0 else self.rows.lower[row]
             if is_finite(room):
-                room = max((room - activity(self.rows, row, &self.x[0])) / rate, 0.0)
+                room -= gathered_dot(entries, &self.rows.weight[0] + first,
+                                     &self.rows.index[0] + first, &self.x[0])
+                room = max(room / rate, 0.0)
                 if room <= limit:
                     limit = min(limit, room + self._tolerance(row) / (2 * fabs(rate)))
                     self.candidates[count], self.rates[count], self.levels[count] = row, rate, room
@@ -384,9 +400,9 @@ cdef class Simplex:
             self._price()
             self._choose_sides(keep_sides)
             self._settle()
-            outcome = self._dual(cutoff)
+            outcome = self._dual(cutoff, INT_MAX)
             if outcome == SOLVED and not self._settle():
-                outcome = self._dual(cutoff)
+                outcome = self._dual(cutoff, INT_MAX)
             if outcome == CUT_OFF:
                 return outcome
             if outcome == EMPTY:
@@ -436,6 +452,26 @@ cdef class Simplex:
 
     cdef Outcome resolve(self) except FAILED nogil:
         return self._optimise(INFINITY, True) if self.highs is None else self._delegate(INFINITY)
+
+    cdef double glance(self, double cutoff, int pivots) noexcept nogil:
+        self._scale_new_rows()
+        self._price()
+        self._choose_sides(False)
+        self._settle()
+        cdef Outcome outcome = self._dual(cutoff, pivots)
+        cdef double objective = self._objective()
+        if outcome == EMPTY or outcome == CUT_OFF:
+            return INFINITY
+        return min(objective, 1e300) if objective == objective else -INFINITY
+
+    cdef void keep(self) noexcept nogil:
+        self.kept.copy(self.basis)
+        self.kept_x[:] = self.x
+
+    cdef void take_back(self) noexcept nogil:
+        self.basis.copy(self.kept)
+        self.x[:] = self.kept_x
+        self.work += self.size * self.size / 2
 
 
 def linprog(cost, matrix, row_lower, row_upper, lower, upper, bint by_highs=False):

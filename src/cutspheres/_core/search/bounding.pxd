@@ -9,6 +9,8 @@ cdef class Bounder:
     cdef Relaxation relaxation
     cdef Separator separator
     cdef Tightener tightener
+    # None without integer variables.
+    cdef Pool pool
     # Points of the box whose objective is not below `cutoff` may be discarded.
     cdef double cutoff
     # A proven bound on the objective over what is left of the box. It only rises.
@@ -16,6 +18,7 @@ cdef class Bounder:
     cdef Outcome outcome
 
     # These return whether the box may still hold a point below the cutoff.
+    cdef int solve(self) except -1 nogil
     # Alternate solves with cuts and narrowing, until `patience` rounds in a row gain little.
     cdef int tighten(self, int patience) except -1 nogil
     # Optimise the ranges of the marked quantities, for about `work`, and then tighten.
@@ -26,4 +29,3 @@ cdef class Bounder:
     cdef bint has_gained(self, double before, double share) noexcept nogil
 
     cdef bint _narrow(self) noexcept nogil
-    cdef int _solve(self) except -1 nogil

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs
 from cutspheres._core.arithmetic cimport span, up
 from cutspheres._core.linear_program cimport CUT_OFF, EMPTY, SOLVED, STALLED, UNBOUNDED
 
-cdef int MAX_ROUNDS = 50
+cdef int MAX_ROUNDS = 50, POOL_CUTS = 20
 # A round that closes less of the gap than this has stalled.
 cdef double PROGRESS = 0.15
 # Until cuts bound the objective, no round shows progress.
@@ -34,7 +34,7 @@ cdef class Bounder:
         self.relaxation.take_box()
         return self.bound < self.cutoff
 
-    cdef int _solve(self) except -1 nogil:
+    cdef int solve(self) except -1 nogil:
         self.box.tape.clock.tick()
         self.outcome = self.relaxation.solve(self.cutoff)
         if self.box.witness is not None:
@@ -49,13 +49,13 @@ cdef class Bounder:
 
     cdef int tighten(self, int patience) except -1 nogil:
         cdef double gap, last = -INFINITY
-        cdef int rounds = 0, stalls = 0
+        cdef int added, rounds = 0, stalls = 0
         self.box.intersect(self.relaxation.objective, span(-INFINITY, self.cutoff))
         if self.box.tape.term_table[0] != NULL and self.box.propagate():
             self.box.enclose_terms(False)
         if not self._narrow():
             return False
-        while self._solve():
+        while self.solve():
             gap = self.cutoff - self.relaxation.bound
             if rounds == 0 or self.relaxation.bound - last > PROGRESS * (
                 gap if self.cutoff < INFINITY else 0.1 * fabs(last)
@@ -69,7 +69,10 @@ cdef class Bounder:
                 if not self._narrow():
                     return False
                 self.relaxation.read_point()
-            if not self.separator.separate(False) or rounds == MAX_ROUNDS or stalls >= (
+            added = self.separator.separate(False)
+            if self.pool is not None:
+                added += self.pool.separate(POOL_CUTS)
+            if not added or rounds == MAX_ROUNDS or stalls >= (
                 UNBOUNDED_PATIENCE if self.outcome == UNBOUNDED else patience
             ):
                 return not self.box.empty
@@ -77,7 +80,7 @@ cdef class Bounder:
 
     cdef int probe(self, const unsigned char* targets, double work, int patience,
                    double* gain) except -1 nogil:
-        if not self._solve():
+        if not self.solve():
             return False
         gain[0] = self.tightener.by_probing(targets, work)
         return self.tighten(patience)

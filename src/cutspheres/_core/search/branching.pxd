@@ -7,6 +7,8 @@ from cutspheres._core.tape cimport Tape
 cdef struct Part:
     int quantity
     Interval range
+    # How far a split between whole numbers moves a variable, and else 0.
+    double step
 
 
 cdef struct Split:

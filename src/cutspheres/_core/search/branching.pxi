@@ -26,12 +26,12 @@ cdef class Brancher:
         self.first_width = np.array(self.root_width)
 
     cdef object export(self):
-        return np.array([self.root_width, self.gain, self.trials, self.useful])
+        return np.array([self.root_width, self.useful, self.gain, self.trials])
 
     cdef int adopt(self, rows) except -1:
-        self.root_width, self.gain, self.trials = np.array(rows[:3])
-        self.useful = rows[3].astype(np.uint8)
-        self.all_gain, self.all_trials = rows[1].sum(), rows[2].sum()
+        self.root_width, self.gain, self.trials = rows[[0, 2, 3]]
+        self.useful = rows[1].astype(np.uint8)
+        self.all_gain, self.all_trials = rows[2].sum(), rows[3].sum()
         return 0
 
     cdef void remember_root(self) noexcept nogil:
@@ -251,6 +251,6 @@ cdef class Brancher:
             beyond = self._edge_near(q, position)
             position = nextafter(beyond, -INFINITY)
         split.first.quantity = split.second.quantity = q
-        split.first.range, split.second.range = span(lower, position), span(beyond, upper)
+        split.first.range, split.second.range = span(-INFINITY, position), span(beyond, INFINITY)
         if self.relaxation.point[q] > position / 2 + beyond / 2:
             split.first, split.second = split.second, split.first

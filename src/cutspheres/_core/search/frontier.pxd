@@ -4,9 +4,9 @@ cimport cython
 cdef struct Origin:
     # A proven bound on the objective over the region.
     double bound
-    # The last split: the quantity, or -1, and the parent's bound and score for it.
+    # The last split: the quantity, or -1, the parent's bound and score for it, and its step.
     int quantity
-    double parent_bound, score
+    double parent_bound, score, step
     int depth
     # The splits that no violation called for, since the bound last rose much.
     int blind

@@ -188,7 +188,7 @@ cdef class Frontier:
             raise ValueError("the regions do not fit this search")
         for i in range(bounds.shape[0]):
             region = self._allocate(0)
-            region.origin = Origin(bounds[i], -1, bounds[i], 0, bounds[i] > -INFINITY, 0, True)
+            region.origin = Origin(bounds[i], -1, bounds[i], 0, 0, bounds[i] > -INFINITY, 0, True)
             memcpy(ranges_of(region), &lower[i, 0], self.length * sizeof(double))
             memcpy(ranges_of(region) + self.length, &upper[i, 0], self.length * sizeof(double))
             self.push(region)

@@ -27,7 +27,9 @@ cdef double WORTH_PASSING_ON = 0.08
 cdef class Box:
     def __init__(self, Tape tape, lower, upper, Witness witness=None):
         self.tape, self.witness = tape, witness
-        self.lower, self.upper = np.array(lower), np.array(upper)
+        is_whole = np.asarray(tape.is_whole)
+        self.lower = lower = np.where(is_whole, np.ceil(lower), lower)
+        self.upper = upper = np.where(is_whole, np.floor(upper), upper)
         index = np.asarray(tape.index)
         owner = np.repeat(np.arange(tape.length, dtype=np.int32), np.diff(tape.start))
         self.user = owner[np.argsort(index, kind="stable")]
@@ -36,7 +38,7 @@ cdef class Box:
         self.queue = np.zeros(tape.length, dtype=np.int32)
         self.queued = np.zeros(tape.length, dtype=np.uint8)
         self.visiting = -1
-        self.empty = bool((np.asarray(lower) > upper).any())
+        self.empty = bool((lower > upper).any())
 
     cdef void load(self, const double* lower, const double* upper) noexcept nogil:
         memcpy(&self.lower[0], lower, self.tape.length * sizeof(double))

@@ -22,7 +22,7 @@ cdef class Relaxation:
 
     # The cut being built, and a bound on the rounding error in each entry and in the limit.
     cdef double[::1] entry, doubt, packed
-    cdef int[::1] support
+    cdef int[::1] support, shown
     cdef int entries
     cdef double limit, limit_doubt
     cdef unsigned char[::1] keep
@@ -33,6 +33,8 @@ cdef class Relaxation:
     cdef double aim(self, int q, double sign) noexcept nogil
     # Minimise the objective, and set `bound` and `point`.
     cdef Outcome solve(self, double cutoff) except FAILED nogil
+    # As `Simplex.glance`, for the objective.
+    cdef double glance(self, double cutoff, int pivots) noexcept nogil
     cdef double level(self, int q) noexcept nogil
     # The constant by which a quantity exceeds its row.
     cdef Interval constant(self, int q) noexcept nogil
@@ -41,6 +43,12 @@ cdef class Relaxation:
     cdef void read_point(self) noexcept nogil
     # Add side * q >= offset + slope . args. For a relation, side is 0.
     cdef bint add_cut(self, int q, double side, const double* slope, double offset) noexcept nogil
+    # Add weight . columns[index] >= limit, which comes from a quantity's definition, or from -1.
+    cdef bint add_row(self, int source, int count, const int* index, const double* weight,
+                      double limit) noexcept nogil
+    # Have the witness, if there is one, check such a row.
+    cdef void show_row(self, const char* step, int count, const int* index, const double* weight,
+                       double limit) noexcept nogil
     # Drop the cuts that have been idle for more than `patience` solves.
     cdef void purge(self, int patience) noexcept nogil
 

@@ -29,7 +29,7 @@ cdef class Relaxation:
         self.point = np.zeros(self.tape.length)
         self.entry, self.packed = np.zeros((2, columns))
         self.doubt = np.full(columns, -1.0)
-        self.support = np.zeros(columns, dtype=np.int32)
+        self.support, self.shown = np.zeros((2, columns), dtype=np.int32)
 
     cdef int _lay_out(self, int most_dense) except -1:
         cdef Tape tape = self.tape
@@ -59,10 +59,12 @@ cdef class Relaxation:
                 self.row_of[q] = columns
                 columns += 1
 
+        if len(tape.integers):
+            widest = max(widest, 60)
         cdef int cuts = 6 * columns + 3 * sources + 100
         self.lp = Simplex(columns, rows + cuts,
                           tape.index.shape[0] + rows + cuts * min(widest, columns),
-                          columns > most_dense)
+                          columns > most_dense, len(tape.integers))
         self.lp.clock = tape.clock
         self.first_cut = columns + rows
         self.quantity_of = np.full(self.first_cut, -1, dtype=np.int32)
@@ -138,6 +140,11 @@ cdef class Relaxation:
         self.read_point()
         return outcome
 
+    cdef double glance(self, double cutoff, int pivots) noexcept nogil:
+        cdef double constant = self.aim(self.objective, 1)
+        return constant + self.lp.glance(up(up(cutoff - constant) + DBL_EPSILON * fabs(cutoff)),
+                                         pivots)
+
     cdef double level(self, int q) noexcept nogil:
         cdef int k, row = self.row_of[q]
         cdef double total
@@ -188,7 +195,7 @@ cdef class Relaxation:
                                  + size * fabs(self.tape.constant_doubt[q]) + DBL_MIN)
 
     cdef bint add_cut(self, int q, double side, const double* slope, double offset) noexcept nogil:
-        cdef int i, k, column, row, first = self.tape.start[q]
+        cdef int i, k, column, first = self.tape.start[q]
         self.entries, self.limit, self.limit_doubt = 0, offset, 0
         self._add_quantity(q, side)
         for k in range(first, self.tape.start[q + 1]):
@@ -208,30 +215,38 @@ cdef class Relaxation:
             return False
         if self.box.witness is not None and self.box.witness.is_inside:
             self._show_cut(q, side, slope, offset)
-        row = self.lp.add_row(self.entries, &self.support[0], &self.packed[0], self.limit, INFINITY)
+        self.show_row("the row of a cut", self.entries, &self.support[0], &self.packed[0],
+                      self.limit)
+        return self.add_row(q, self.entries, &self.support[0], &self.packed[0], self.limit)
+
+    cdef bint add_row(self, int source, int count, const int* index, const double* weight,
+                      double limit) noexcept nogil:
+        cdef int row = self.lp.add_row(count, index, weight, limit, INFINITY)
         if row < 0:
             self.purge(0)
-            row = self.lp.add_row(self.entries, &self.support[0], &self.packed[0], self.limit,
-                                  INFINITY)
+            row = self.lp.add_row(count, index, weight, limit, INFINITY)
             if row < 0:
                 return False
-        self.source[row], self.idle[row] = q, 0
+        self.source[row], self.idle[row] = source, 0
         return True
+
+    cdef void show_row(self, const char* step, int count, const int* index, const double* weight,
+                       double limit) noexcept nogil:
+        cdef int k
+        if self.box.witness is not None and self.box.witness.is_inside:
+            for k in range(count):
+                self.shown[k] = self.quantity_of[index[k]]
+            self.box.witness.check_cut(step, self.shown[0], count, &self.shown[0], weight, limit)
 
     cdef void _show_cut(self, int q, double side, const double* slope,
                         double offset) noexcept with gil:
-        """Show the witness a plane, and the row that it has become."""
         cdef int k, first = self.tape.start[q], count = self.tape.start[q + 1] - first
-        cdef int[::1] quantities = np.full(max(count + 1, self.entries), q, dtype=np.int32)
+        cdef int[::1] quantities = np.full(count + 1, q, dtype=np.int32)
         cdef double[::1] weight = np.full(count + 1, side)
         for k in range(count):
             quantities[k], weight[k] = self.tape.index[first + k], -slope[k]
         self.box.witness.check_cut("a cut", q, count + (side != 0), &quantities[0], &weight[0],
                                    offset)
-        for k in range(self.entries):
-            quantities[k] = self.quantity_of[self.support[k]]
-        self.box.witness.check_cut("the row of a cut", q, self.entries, &quantities[0],
-                                   &self.packed[0], self.limit)
 
     cdef void purge(self, int patience) noexcept nogil:
         cdef int row, target = self.first_cut

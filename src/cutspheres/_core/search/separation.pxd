@@ -18,6 +18,11 @@ cdef class Separator:
     cdef double[::1] blame
     # The cuts that the last round added.
     cdef int added
+    cdef bint has_integers
+    # The quantities that are not linear in the variables; and those that the point gets wrong
+    # where it counts, in the objective or past a limit.
+    cdef int[::1] curved
+    cdef unsigned char[::1] matters
     cdef double work
     cdef double[::1] slope, anchor
 
@@ -31,6 +36,7 @@ cdef class Separator:
 
     cdef int _offer(self, int q, double side, const double* slope, double offset,
                     bint thorough) noexcept nogil
+    cdef void _mark_what_matters(self) noexcept nogil
     cdef bint _is_limit(self, int q, bint thorough) noexcept nogil
     cdef int _operation(self, int q, bint thorough) noexcept nogil
     cdef int _level_cut(self, int q, double side) noexcept nogil

@@ -32,6 +32,13 @@ cdef class Separator:
         self.violation, self.gap, self.anchor = np.zeros((3, self.tape.length))
         self.blame = np.zeros(self.tape.index.shape[0])
         self.slope = np.zeros_like(self.tape.args)
+        self.has_integers = len(self.tape.integers)
+        self.matters = np.zeros(self.tape.length, dtype=np.uint8)
+        cdef int q, k
+        for q in range(self.tape.length):
+            for k in range(self.tape.start[q], self.tape.start[q + 1]):
+                self.matters[q] |= self.tape.op[q] > Op.LINEAR or self.matters[self.tape.index[k]]
+        self.curved = np.flatnonzero(self.matters).astype(np.int32)
 
     cdef int _offer(self, int q, double side, const double* slope, double offset,
                     bint thorough) noexcept nogil:
@@ -81,6 +88,12 @@ cdef class Separator:
         cdef double value = self.tape.apply(q, point), excess = value - point[q], offset, side
         cdef int op = self.tape.op[q], added = 0
         cdef bint found
+        cdef Line line
+        if self.has_integers and op >= Op.SQUARE:
+            side = whole_secant(self.box, q, point, &line)
+            if side != 0 and self.sides[q] & (LOW if side > 0 else HIGH):
+                if self._offer(q, side, &line.slope, line.offset, True):
+                    return 1
         if excess != excess:
             # At a pole: logarithms fall there, and powers rise on the side that the box lies on.
             excess = INFINITY if op == Op.POWER and self.box.upper[q] > 0 else -INFINITY
@@ -181,12 +194,37 @@ cdef class Separator:
                 break
         return added
 
+    cdef void _mark_what_matters(self) noexcept nogil:
+        """A row that a binary variable has switched off holds even with its parts' true values."""
+        cdef const double* point = &self.relaxation.point[0]
+        cdef double* exact = &self.anchor[0]
+        cdef int i, k, q, op
+        memcpy(exact, point, self.tape.length * sizeof(double))
+        for i in range(self.curved.shape[0]):
+            q = self.curved[i]
+            op = self.tape.op[q]
+            self.matters[q] = True
+            if op != Op.TERM and op != Op.INSIDE and op != Op.OUTSIDE:
+                exact[q] = self.tape.apply(q, exact)
+                self.matters[q] = q == self.relaxation.objective or not (
+                    self.box.lower[q] <= exact[q] <= self.box.upper[q])
+            self.work += 5 * (self.tape.start[q + 1] - self.tape.start[q])
+        for i in range(self.curved.shape[0] - 1, -1, -1):
+            q = self.curved[i]
+            for k in range(self.tape.start[q], self.tape.start[q + 1] if self.matters[q] else 0):
+                self.matters[self.tape.index[k]] = True
+
     cdef int separate(self, bint thorough) except -1 nogil:
         cdef int i, q, op, added = 0
+        cdef bint is_choosy = self.has_integers and not thorough
+        if is_choosy:
+            self._mark_what_matters()
         for i in range(self.sources.shape[0]):
             q = self.sources[i]
             op = self.tape.op[q]
             self.violation[q] = self.gap[q] = 0
+            if is_choosy and not self.matters[q]:
+                continue
             if op == Op.OUTSIDE:
                 added += self._outside(q, thorough)
             elif op == Op.INSIDE:

@@ -41,7 +41,7 @@ cdef class Witness:
         if total - 1e-12 * size > limit:
             return
         with gil:
-            if not self.judge.holds([quantities[k] for k in range(count)],
+            if not self.judge.holds(step.decode(), [quantities[k] for k in range(count)],
                                     [weight[k] for k in range(count)], limit):
                 self.lose(step, q)
 

@@ -16,6 +16,7 @@ cdef class Tape:
     # Which quantities take only whole values, and how many are jumps.
     cdef unsigned char[::1] is_whole
     cdef readonly int jumps
+    cdef readonly object integers
     # Room for the arguments of any one quantity.
     cdef double[::1] args, args_lower, args_upper
 

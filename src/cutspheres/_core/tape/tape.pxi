@@ -46,7 +46,10 @@ cdef class Tape:
         for q in range(self.length):
             widest = max(widest, self.start[q + 1] - self.start[q])
             self.jumps += is_jump(self.op[q])
-        for q in range(self.size, self.length if self.jumps else 0):
+        self.integers = np.array(program.integers, np.int32)
+        for q in program.integers:
+            self.is_whole[q] = True
+        for q in range(self.size, self.length if self.jumps or program.integers else 0):
             self.is_whole[q] = self._takes_whole_values(q)
         self.values, self.adjoints = np.zeros(self.length), np.zeros(self.length)
         self.args, self.args_lower, self.args_upper = np.zeros((3, widest))

@@ -24,6 +24,7 @@ from cutspheres.applications.curve_fitting.residuals import LOSSES, Residuals
 from cutspheres.dispatch import state_and_solve
 from cutspheres.errors import MissingBoundError, TooFewPointsError
 from cutspheres.model.arrays import Floats, as_floats
+from cutspheres.model.integers import parse_integrality
 from cutspheres.model.problem import Problem
 from cutspheres.modelling.problems import minimization
 from cutspheres.result import Result
@@ -54,6 +55,7 @@ def curve_fit(
     nan_policy: str | None = None,
     loss: str = "linear",
     f_scale: float = 1.0,
+    integrality: Any = None,
     **settings: Any,
 ) -> tuple[Any, ...]:
     """Find the best fit of a model to data, whatever the starting guess, and prove it.
@@ -84,6 +86,9 @@ def curve_fit(
         Whether a sample with NaN is an error, or is left out.
     loss, f_scale : str and float, optional
         A robust loss, as for `scipy.optimize.least_squares`. With one, all parameters need bounds.
+    integrality : array_like of bool, optional
+        True for each parameter that must be a whole number. Those need bounds, and `pcov` takes
+        them as fixed.
     **settings
         As for `minimize`. `time_limit` defaults to 60 s, and `atol` follows the size of the data.
         Options for SciPy's local solvers, such as `maxfev` and `jac`, are accepted and not used.
@@ -132,16 +137,21 @@ def curve_fit(
     if data.y.size < (count := max(int(np.count_nonzero(box[0] < box[1])), 1)):
         raise TooFewPointsError(f"{data.y.size} data points are too few for {count} parameters")
     start = _default_start(*box) if checked.x0 is None else np.clip(checked.x0, *box)
+    is_whole = parse_integrality(integrality, len(names))
+    start = np.where(is_whole, np.clip(np.rint(start), *box), start)
     residuals = Residuals(f, data, box, start)
     if loss == "linear":
         lacking = unbounded_nonlinear(residuals, *box, start)
     else:
         lacking = np.flatnonzero(np.isinf(box).any(axis=0)).tolist()
+    lacking = sorted({*lacking, *np.flatnonzero(is_whole & np.isinf(box).any(axis=0)).tolist()})
     if lacking:
         checked = _shortened(checked, start)
 
     def state(clock: Clock) -> Problem:
-        problem = minimization(residuals.objective(loss, scale), Bounds(*box), clock=clock)
+        problem = minimization(
+            residuals.objective(loss, scale), Bounds(*box), clock=clock, integrality=is_whole
+        )
         return dataclasses.replace(problem, names=names, floor=0.0)
 
     try:
@@ -150,6 +160,7 @@ def curve_fit(
         result, lacking = error.result, lacking or [names.index(error.args[0])]
     if result.x is None:
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
+    box = np.where(is_whole, result.x, box[0]), np.where(is_whole, result.x, box[1])
     if loss == "linear":
         _refine(result, residuals, box)
     if not result.success:

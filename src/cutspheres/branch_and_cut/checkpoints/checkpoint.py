@@ -71,6 +71,8 @@ class Checkpoint:
             "least_violation": min(run.least_violation, run.settings.feastol),
             "quantities": [self._keys[index] for index in named],
         }
+        if run.problem.integers:
+            fields["integers"] = list(run.problem.integers)
         arrays = {
             "probe_points": self._points,
             **self._behaviour,
@@ -119,6 +121,8 @@ class Checkpoint:
             raise ValueError(f"checkpoint {self._path} is damaged: its parts do not fit together")
         if not same_graph or len(limits) != problem.size:
             raise self._foreign("model")
+        if fields.get("integers", []) != list(problem.integers):
+            raise self._foreign("integer variables")
         self._points = np.clip(points, problem.lower, problem.upper)
         self._behaviour = identity.behaviour(problem, self._points)
         for name, expected in self._behaviour.items():

@@ -15,7 +15,8 @@ import numpy as np
 
 from cutspheres.model.arrays import Floats
 
-VERSION = 1
+VERSION = 2
+"""The newest format. It adds integer variables, and is written only for problems that have them."""
 _MAGIC = b"cutspheres checkpoint\n"
 _DIGEST_BYTES = 32
 _MAX_BYTES = 2**31
@@ -24,7 +25,8 @@ _MAX_BYTES = 2**31
 def write(path: Path, fields: Mapping[str, Any], arrays: Mapping[str, Floats]) -> None:
     """Replace the file in one step: a crash or a full disk leaves the old one whole."""
     shapes = [[name, list(array.shape)] for name, array in arrays.items()]
-    header = json.dumps({"version": VERSION, **fields, "arrays": shapes}, allow_nan=False)
+    version = VERSION if "integers" in fields else 1
+    header = json.dumps({"version": version, **fields, "arrays": shapes}, allow_nan=False)
     blocks: list[bytes | memoryview] = [_MAGIC, header.encode() + b"\n"]
     blocks += [np.ascontiguousarray(array, dtype="<f8").ravel().data for array in arrays.values()]
     digest = hashlib.sha256()
@@ -62,13 +64,13 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
     try:
         end = data.index(b"\n")
         fields = json.loads(data[:end])
-        if fields["version"] == VERSION:
+        if fields["version"] in (1, VERSION):
             return fields, _arrays(fields["arrays"], content[end + 1 :])
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise ValueError(f"checkpoint {path} is damaged: {error!r:.80}") from None
     raise ValueError(
         f"checkpoint {path} has format version {fields['version']!r:.20}, and this release reads "
-        f"version {VERSION}: upgrade cutspheres"
+        f"up to version {VERSION}: upgrade cutspheres"
     )
 
 

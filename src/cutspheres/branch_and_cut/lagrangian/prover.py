@@ -52,7 +52,8 @@ class Prover:
         self._tree: DirectionTree | None = None
         size, entries = problem.size, unfolded_entries(run.functions.program)
         # The term of a fit does all that this bound would, with far fewer operations.
-        self._is_usable = is_affordable(problem, entries) and not has_fit and run.jumps is None
+        self._is_usable = is_affordable(problem, entries) and not has_fit
+        self._is_usable &= run.jumps is None and not problem.integers
         rows = curved_rows(problem)
         is_dense = (
             entries >= size**2 + 3 * size and 0 < len(rows) <= len(problem.constraints) <= size

@@ -78,6 +78,15 @@ def step_units(x: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
 
 
+def expected_work(size: int, rows: int) -> float:
+    """Of a usual descent, in the units of `Search.work`."""
+    return 3e6 + 20 * _iteration_work(size, rows)
+
+
+def _iteration_work(size: int, rows: int) -> float:
+    return (rows + 2 * size) * size * (50 + size / 2)
+
+
 class Descent:
     """SLSQP sees steps from `start` in units of the box, and functions of unit slope there."""
 
@@ -106,8 +115,7 @@ class Descent:
     @property
     def work(self) -> float:
         """Effort in the units of `Search.work`. The constants are fitted to timings."""
-        size = len(self._free)
-        iteration = (self._rows + 2 * size) * size * (50 + size / 2)
+        iteration = _iteration_work(len(self._free), self._rows)
         return 5e5 + 7e4 * self._evaluations + iteration * self._iterations
 
     def run(self, settings: Settings) -> bool:

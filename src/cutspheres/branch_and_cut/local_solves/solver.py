@@ -13,6 +13,7 @@ from cutspheres.branch_and_cut.lagrangian.newton import Newton, inside
 from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
 from cutspheres.model.arrays import EPSILON, Floats
+from cutspheres.model.integers import is_whole
 from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 
@@ -28,8 +29,9 @@ _NEAR = 1e-6
 class LocalSolver:
     def __init__(self, run: Run, evaluator: Evaluator, lower: Floats, upper: Floats) -> None:
         self._settings, self._clock, self._evaluator = run.settings, run.clock, evaluator
-        self._lower, self._upper = self._box = lower, upper
-        self._run, self._sides = run, Sides.of(run.problem)
+        self._whole_box = self._box = lower, upper
+        self._run = run
+        self._all_sides = self._sides = Sides.of(run.problem)
         self._model: Lagrangian | None = None
         self.best: Point | None = None
         """The best feasible point that the latest solve has passed."""
@@ -48,17 +50,23 @@ class LocalSolver:
         self._visit(x)
         return self.best
 
-    def solve(self, start: Floats) -> Point | None:
-        """A feasible point, found by descent from `start`."""
+    def solve(
+        self, start: Floats, part: tuple[tuple[Floats, Floats], Sides] | None = None
+    ) -> Point | None:
+        """A feasible point, found by descent from `start`. It may not be whole.
+
+        `part` is a box to stay in, with the sides that can be broken there.
+        """
         self.best = None
+        self._box, self._sides = part or (self._whole_box, self._all_sides)
         self.work += 1e5
-        point = self._visit(np.clip(start, self._lower, self._upper))
+        point = self._visit(np.clip(start, *self._box))
         if not math.isfinite(point.violation):
             point = self._visit(inside(point.x, *self._box))
         if self._suits_newton(point.x):
             is_done = start is self._run.x and self._run.is_polished
             return self.best if is_done else self._by_newton(point.x)
-        for _ in range(_DESCENTS if (self._upper > self._lower).any() else 0):
+        for _ in range(_DESCENTS if (self._box[0] < self._box[1]).any() else 0):
             if not (math.isfinite(point.violation) and np.abs(point.x).max() < 1e100):
                 break
             descent = Descent(self._evaluator, self._visit, self._sides, self._box, point)
@@ -84,16 +92,22 @@ class LocalSolver:
         return Newton(self._model, run)
 
     def _suits_newton(self, x: Floats) -> bool:
-        if len(x) > _MOST_FOR_SLSQP:
+        is_held = self._box is not self._whole_box
+        size = np.count_nonzero(self._box[0] < self._box[1]) if is_held else len(x)
+        if size > _MOST_FOR_SLSQP:
             return True
-        if len(x) <= _MOST_SPARSE_FOR_SLSQP or (newton := self._newton) is None:
+        if size <= _MOST_SPARSE_FOR_SLSQP or (newton := self._newton) is None:
             return False
         return newton.is_sparse_near(newton.model.lift(x))
 
     def _by_newton(self, start: Floats) -> Point | None:
         if (newton := self._newton) is not None:
             model, work = newton.model, newton.work
-            found = newton.solve(model.lift(start), Slabs.none(model.size), model.box)
+            box = model.box
+            if self._box is not self._whole_box:
+                low, high = (np.append(a, b[len(a) :]) for a, b in zip(self._box, box, strict=True))
+                box = low, high
+            found = newton.solve(model.lift(start), Slabs.none(model.size), box)
             self.work += newton.work - work
             if found is not None:
                 self._visit(np.clip(found.x[: len(start)], *self._box))
@@ -102,7 +116,8 @@ class LocalSolver:
     def _visit(self, x: Floats) -> Point:
         self._clock.check()
         point = Point(x, *self._evaluator.assess(x))
-        self.least_violation = min(self.least_violation, point.violation)
+        if point.violation < self.least_violation and is_whole(self._run.problem, x):
+            self.least_violation = point.violation
         if point.violation <= self._settings.feastol and (
             self.best is None or point.fun < self.best.fun
         ):
@@ -127,7 +142,7 @@ class LocalSolver:
             if not (np.isfinite(slopes).all() and np.abs(shares).max(initial=0.0) < _NEAR):
                 break
             push = shares @ slopes
-            slopes[:, np.where(push > 0, x >= self._upper, x <= self._lower)] = 0.0
+            slopes[:, np.where(push > 0, x >= self._box[1], x <= self._box[0])] = 0.0
             step = np.abs(x) * np.linalg.lstsq(slopes, shares, rcond=1e-10)[0]
             self.work += 1e5 + slopes.size * len(x)
             point = self._visit(np.clip(x + step, *self._box))

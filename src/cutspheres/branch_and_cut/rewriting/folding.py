@@ -23,10 +23,13 @@ _MAX_COLUMNS = 20_000
 
 
 def fold(
-    graph: Graph, objective: Affine, rows: list[Constraint]
+    graph: Graph, objective: Affine, rows: list[Constraint], has_integers: bool = False
 ) -> tuple[Affine, list[Constraint]]:
     """The same problem, with few enough nonlinear nodes for a quick linear program."""
     most = _SPARSE_COLUMNS if graph.size + _DENSE_COLUMNS > MOST_DENSE else _DENSE_COLUMNS
+    if has_integers:
+        # The cuts for integer variables cannot see into a term.
+        most = max(most, MOST_DENSE - graph.size - 1)
     if len(graph.nodes) - graph.size <= most:
         return objective, rows
     rows = [Constraint(objective), *rows]

@@ -15,14 +15,18 @@ from cutspheres._core.algebra import solve_for
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.search import Side
 from cutspheres._core.tape import Clock
+from cutspheres.branch_and_cut.rewriting.binaries import simplified_binaries
 from cutspheres.branch_and_cut.rewriting.centring import recentred
 from cutspheres.branch_and_cut.rewriting.cones import cones_as_norms
 from cutspheres.branch_and_cut.rewriting.curves import CurveFinder
 from cutspheres.branch_and_cut.rewriting.distances import as_relations
 from cutspheres.branch_and_cut.rewriting.domain_rows import domains
+from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.folding import fold
 from cutspheres.branch_and_cut.rewriting.implied_rows import implied_rows
+from cutspheres.branch_and_cut.rewriting.lattices import Lattice, lattice_of
 from cutspheres.branch_and_cut.rewriting.loosening import loosened
+from cutspheres.branch_and_cut.rewriting.monomials import convex_monomials
 from cutspheres.branch_and_cut.rewriting.squares import Squarer
 from cutspheres.branch_and_cut.sums.finder import PlacedFit, Sums, find_sums
 from cutspheres.model.arrays import Floats
@@ -43,6 +47,7 @@ class Outline:
     sides: NDArray[np.uint8]
     objective: int
     fits: Sequence[PlacedFit] = ()
+    lattice: Lattice | None = None
 
 
 class Draft(NamedTuple):
@@ -60,12 +65,18 @@ def outline(problem: Problem, feastol: float, clock: Clock, sums: Sums | None = 
     for draft in drafts(problem, feastol, sums):  # noqa: B007
         clock.check()
     assembled = _assembled(problem, draft._replace(rows=draft.rows + sums.orderings))
-    return dataclasses.replace(assembled, fits=sums.fits)
+    return dataclasses.replace(assembled, fits=sums.fits, lattice=lattice_of(problem))
 
 
 def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
     graph, objective, box = sums.graph.copy(), sums.objective, problem.box
     rows = [loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
+    if problem.integers and (epigraph := epigraph_of(problem)) is not None and epigraph.is_free:
+        # Nothing pushes against the row's other limit, whose cuts and splits would be wasted.
+        row = rows[epigraph.row]
+        rows[epigraph.row] = (
+            row._replace(lower=-math.inf) if epigraph.is_upper else row._replace(upper=math.inf)
+        )
     yield Draft("sums over samples", graph, objective, rows)
     edges = domains(graph, *box)
     if objective is not problem.objective:
@@ -80,21 +91,32 @@ def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
     yield Draft("cones", graph, objective, rows)
     objective = recentred(graph, objective, *box)
     yield Draft("centring", graph, objective, rows)
-    squarer = Squarer(graph, *box)
+    squarer = Squarer(graph, *box, is_eager=bool(problem.integers))
     objective = squarer.rewrite(Constraint(objective)).body
     rows = [squarer.rewrite(row) for row in rows]
     yield Draft("quadratics as squares", graph, objective, rows)
+    if problem.integers:
+        roots = simplified_binaries(graph, _roots(objective, rows), problem)
+        objective, rows = _with_roots(rows, convex_monomials(graph, roots, problem.lower))
+        yield Draft("binaries and monomials", graph, objective, rows)
     are_one_sided = [True, *(row.upper - row.lower == math.inf for row in rows)]
-    roots = [objective, *(row.body for row in rows)]
-    objective, *bodies = CurveFinder(graph, *box).rewrite(roots, are_one_sided)
-    rows = [row._replace(body=body) for row, body in zip(rows, bodies, strict=True)]
+    roots = CurveFinder(graph, *box).rewrite(_roots(objective, rows), are_one_sided)
+    objective, rows = _with_roots(rows, roots)
     yield Draft("curves", graph, objective, rows)
     rows = as_relations(graph, objective, rows)
     yield Draft("distances", graph, objective, rows)
-    objective, rows = fold(graph, objective, rows)
+    objective, rows = fold(graph, objective, rows, bool(problem.integers))
     yield Draft("folding", graph, objective, rows)
     rows = rows + implied_rows(graph, objective, rows, problem.constraints)
     yield Draft("equations times factors", graph, objective, rows)
+
+
+def _roots(objective: Affine, rows: list[Constraint]) -> list[Affine]:
+    return [objective, *(row.body for row in rows)]
+
+
+def _with_roots(rows: list[Constraint], roots: list[Affine]) -> tuple[Affine, list[Constraint]]:
+    return roots[0], [row._replace(body=body) for row, body in zip(rows, roots[1:], strict=True)]
 
 
 def _assembled(problem: Problem, draft: Draft) -> Outline:
@@ -102,7 +124,7 @@ def _assembled(problem: Problem, draft: Draft) -> Outline:
     flattener = Flattener(graph)
     goal = flattener.quantity(objective)
     limits = [_limits(flattener, row) for row in rows]
-    program = flattener.program()
+    program = dataclasses.replace(flattener.program(), integers=problem.integers)
     lower, upper = np.full(len(program.op), -np.inf), np.full(len(program.op), np.inf)
     lower[: graph.size], upper[: graph.size] = problem.lower, problem.upper
     sides = np.zeros(len(program.op), dtype=np.uint8)

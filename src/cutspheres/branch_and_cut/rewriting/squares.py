@@ -18,6 +18,10 @@ from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.matrices import Matrix
 from cutspheres.model.problem import Constraint
 
+_MANY_PRODUCTS = 400
+# The largest ratio of the most negative eigenvalue to the most positive one.
+_NEARLY_CONVEX = 1e-3
+
 
 class Squares(NamedTuple):
     """``sum(weights * (rows @ x)**2)``, with a bound on how far its matrix is from the wanted."""
@@ -28,8 +32,12 @@ class Squares(NamedTuple):
 
 
 class Squarer:
-    def __init__(self, graph: Graph, lower: Floats, upper: Floats) -> None:
-        self._graph = graph
+    def __init__(self, graph: Graph, lower: Floats, upper: Floats, is_eager: bool = False) -> None:
+        """`is_eager` is for long searches, which need small linear programs.
+
+        It also merges many squares in few variables, and takes large forms that are nearly convex.
+        """
+        self._graph, self._is_eager = graph, is_eager
         self._lower, self._upper = lower, upper
         self._known: dict[bytes, Squares | None] = {}
 
@@ -57,7 +65,7 @@ class Squarer:
             if (node := graph.nodes[index]).op in (Op.SQUARE, Op.PRODUCT)
             and all(arg.weights and graph.is_linear(arg) for arg in node.args)
         ]
-        if all(graph.nodes[index].op == Op.SQUARE for index, _, _ in quadratic):
+        if not self._is_eager and all(graph.nodes[i].op == Op.SQUARE for i, _, _ in quadratic):
             return []
         parent: dict[int, int] = {}
 
@@ -79,7 +87,10 @@ class Squarer:
             (block, variables[key])
             for key, block in nodes.items()
             if squared.issuperset(variables[key])
-            and any(graph.nodes[index].op == Op.PRODUCT for index in block)
+            and (
+                any(graph.nodes[index].op == Op.PRODUCT for index in block)
+                or (self._is_eager and len(block) > 2 * len(variables[key]))
+            )
         ]
 
     def _expanded(self, block: Affine, variables: list[int]) -> tuple[Matrix, Floats] | None:
@@ -107,6 +118,8 @@ class Squarer:
         matrix = whole[:-1, :-1]
         sign = math.copysign(1.0, matrix[0, 0])
         squares = self._squares(sign * matrix)
+        if squares is None and self._is_eager and len(block.weights) > _MANY_PRODUCTS:
+            return self._shifted(block, variables, matrix * unit)
         if squares is None or (sign < 0 and 2 * len(squares.rows) > len(variables)):
             return None
         # |x_i x_j| <= (x_i^2 s_i / s_j + x_j^2 s_j / s_i) / 2 puts the error on the diagonal.
@@ -135,6 +148,16 @@ class Squarer:
         ]
         loss = expansion[-1] + errors[is_small] @ reach[is_small] ** 2
         return Affine.sum([*parts, -loss - TINY if errors.any() else -loss]) * unit
+
+    def _shifted(self, block: Affine, variables: list[int], matrix: Floats) -> Affine | None:
+        """The squares of a definite form, less the small diagonal that makes this one definite."""
+        least, most = np.linalg.eigvalsh(matrix)[[0, -1]].tolist()
+        if not -_NEARLY_CONVEX * most < least < 0:
+            return None
+        graph, size = self._graph, 1e-9 * most - 1.01 * least
+        diagonal = Affine.sum(graph.unary(Op.SQUARE, graph.variable(j)) for j in variables) * size
+        minorant = self._minorant(block + diagonal, variables)
+        return None if minorant is None else minorant - diagonal
 
     def _squares(self, matrix: Floats) -> Squares | None:
         key = matrix.tobytes()

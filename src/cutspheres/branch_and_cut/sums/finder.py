@@ -126,7 +126,7 @@ class _Finder:
                 arg for i in nodes if graph.nodes[i].term is not fit for arg in graph.nodes[i].args
             ]
             used = {index for value in (objective, *rows, *others) for index in value.weights}
-            if used.isdisjoint(variables):
+            if used.union(problem.integers).isdisjoint(variables):
                 alone = dataclasses.replace(fit, is_tied=False)
                 self._fits[place] = PlacedFit(alone, variables)
                 orderings += self._orderings(fit, variables)

@@ -20,7 +20,7 @@ from cutspheres.runs.state import Run
 _ROUND_WORK = 3e7
 _FIRST_SECONDS, _ROUND_SECONDS = 0.0025, 0.25
 # The rows of `Search.experience` that are sums over splits.
-_TALLIES = slice(1, 3)
+_TALLIES = slice(2, None)
 
 
 class Team:
@@ -104,6 +104,7 @@ class Team:
             self._has_spread = True
             for worker in self.workers[1:]:
                 worker.experience = self.lead.experience
+                worker.search.take_cuts(self.lead.search)
             self._pooled, self._solves = self.lead.search.experience, self.lead.starts.record[0]
         # What one thread learns about splits keeps the others' trees small too.
         known = self._pooled[_TALLIES].copy()

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cutspheres._core.search import Box, Search
 from cutspheres._core.tape import Clock, Tape, Term, TimeUp
-from cutspheres.branch_and_cut.local_solves.descent import Point
+from cutspheres.branch_and_cut.local_solves.completion import Completion
+from cutspheres.branch_and_cut.local_solves.descent import Point, expected_work
 from cutspheres.branch_and_cut.local_solves.fitting import Fitter
 from cutspheres.branch_and_cut.local_solves.pieces import Pieces
 from cutspheres.branch_and_cut.local_solves.scouting import Scouting
@@ -18,10 +20,12 @@ from cutspheres.branch_and_cut.local_solves.snapping import has_sharp_kinks, sna
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
 from cutspheres.branch_and_cut.rewriting.edges import edges_of
+from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.folding import MOST_DENSE
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats
+from cutspheres.model.integers import rounded
 from cutspheres.model.program import TermSpec
 from cutspheres.model.terms import has_kinks
 from cutspheres.runs.state import Run
@@ -32,6 +36,10 @@ _MOST_FIT_PATIENCE = 15.0
 _GUESSES_WITHOUT_BOUNDS = 16
 # Solves within pieces may take the work of the search, and this much more.
 _FIRST_SETTLING = 1e8
+# With integer variables, dives find most points, and local solves wait this many times longer.
+_WHOLE_PATIENCE = 8.0
+# Past this many variables, a solve that lets integers vary is only for finding a first point.
+_MOST_RELAXED = 30
 
 
 class Setback(NamedTuple):
@@ -68,7 +76,8 @@ class Worker:
         # The evaluator and the relaxation share terms, so each oracle call also gives a cut.
         compiled: dict[TermSpec, Term] = {}
         self.evaluator = run.functions.evaluator(run.clock, compiled)
-        box = Box(Tape(outline.program, run.clock, compiled), outline.lower, outline.upper)
+        tape, self._lattice = Tape(outline.program, run.clock, compiled), outline.lattice
+        box = Box(tape, outline.lower, outline.upper)
         self.root = box.settle()
         """The ranges that propagation alone gives, or None if it proves infeasibility."""
         self.search = Search(
@@ -88,6 +97,18 @@ class Worker:
         if self.root is not None and not problem.reductions:
             lower, upper = (ends[: problem.size] for ends in self.root)
         self._local = LocalSolver(run, self.evaluator, lower, upper)
+        self._completion: Completion | None = None
+        if problem.integers and self.root is not None:
+            self._completion = Completion(
+                run,
+                self._local,
+                (tape, Tape(run.functions.program, run.clock, compiled)),
+                self.root,
+            )
+            cost = expected_work(problem.size, len(problem.constraints))
+            self.search.next_local_solve, self.search.next_completion = 3 * cost, cost / 5
+            if (tied := epigraph_of(problem)) is not None:
+                self.search.tie(tied.variable, tied.row + 1, tied.weight.constant, tied.limit)
         self.starts = Starts(problem, rng, lower, upper)
         self._scouting = Scouting(run, self.evaluator, lower, upper)
         self._has_sharp_kinks = has_sharp_kinks(run.functions.program)
@@ -100,6 +121,7 @@ class Worker:
             self._fitter = Fitter(outline.fits[0], problem.box, rng, run.clock)
             if outline.fits[0].fit not in outline.program.terms:
                 self._first_guesses = _GUESSES_WITHOUT_BOUNDS
+        self._failures = 0
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""
 
@@ -133,8 +155,7 @@ class Worker:
 
     def recall(self, x: Floats) -> None:
         """Take a stored incumbent if it is still feasible, even with no time left."""
-        problem = self._run.problem
-        x = np.clip(x, problem.lower, problem.upper)
+        x = rounded(self._run.problem, x)
         self.found(x, *self._run.functions.evaluator(Clock()).assess(x))
 
     def found(self, x: Floats, fun: float, violation: float) -> None:
@@ -156,6 +177,15 @@ class Worker:
         if pieces is not None and is_due and (point := pieces.solve(relaxed)) is not None:
             self.found(*point)
 
+    def complete(self, relaxed: Floats) -> None:
+        """Solve for the continuous variables, where a relaxation has left the rest whole."""
+        assert self._completion is not None
+        before, cutoff = self._all_work, self._run.cutoff
+        self._descend(relaxed, self._completion.solve)
+        self._failures = 0 if self._run.cutoff < cutoff else self._failures + 1
+        patience = min(2.0 + 2 * self._failures, 30.0)
+        self.search.next_completion = self.search.work + (self._all_work - before) * patience
+
     def improve(self, relaxed: Floats) -> None:
         """Run a local solve, perhaps from a relaxation's solution, and plan the next."""
         before, cutoff = self._all_work, self._run.cutoff
@@ -168,14 +198,21 @@ class Worker:
         cost = self._all_work - before
         if self.starts.record[0] < self._first_guesses:
             return
-        patience = self.starts.patience
+        patience = self.starts.patience * (1.0 if self._completion is None else _WHOLE_PATIENCE)
         if self._fitter is not None and self._run.lower_bound < self._run.fun / 2:
             patience = min(patience, _MOST_FIT_PATIENCE)
         self.search.next_local_solve = self.search.work + cost * patience
 
     @property
     def _all_work(self) -> float:
-        parts = self.search, self._local, self._scouting, self._fitter, self._pieces
+        parts = (
+            self.search,
+            self._local,
+            self._scouting,
+            self._fitter,
+            self._pieces,
+            self._completion,
+        )
         return sum(part.work for part in parts if part is not None)
 
     def _first_start(self) -> Floats:
@@ -206,9 +243,11 @@ class Worker:
     def _is_rough(self) -> bool:
         return self._run.fun < self._polished
 
-    def _descend(self, start: Floats) -> Point | None:
+    def _descend(
+        self, start: Floats, solve: Callable[[Floats], Point | None] | None = None
+    ) -> Point | None:
         try:
-            point = self._solve_locally(start)
+            point = (solve or self._solve_locally)(start)
             if self._pieces is not None and self._run.jumps is not None:
                 point = self._in_pieces(self._pieces, start, point)
             if self._has_sharp_kinks and point is not None:
@@ -230,6 +269,16 @@ class Worker:
         return min(filter(None, found), key=lambda other: other.fun, default=point)
 
     def _solve_locally(self, start: Floats) -> Point | None:
+        if self._completion is None:
+            return self._solve_relaxed(start)
+        is_worthwhile = self._run.x is None or (
+            start is not self._run.x and len(start) <= _MOST_RELAXED
+        )
+        if is_worthwhile and (point := self._solve_relaxed(start)) is not None:
+            start = point.x
+        return self._completion.solve(start)
+
+    def _solve_relaxed(self, start: Floats) -> Point | None:
         fitter, best = self._fitter, self._run.x
         if fitter is None or (start is best and not fitter.is_whole):
             return self._local.solve(start)
@@ -240,4 +289,6 @@ class Worker:
     def _sync(self) -> None:
         with self._lock:
             if self._run.x is not None:
-                self.search.set_incumbent(self._run.x, self._run.fun, self._run.cutoff)
+                cutoff = self._run.cutoff
+                cutoff = cutoff if self._lattice is None else self._lattice.lowered(cutoff)
+                self.search.set_incumbent(self._run.x, self._run.fun, cutoff)

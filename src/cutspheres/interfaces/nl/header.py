@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 from typing import BinaryIO, NamedTuple
 
 from cutspheres.model.problem import check_size
@@ -27,6 +28,9 @@ class Header(NamedTuple):
     defined_variables: int
     jacobian_entries: int
     gradient_entries: int
+    integers: list[range]
+    binaries: range
+    """Those of the integer variables that lie between 0 and 1, whatever their bounds say."""
     features: dict[str, int]
     """How much the model has of each thing that the solver cannot handle."""
 
@@ -52,7 +56,7 @@ def read_header(file: BinaryIO) -> Header:
         reason = "it does not start with 'g' or 'b'" if form else "it is empty"
         raise ValueError(f"not an AMPL .nl file: {reason}")
     options, bound_tolerance = _options(_words(file, 1))
-    sizes, nonlinear, _, _, extras, discrete, entries, _, defined = (
+    sizes, nonlinear, _, curved, extras, discrete, entries, _, defined = (
         _counts(_words(file, line), line, least) for line, least in enumerate(_LEAST_COUNTS, 2)
     )
     if form == b"b" and extras[2] not in _BYTE_ORDERS:
@@ -67,13 +71,29 @@ def read_header(file: BinaryIO) -> Header:
         defined_variables=sum(defined),
         jacobian_entries=entries[0],
         gradient_entries=entries[1],
+        integers=_integers(sizes[0], curved, discrete),
+        binaries=range(sizes[0] - discrete[1] - discrete[0], sizes[0] - discrete[1]),
         features={
-            "integer and binary variables": sum(discrete),
             "logical constraints": sizes[5],
             "complementarity constraints": nonlinear[2] + nonlinear[3],
             "imported functions": extras[1],
         },
     )
+
+
+def _integers(size: int, curved: list[int], discrete: list[int]) -> list[range]:
+    """Variables come in four groups, and each ends with its integer ones.
+
+    They are nonlinear in both constraints and objectives, in constraints alone, in objectives
+    alone, or nowhere. If the third group exists, the count for objectives covers the second too.
+    """
+    in_constraints, in_objectives, in_both = curved[:3]
+    ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), size]
+    counts = [*discrete[2:5], discrete[0] + discrete[1]]
+    groups = list(zip(itertools.pairwise(ends), counts, strict=True))
+    if any(counts) and any(count > end - start for (start, end), count in groups):
+        raise ValueError("the file is damaged: its header's counts of variables do not add up")
+    return [range(end - count, end) for (_, end), count in groups]
 
 
 def _words(file: BinaryIO, line: int) -> list[bytes]:

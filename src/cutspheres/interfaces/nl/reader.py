@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from cutspheres.interfaces.nl.segments import Segments, read_segments
 from cutspheres.interfaces.nl.translate import Translator
 from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.integers import with_integers
 from cutspheres.model.problem import Constraint, Problem, limited_rows
 
 MAX_BYTES = 10_000_000
@@ -63,6 +65,8 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
     rows = _names(path.with_suffix(".row"), header.constraints + header.objectives)
     graph = Graph(header.variables)
     lower, upper = np.array(segments.bounds).T.copy()
+    binaries = np.array(header.binaries, int)
+    lower[binaries], upper[binaries] = np.fmax(lower[binaries], 0), np.fmin(upper[binaries], 1)
     objective, *bodies = _translated(graph, (lower, upper), segments)
     constraints = [
         Constraint(
@@ -81,11 +85,13 @@ def _problem(header: Header, segments: Segments, path: Path) -> Problem:
         # The file's own names, since "x[3]" could pass for another variable of the user's.
         names=names or [f"v{index}" for index in range(graph.size)],
     )
-    for index, bounds in enumerate(segments.bounds):
+    for index, bounds in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
         _check_order(f"variable {problem.variable_name(index)}", *bounds)
     for row in constraints:
         _check_order(row.name, row.lower, row.upper)
-    return problem
+    is_integer = np.zeros(graph.size, bool)
+    is_integer[list(itertools.chain(*header.integers))] = True
+    return with_integers(problem, is_integer)
 
 
 def _translated(graph: Graph, box: tuple[Floats, Floats], segments: Segments) -> list[Affine]:
