@@ -78,6 +78,19 @@ def test_integers_need_no_bounds_where_the_objective_grows():
     assert_agrees(result, 0.25)
 
 
+def test_a_ray_proves_unboundedness_only_through_whole_points():
+    def status(limit):
+        row = LinearConstraint([[2, -4]], limit, limit)
+        free = [(0, None)] * 2
+        try:
+            return cs.minimize(lambda x: -x[0], free, row, integrality=True, maxiter=300).status
+        except ValueError as error:
+            return error.result.status
+
+    assert status(6) == "unbounded"
+    assert status(5) != "unbounded"
+
+
 def test_conditions_and_floor_work_on_integers():
     def objective(x):
         return x[0] % 7 + abs(x[0] // 3 - 11) + (x[1] - 2.5) ** 2 + (4 if x[1] > 2 else 9)
@@ -97,6 +110,13 @@ def test_an_oracle_is_called_between_whole_numbers():
     assert np.any(np.array(seen) % 1)
     lines = np.arange(-9, 10), np.linspace(-9, 9, 200_001)
     assert_agrees(result, sum(np.min(np.sin(t) + t * t / 50) for t in lines), [True, False])
+
+
+@pytest.mark.parametrize("maxfev", [3, 10, 20])
+def test_a_stopped_solve_returns_no_fractional_point_of_an_oracle(maxfev):
+    bowl = cs.Function(lambda x: ((x - 0.5) @ (x - 0.5), 2 * x - 1), 0.0)
+    result = cs.minimize(bowl, [(-4, 5)] * 4, integrality=True, maxfev=maxfev, x0=[3] * 4)
+    assert not (result.x % 1).any()
 
 
 def test_a_projection_finds_the_nearest_lattice_point():

@@ -90,13 +90,18 @@ class _Candidates:
                 self._is_linear[[j for j in arg.weights if j < problem.size]] = False
 
     def rays(self, is_quick: bool) -> Iterator[Ray]:
-        more = _distinct(self._starts())
+        more = _distinct(self._rounded(start) for start in self._starts() if start is not None)
         starts: list[Vector] = []
         for direction in _distinct(itertools.islice(self._directions(), 1 if is_quick else None)):
             yield from (Ray(start, direction) for start in starts)
             for start in more:
                 starts.append(start)
                 yield Ray(start, direction)
+
+    def _rounded(self, start: Vector) -> Vector:
+        for index in self._problem.integers:
+            start[index] = Fraction(round(start[index]))
+        return start
 
     def _starts(self) -> Iterator[Vector | None]:
         for x in reversed(self._points):

@@ -63,7 +63,12 @@ class Checker:
         on variables that stand still, such as x**2 == 2, may have no rational point. Those
         variables are let loose, to take their values from any feasible point, and the rest of the
         proof must hold whatever these are.
+
+        Integer variables that start whole are all whole again at ever larger t, since the
+        direction is rational.
         """
+        if any(ray.start[index].denominator != 1 for index in self._problem.integers):
+            return False
         inputs = [
             total([between(at, at), between(step, step, (1, 0))])
             for at, step in zip(*ray, strict=True)

@@ -19,6 +19,7 @@ from cutspheres._core.tape import Clock, Evaluator, TimeUp
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.graph import Affine
+from cutspheres.model.integers import is_whole
 from cutspheres.model.oracles import Function, Oracle
 from cutspheres.model.problem import Problem
 from cutspheres.model.program import Program, TermSpec
@@ -124,7 +125,11 @@ class OracleCalls:
         fun = values.get(objective, fun)
         violation = max(violation, 0.0, *(values[k] - upper for k, upper in self._uppers.items()))
         is_better = violation <= self._feastol and fun < (self.best[1] if self.best else math.inf)
-        if is_better and ((self.given.lower <= x) & (x <= self.given.upper)).all():
+        if (
+            is_better
+            and is_whole(self.given, x)
+            and ((self.given.lower <= x) & (x <= self.given.upper)).all()
+        ):
             self.best = x, fun, violation
             if objective in self._ceilings:
                 self._ceilings[objective] = fun
