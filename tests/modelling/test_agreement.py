@@ -9,7 +9,7 @@ import cutspheres as cs
 
 def _missed(x):
     """1 on numbers and 0 in the trace: stands for an effect that the trace has lost."""
-    return float("traced" not in repr(x))
+    return float("record" not in dir(x))
 
 
 @pytest.mark.parametrize("bounds", [[(0, 1)] * 2, [(0, 1e-9), (0, 1)]])

@@ -381,12 +381,15 @@ def test_nothing_shared_changes_while_a_trace_runs():
     def look():
         seen.append((math.sin.__module__, np.zeros.__module__, type(state.last)))
 
-    def unfollowed():
-        eval("look()", {"look": look})
+    class Probe(tuple):
+        """It runs as it is when the trace drops it."""
+
+        __slots__ = ()
+        __del__ = staticmethod(look)
 
     def function(x):
         state.last = x
-        unfollowed()
+        tuple.__new__(Probe)
         return math.sin(x[0])
 
     traced(function, 1)

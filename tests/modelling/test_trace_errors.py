@@ -153,7 +153,7 @@ def test_a_fault_of_the_function_itself_comes_out_as_it_is():
 
 
 def _is_on_numbers(x):
-    return "traced" not in repr(x)
+    return "record" not in dir(x)
 
 
 def test_functions_that_differ_from_their_trace():

@@ -5,10 +5,9 @@ from __future__ import annotations
 import builtins
 import dis
 import functools
-import itertools
 import operator
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
@@ -27,6 +26,16 @@ _OPERATORS = [getattr(operator, f"__{i}{name}__") for i in ("", "i") for name in
 _COMPARISONS = operator.lt, operator.le, operator.eq, operator.ne, operator.gt, operator.ge
 _CONVERSIONS = None, str, repr, ascii
 _IDLE = {"NOP", "RESUME", "PRECALL", "NOT_TAKEN", "COPY_FREE_VARS"}
+
+
+class _SequenceTest(type):
+    def __instancecheck__(cls, value: object) -> bool:
+        return isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
+
+
+class _MatchedSequence(metaclass=_SequenceTest):
+    """What a sequence pattern matches."""
+
 
 _PLAIN: dict[str, Step] = {
     "POP_TOP": (steps.pop, 1),
@@ -52,6 +61,9 @@ _PLAIN: dict[str, Step] = {
     "RERAISE": (steps.throw, 1),
     "CLEANUP_THROW": (steps.throw, 1),
     "WITH_EXCEPT_START": (steps.exit_with_error, 5 if _VERSION >= (3, 14) else 4),
+    "MATCH_SEQUENCE": (steps.is_instance, _MatchedSequence),
+    "MATCH_MAPPING": (steps.is_instance, Mapping),
+    "MATCH_KEYS": (steps.match_keys, None),
     "FORMAT_SIMPLE": (steps.formatted, False),
     "FORMAT_WITH_SPEC": (steps.formatted, True),
 }
@@ -68,6 +80,8 @@ _COUNTED: dict[str, Callable[..., Any]] = {
     "STORE_DEREF": steps.store_cell,
     "DELETE_DEREF": steps.clear_cell,
     "LOAD_SMALL_INT": steps.push,
+    "BUILD_STRING": steps.concatenate,
+    "MATCH_CLASS": steps.match_class,
     "COPY": steps.copy,
     "SWAP": steps.swap,
     "IS_OP": steps.is_same,
@@ -78,7 +92,6 @@ _BUILDERS: dict[str, tuple[int, Callable[[list[Any]], Any]]] = {
     "BUILD_TUPLE": (1, tuple),
     "BUILD_LIST": (1, list),
     "BUILD_SET": (1, set),
-    "BUILD_STRING": (1, "".join),
     "BUILD_SLICE": (1, lambda parts: slice(*parts)),
     "BUILD_MAP": (2, lambda parts: dict(zip(parts[::2], parts[1::2], strict=True))),
 }
@@ -151,18 +164,38 @@ class _Reader:
         for place, target in jumps.items():
             found[place] = found[place][0], (target, *found[place][1])
         handlers = [Handler(e.start, e.end, places[e.target], e.depth, e.lasti) for e in entries]
-        names = [name for _, name, _ in instructions]
-        has_except = "CHECK_EXC_MATCH" in names or (
-            "PUSH_EXC_INFO",
-            "POP_TOP",
-        ) in itertools.pairwise(names)
+        caught = list(self._caught(targets)) if handlers else []
         stops = [
             place
             for place, (step, _) in enumerate(found)
             if step in (steps.jump, steps.finish, steps.throw)
         ]
         repeats = [place for place, (step, _) in enumerate(found) if step is steps.next_item]
-        return Flow(found, offsets, jumps, frozenset(stops), repeats, handlers, has_except)
+        return Flow(found, offsets, jumps, frozenset(stops), repeats, handlers, caught)
+
+    def _caught(self, targets: dict[int, int]) -> Iterator[tuple[str, ...]]:
+        """The dotted names in `except` clauses. Any other expression counts as a bare clause."""
+        instructions, names = self._instructions, self._code.co_names
+        positions = {offset: k for k, (offset, _, _) in enumerate(instructions)}
+        clauses = [k + 1 for k, (_, name, _) in enumerate(instructions) if name == "PUSH_EXC_INFO"]
+        for position in clauses:
+            found: list[tuple[str, ...]] = []
+            for offset, name, arg in instructions[position:]:
+                if name == "LOAD_GLOBAL":
+                    found.append((names[arg >> 1],))
+                elif name == "LOAD_ATTR" and found:
+                    found[-1] += (names[arg >> (_VERSION >= (3, 12))],)
+                elif name == "CHECK_EXC_MATCH":
+                    yield from found
+                    clauses.append(positions[targets[instructions[positions[offset] + 1][0]]])
+                    break
+                elif name == "POP_TOP" and positions[offset] == position:
+                    yield ("BaseException",)
+                    break
+                elif name not in ("BUILD_TUPLE", *_IDLE):
+                    found.append(("BaseException",))
+                    if not name.startswith(("LOAD_", "CALL", "PUSH_NULL", "BINARY_")):
+                        break
 
     def _name_at(self, position: int) -> str:
         return self._instructions[position][1] if position < len(self._instructions) else ""
@@ -202,6 +235,10 @@ class _Reader:
                 return [(steps.get_attribute, ("__enter__", "__exit__")[arg]), null]
             case "STORE_GLOBAL":
                 return [(steps.store_global, names[arg])]
+            case "DELETE_GLOBAL":
+                return [(steps.clear_global, names[arg])]
+            case "DELETE_ATTR":
+                return [(steps.delete_attribute, names[arg])]
             case "STORE_ATTR":
                 return [(steps.set_attribute, names[arg])]
             case "IMPORT_NAME":
@@ -304,11 +341,6 @@ class _Reader:
                 return [(steps.binary, _COMPARISONS[arg >> shift])]
             case "GET_LEN":
                 return [(steps.copy, 1), (steps.convert, len)]
-            case "MATCH_SEQUENCE":
-                return [
-                    (steps.copy, 1),
-                    (steps.build, (1, lambda p: isinstance(p[0], list | tuple))),
-                ]
             case "CALL_INTRINSIC_1":
                 return {3: [], 5: [_PLAIN["UNARY_POSITIVE"]], 6: [_PLAIN["LIST_TO_TUPLE"]]}.get(arg)
         return None

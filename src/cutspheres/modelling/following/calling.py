@@ -34,6 +34,8 @@ class Plain(NamedTuple):
         try:
             with np.errstate(all="ignore"):
                 result = self.function(x.copy())
+        except Untraceable as refusal:
+            raise self.leftover_error() from refusal
         except Exception as error:
             error.add_note(f"raised by {self.label} at x = {x.tolist()}")
             raise
@@ -41,6 +43,11 @@ class Plain(NamedTuple):
             return np.asarray(result, np.float64).ravel()
         except (TypeError, ValueError):
             raise self.error(f"on numbers it returns {result!r:.80}") from None
+
+    def leftover_error(self) -> TraceError:
+        return self.error(
+            "on numbers it meets a value kept from an earlier call", "Keep no state between calls."
+        )
 
     def error(self, reason: str, advice: str = "") -> TraceError:
         return TraceError(
@@ -51,12 +58,16 @@ class Plain(NamedTuple):
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
     """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
     machine, record.refusal = Machine(record), None
+    if "raise" in np.geterr().values():
+        machine.failures.start_raising(np.seterr, FloatingPointError)
     try:
         with np.errstate(all="ignore"):
             result = machine.calls.call(
                 plain.function, [TracedArray(record, np.arange(record.size))], {}
             )
-            return _finished(machine, plain, _outputs(machine, plain, result))
+            outputs = _outputs(machine, plain, result)
+            machine.failures.check_raising()
+            return _finished(machine, plain, outputs)
     except TraceError:
         raise
     except Untraceable as refusal:
@@ -75,6 +86,8 @@ def _try_on_numbers(plain: Plain, x: Floats) -> None:
     with np.errstate(all="ignore"):
         try:
             plain.function(x)
+        except Untraceable as refusal:
+            raise plain.leftover_error() from refusal
         except Exception as error:
             error.add_note(f"raised by {plain.label}")
             raise error from None
@@ -86,7 +99,7 @@ def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
         raise plain.error("it returns a comparison", "A constraint returns g(x), not `g(x) <= 0`.")
     outputs, is_special = guards.finite(record, outputs, rules_out_high=not plain.is_constraint)
     # Where no path has come to an end, the function has raised.
-    has_raised = logic.opposite(record, machine.path.within(record, machine.root))
+    has_raised = logic.opposite(record, machine.path.whole(record))
     needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]
     if machine.needed:
         # Such a value may be an infinity or NaN on which the function has acted.

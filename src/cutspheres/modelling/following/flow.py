@@ -35,7 +35,8 @@ class Flow:
     repeats: list[int]
     """Those that may go back to the one before, to skip an item."""
     handlers: list[Handler]
-    has_except: bool
+    caught: list[tuple[str, ...]]
+    """The dotted names in its `except` clauses."""
 
     def handler_at(self, place: int) -> Handler | None:
         offset = self.offsets[place]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import inspect
 from collections import abc
 from types import FunctionType
@@ -9,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cutspheres.modelling.following.flow import Flow, Handler, Turn
 from cutspheres.modelling.following.merging import World
+from cutspheres.modelling.following.paths import Path
 from cutspheres.modelling.following.placeholders import NULL, Maybe
 from cutspheres.modelling.tracing.logic import both, opposite
 from cutspheres.modelling.tracing.recording import Untraceable
@@ -36,6 +39,7 @@ class Frame:
     ) -> None:
         self.machine, self.function, self.flow, self.names = machine, function, flow, names
         self.memory, self.objects = machine.memory, machine.objects
+        self.mixed = machine.memory.lineage.mixed
         self.stack: list[Any] = []
         self.error: BaseException | None = None
         """The one being handled."""
@@ -45,15 +49,20 @@ class Frame:
         self.waiting: list[Waiting] = []
         self.results: list[tuple[World, list[Any]]] = []
         self.result: Any = None
-        self.yielded: list[Any] = []
-        self.entry = machine.path
+        """What it has returned, or last yielded."""
+        self.paused: list[Waiting] = []
+        """In a generator that has yielded on one of several paths, all of them."""
 
-    def run(self) -> Any:
-        """Go on to the end, or in a generator to an item at which no other path is under way."""
+    def run(self, thrown: Exception | None = None) -> Any:
+        """Go on to the end, or in a generator to the next item."""
         steps, place, machine = self.flow.steps, self.next_place, self.machine
-        self.entry, self.next_place = machine.path, DONE
+        self.next_place = DONE
         machine.enter(self)
         try:
+            if self.paused:
+                place = self._part_again()
+            if thrown is not None:
+                place = self._recover(thrown)
             while place != DONE:
                 try:
                     while place != DONE:
@@ -61,8 +70,11 @@ class Frame:
                         self.place = place
                         place = step(self, arg) or place + 1
                 except Untraceable as refusal:
-                    machine.locate(refusal)
+                    machine.interruption = machine.locate(refusal)
                     raise
+                except (RecursionError, MemoryError) as error:
+                    # The function itself may have room enough, so this is not for its handlers.
+                    raise machine.refusal("calls or data nested too deeply") from error
                 except Exception as error:
                     place = self._recover(error)
         finally:
@@ -120,23 +132,67 @@ class Frame:
         turn = min(other.turn for other in self.waiting)
         due = [other for other in self.waiting if other.turn == turn]
         self.waiting = [other for other in self.waiting if other.turn != turn]
-        arrivals = [(other.world, [other.error, *other.names, *other.stack]) for other in due]
-        self.error, *values = self.machine.merge(arrivals)
-        self.names, self.stack = values[: len(self.names)], values[len(self.names) :]
-        self.passed = place = due[0].place
+        _, place, _, self.names, self.stack, self.error = self._merged(due)
+        self.passed = place
         return place + (self.flow.steps[place][0].__name__ == "join")
 
+    def _merged(self, due: list[Waiting]) -> Waiting:
+        machine, count = self.machine, len(self.names)
+        if machine.failures.may_ever_catch(UnboundLocalError):
+            absent = Maybe(machine.record.false, NULL)
+            for other in due:
+                other.names[:] = [absent if value is NULL else value for value in other.names]
+        arrivals = [(other.world, [other.error, *other.names, *other.stack]) for other in due]
+        error, *values = machine.merge(arrivals)
+        return Waiting(*due[0][:2], machine.world, values[:count], values[count:], error)
+
     def produce(self, value: Any) -> int:
+        """The consumer goes on with all paths. If they have parted, the item is a `Maybe`."""
+        self.result, self.next_place = value, self.place + 1
         if not (self.waiting or self.results):
-            self.yielded.append(value)
-            self.next_place = self.place + 1
             return DONE
-        record, path = self.machine.record, self.machine.path
+        machine, record, own = self.machine, self.machine.record, self.machine.world
+        others = [
+            self._merged([other for other in self.waiting if other.turn == turn])
+            for turn in sorted({other.turn for other in self.waiting})
+        ]
+        if self.results:
+            returned = machine.merge(self.results)
+            others.append(Waiting((), DONE, machine.world, [], returned, None))
+        self.paused = [
+            *others,
+            Waiting((), self.next_place, own, self.names, self.stack, self.error),
+        ]
+        self.waiting, self.results = [], []
+        machine.merge([(other.world, []) for other in self.paused])
         condition, value = value if type(value) is Maybe else (record.true, value)
-        self.yielded.append(
-            Maybe(both(record, path.within(record, path.meet(self.entry)), condition), value)
-        )
-        return 0
+        self.result = Maybe(both(record, own.path.within(record, self._top()), condition), value)
+        return DONE
+
+    def _top(self) -> Path:
+        return functools.reduce(Path.meet, (other.world.path for other in self.paused))
+
+    def _part_again(self) -> int:
+        """Give each paused path its part of the points for which the consumer wants more."""
+        machine, top, paused, self.paused = self.machine, self._top(), self.paused, []
+        (now, shadows, slots), own = machine.world, paused[-1]
+        paths = [other.world.path for other in paused]
+        if now is not top:
+            paused = [o for o in paused if machine.may_hold(*o.world.path.below(top))] or paused
+            scale = now.share / sum(other.world.path.share for other in paused)
+            known: dict[Path, Path] = {}
+            paths = [other.world.path.moved(top, now, scale, known) for other in paused]
+        for other, path in zip(paused, paths, strict=True):
+            world = World(path, shadows.copy(), slots.copy())
+            if other is own:
+                machine.move_to(world)
+                self.names, self.stack, self.error = own.names.copy(), own.stack.copy(), own.error
+                return own.place
+            if other.place == DONE:
+                self.results.append((world, other.stack))
+            else:
+                self.waiting.append(other._replace(world=world))
+        return self.resume()
 
 
 class Generator:
@@ -148,11 +204,12 @@ class Generator:
 
     def _entries(self) -> abc.Generator[Any, None, Any]:
         frame = self.frame
-        while frame.next_place != DONE:
-            frame.run()
-            found, frame.yielded = frame.yielded, []
-            yield from found
-        return frame.result
+        while True:
+            frame.machine.iteration.claim(self)
+            result = frame.run()
+            if frame.next_place == DONE:
+                return result
+            yield result
 
     def __iter__(self) -> Generator:
         return self
@@ -161,6 +218,23 @@ class Generator:
         if type(item := next(self.entries)) is Maybe:
             raise self.frame.machine.record.refuse("a sequence whose length depends on x")
         return item
+
+
+class Managed:
+    """What `contextlib.contextmanager` makes of a generator. Each path leaves it on its own."""
+
+    def __init__(self, generator: Generator) -> None:
+        self._generator, self.frame = generator, generator.frame
+
+    def __enter__(self) -> Any:
+        return next(self._generator)
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> bool:
+        frame = copy.copy(self.frame)
+        frame.names, frame.stack = frame.names.copy(), frame.stack.copy()
+        frame.waiting, frame.results = [], []
+        frame.run(error)
+        return error is not None
 
 
 def bound_names(function: FunctionType, args: list[Any], keywords: dict[str, Any]) -> list[Any]:

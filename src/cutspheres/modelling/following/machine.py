@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import inspect
 import math
 from collections.abc import Callable
@@ -9,34 +10,47 @@ from pathlib import PurePath
 from types import FunctionType
 from typing import Any
 
+from cutspheres.modelling.following.attributes import Attributes
 from cutspheres.modelling.following.bytecode import flow_of
 from cutspheres.modelling.following.calls import Calls
+from cutspheres.modelling.following.failures import Failures
 from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Frame, Generator, bound_names
+from cutspheres.modelling.following.iteration import Iteration
+from cutspheres.modelling.following.libraries import Libraries
 from cutspheres.modelling.following.memory import Memory
 from cutspheres.modelling.following.merging import Merger, World
+from cutspheres.modelling.following.methods import Methods
 from cutspheres.modelling.following.objects import Objects
 from cutspheres.modelling.following.paths import Path
-from cutspheres.modelling.following.placeholders import Either, Maybe
+from cutspheres.modelling.following.placeholders import Either, Maybe, Unknown
+from cutspheres.modelling.following.tables import Tables
 from cutspheres.modelling.tracing import logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.symbolic import TracedScalar
+from cutspheres.modelling.tracing.symbolic import PlainScalar, TracedScalar
 
 # The most conditions that may be open at once, and calls under them.
 _DEEPEST_PATH, _DEEPEST_CALLS = 2000, 90
 _MOST_VALUES = 1000
 # The paths among which a partner for a merge is sought.
 _NEAR_PATHS = 8
+# The conditions of a path that are held against a new one.
+_NEAR_CONDITIONS = 10
 
 
 class Machine:
     def __init__(self, record: Recording) -> None:
-        self.record, self.memory = record, Memory(record)
+        self.record, self.memory = record, Memory(record, self.refusal)
         self.root = self.path = Path(None, record.true)
         self.frames: list[Frame] = []
         self.needed: list[int] = []
         """Quantities that must be defined, though the result may not depend on them."""
-        self.objects, self.calls = Objects(self), Calls(self)
+        self.interruption: Untraceable | None = None
+        """The last refusal that has cut a function short."""
+        self.objects, self.attributes = Objects(self), Attributes(self)
+        self.iteration, self.failures = Iteration(self), Failures(self)
+        self.calls, self.libraries = Calls(self), Libraries(self)
+        self.methods, self.tables = Methods(self), Tables(self)
         self._flows: dict[int, tuple[Any, Flow | None]] = {}
         self._errors: dict[int, tuple[BaseException, str, bool]] = {}
 
@@ -57,12 +71,14 @@ class Machine:
         if len(self.frames) > _DEEPEST_CALLS and self.path.depth > _DEEPEST_CALLS / 3:
             raise self.record.refuse("a recursion that may not end", "Give it a fixed depth.")
         self.frames.append(frame)
+        if frame.flow.handlers:
+            self.failures.enter(frame)
 
     @property
     def world(self) -> World:
         return World(self.path, self.memory.shadows, self.memory.slots)
 
-    def _move_to(self, world: World) -> None:
+    def move_to(self, world: World) -> None:
         self.path, self.memory.shadows, self.memory.slots = world
         self.memory.fresh.clear()
 
@@ -72,8 +88,8 @@ class Machine:
         if path.depth >= _DEEPEST_PATH:
             raise self.record.refuse("a loop that may not end", refusals.LOOP)
         self.memory.has_forked = True
-        self.record.forks.append([condition, *path.below(self.root)[:_NEAR_PATHS]])
-        self._move_to(World(Path(path, condition), shadows.copy(), slots.copy()))
+        self.record.forks.append([condition, *path.below(self.root, _NEAR_PATHS)])
+        self.move_to(World(Path(path, condition), shadows.copy(), slots.copy()))
         return World(Path(path, logic.opposite(self.record, condition)), shadows, slots)
 
     def merge(self, arrivals: list[tuple[World, list[Any]]]) -> list[Any]:
@@ -84,10 +100,16 @@ class Machine:
             near = range(max(len(arrivals) - _NEAR_PATHS, 0), len(arrivals))
             depths = {k: world.path.meet(arrivals[k][0].path).depth for k in near}
             other, other_values = arrivals.pop(max(reversed(near), key=depths.__getitem__))
-            merger, world = Merger.of(self.record, self.memory, other, world)
-            arrivals.append((world, list(map(merger.value, other_values, values))))
-            arrivals.sort(key=lambda arrival: arrival[0].path.depth)
-        self._move_to(arrivals[0][0])
+            try:
+                merger, world = Merger.of(self.record, self.memory, other, world)
+                merged = world, list(map(merger.value, other_values, values))
+            except Untraceable:
+                raise
+            except Exception as error:
+                # The function itself merges nothing, so this is not for its handlers.
+                raise self.refusal(f"branches whose values cannot be merged ({error})") from error
+            bisect.insort(arrivals, merged, key=lambda arrival: arrival[0].path.depth)
+        self.move_to(arrivals[0][0])
         return arrivals[0][1]
 
     def among(self, cases: list[Maybe], action: Callable[[Any], Any]) -> Any:
@@ -112,7 +134,7 @@ class Machine:
                 self.escape(error)
             if rest is None:
                 break
-            self._move_to(rest)
+            self.move_to(rest)
         if not arrivals and failure is not None:
             raise failure
         return self.merge(arrivals)[0]
@@ -120,13 +142,17 @@ class Machine:
     def distributed(self, function: Callable[..., Any], *args: Any) -> Any:
         """The function's value for each case of the first `Either` among the arguments."""
         place = next(k for k, arg in enumerate(args) if type(arg) is Either)
-        known = self.path.below(self.root)
-        cases = [
-            c for c in args[place].cases if logic.may_all_hold(self.record, [c.condition, *known])
-        ]
         return self.among(
-            cases or args[place].cases, lambda v: function(*args[:place], v, *args[place + 1 :])
+            self.possible(args[place]), lambda v: function(*args[:place], v, *args[place + 1 :])
         )
+
+    def may_hold(self, *conditions: int) -> bool:
+        """False if logic alone rules them out on this path."""
+        known = self.path.below(self.root, _NEAR_CONDITIONS)
+        return logic.may_all_hold(self.record, [*conditions, *known])
+
+    def possible(self, value: Either) -> list[Maybe]:
+        return [case for case in value.cases if self.may_hold(case.condition)] or value.cases
 
     def by_value(self, number: Any, action: Callable[[int], Any]) -> Any:
         """Act on each value that a whole number can have."""
@@ -151,14 +177,16 @@ class Machine:
     def need(self, value: Any) -> None:
         """On this path, the function fails unless the value is defined."""
         if isinstance(value, TracedScalar):
-            condition = self.path.within(self.record, self.root)
+            condition = self.path.whole(self.record)
+            self.failures.note_defined(value)
             self.needed.append(
                 logic.select(self.record, condition, value.numbers, self.record.zero)
             )
 
-    @property
-    def may_catch(self) -> bool:
-        return any(f.flow.has_except and f.flow.handler_at(f.place) for f in self.frames)
+    def as_bool(self, condition: int) -> Any:
+        if condition in (self.record.true, self.record.false):
+            return condition == self.record.true
+        return PlainScalar(self.record, condition)
 
     def raise_if(self, condition: Any, error: Exception) -> None:
         if (holds := self.objects.condition(condition)) != self.record.false:
@@ -167,7 +195,7 @@ class Machine:
                 raise error
             rest = self.split(holds)
             self.escape(error)
-            self._move_to(rest)
+            self.move_to(rest)
 
     def note(self, error: BaseException, is_meant: bool = False) -> None:
         """Where an exception arose, and whether it marks points as outside the domain."""
@@ -185,6 +213,14 @@ class Machine:
             refusal = Untraceable(f"a branch that raises {type(error).__name__} ({error})")
             refusal.place = place
             raise refusal from error
+
+    def refusal(self, operation: str, advice: str = "") -> Untraceable:
+        return self.locate(Untraceable(operation, advice))
+
+    def text_of_x(self, is_true: bool = False) -> Unknown:
+        """It may be shown, but not looked into."""
+        refusal = self.refusal("text that depends on x", "Use the numbers themselves.")
+        return Unknown(refusal, is_true)
 
     def locate(self, refusal: Untraceable) -> Untraceable:
         refusal.place = refusal.place or self.place

@@ -7,13 +7,17 @@ for all views of the same memory, and turns into a traced array when a traced va
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from types import CellType
 from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.placeholders import NULL, Ragged, Unknown
-from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.following import containers
+from cutspheres.modelling.following.aliases import Aliases
+from cutspheres.modelling.following.lineage import Lineage
+from cutspheres.modelling.following.placeholders import NULL, Maybe, Unknown
+from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedArray, quantities
 
 Slot = tuple[int, str]
@@ -21,36 +25,86 @@ Slot = tuple[int, str]
 
 
 class Memory:
-    def __init__(self, record: Recording) -> None:
-        self._record = record
+    def __init__(self, record: Recording, refusal: Callable[[str, str], Untraceable]) -> None:
+        self._record, self.refusal = record, refusal
         self.shadows: dict[int, Any] = {}
         self.slots: dict[Slot, Any] = {}
-        self.fresh: set[int] = set()
+        self.fresh: dict[int, Any] = {}
         """Objects that no other path can see, and that are therefore written in place."""
         self.has_forked = False
-        self.aliases: dict[int, list[Any]] = {}
-        """For an array, those that are the same array on some paths."""
+        self.writes: dict[int, int] = {}
+        """How often each object that is not fresh has been written, on any path."""
+        self.lineage = Lineage(record)
+        self.identities, self.sharing = Aliases(self.key_of), Aliases(self.key_of)
+        """What is the same object on some paths, and what shares entries that we keep apart."""
         self.originals: dict[int, Any] = {}
         # The key of each shadow, with the shadow itself so that its id stays taken.
         self._keys: dict[int, tuple[int, Any]] = {}
+        self._whole: dict[int, Any] = {}
+
+    def made(self, value: Any) -> Any:
+        """The present path has just made this object."""
+        self.fresh[id(value)] = value
+        return value
 
     def read(self, owner: Any, name: str) -> Any:
-        """A slot's value, or NULL if it was never written."""
+        """A slot's value, which may be a `Maybe`, or NULL if it was never written."""
         return self.slots.get((id(owner), name), NULL)
 
     def write(self, owner: Any, name: str, value: Any) -> None:
-        self.originals[id(owner)] = owner
-        self.slots[id(owner), name] = value
+        if id(owner) in self.fresh:
+            containers.set_state(owner, [(name, value)])
+        else:
+            self.originals[id(owner)] = owner
+            self.slots[id(owner), name] = value
 
-    def stored(self, slot: Slot) -> Any:
-        """What the object itself holds there."""
-        owner, name = self.originals[slot[0]], slot[1]
-        if isinstance(owner, dict):
-            return owner.get(name, NULL)
+    def erase(self, owner: Any, name: str) -> None:
+        self.fresh.pop(id(owner), None)
+        self.write(owner, name, Maybe(self._record.false, NULL))
+
+    def stored(self, owner: Any, name: str) -> Any:
+        """What the object itself holds there, or NULL."""
+        if type(owner) is dict or isinstance(owner, type):
+            return (owner if type(owner) is dict else vars(owner)).get(name, NULL)
+        if type(owner) is not CellType:
+            return containers.held(owner, name)
         try:
-            return owner.cell_contents if isinstance(owner, CellType) else getattr(owner, name)
-        except (AttributeError, ValueError):
+            return owner.cell_contents
+        except ValueError:
             return NULL
+
+    def current(self, owner: Any, name: str) -> Any:
+        found = self.read(owner, name) if self.slots else NULL
+        return self.stored(owner, name) if found is NULL else found
+
+    def original(self, value: Any) -> Any:
+        """The object that a copy stands for."""
+        if id(value) not in self._keys or isinstance(value, np.ndarray):
+            return value
+        return self.originals[self._keys[id(value)][0]]
+
+    def stand_in(self, copy: Any, original: Any) -> None:
+        self.originals.setdefault(key := self.key_of(original), original)
+        self.adopt(key, copy)
+        self.fresh.pop(id(original), None)
+
+    def is_whole(self, array: Any) -> bool:
+        """Whether it holds integers, which a traced array does not show."""
+        if not isinstance(array, np.ndarray | TracedArray):
+            return False
+        own = self.originals.get(key := self.key_of(array), array)
+        return key in self._whole or (isinstance(own, np.ndarray) and own.dtype.kind in "iu")
+
+    def note_whole(self, array: Any) -> None:
+        if isinstance(array, TracedArray):
+            self._whole[self.key_of(array)] = array
+
+    def note_view(self, array: Any, sources: list[Any]) -> None:
+        """A library may make a view that does not name its base."""
+        if _root(array).base is not None:
+            for source in sources:
+                if isinstance(source, np.ndarray):
+                    self.sharing.link(array, source)
 
     def key_of(self, value: Any) -> int:
         own = id(_root(value)) if isinstance(value, np.ndarray | TracedArray) else id(value)
@@ -67,39 +121,54 @@ class Memory:
 
     def writable(self, value: Any, must_trace: bool = False) -> Any:
         """The same, ready to be changed in place. With `must_trace`, an array is a traced one."""
-        if id(value) in self.fresh and not isinstance(value, np.ndarray):
+        is_array = isinstance(value, np.ndarray | TracedArray)
+        if not is_array and id(value) in self.fresh:
             return value
-        is_array, key = isinstance(value, np.ndarray | TracedArray), self.key_of(value)
-        if isinstance(value, TracedArray) and not self.has_forked and key not in self.shadows:
-            return value
-        whole = self.shadows.get(key, self.whole(value) if is_array else value)
-        if isinstance(whole, Unknown):
+        key = self.key_of(value)
+        if isinstance(whole := self.shadows.get(key), Unknown):
             return whole
+        self._note_write(key, True)
         if not is_array:
+            whole = value if whole is None else whole
             return whole if id(whole) in self.fresh else self.replace(value, _copied(whole))
-        if not _buffer(value).flags.writeable:
+        if not _root(value).flags.writeable:
             raise ValueError("assignment destination is read-only")
-        if isinstance(whole, np.ndarray) and (must_trace or whole.dtype.kind == "O"):
+        if whole is None and type(value) is TracedArray and not self.has_forked:
+            return _unlocked(value)
+        whole = self.whole(value) if whole is None else whole
+        if isinstance(whole, np.ndarray) and must_trace:
             numbers = np.empty_like(whole, np.intp, subok=False)
-            try:
-                numbers[...] = quantities(self._record, whole)
-            except (TypeError, ValueError):
-                if whole.dtype.kind != "O":
-                    raise
-                return value  # of other things than numbers, and has no views by offset
+            numbers[...] = quantities(self._record, whole)
             whole = self.replace(value, TracedArray(self._record, numbers))
         elif id(whole) not in self.fresh:
             whole = self.replace(value, _copied(whole))
-        for other in self.aliases.get(key, ()):
-            self.replace(other, self._lost())
-        return self._part(value, whole)
+        return _unlocked(self._part(value, whole))
+
+    def rewrite(self, value: Any, shadow: Any, is_shared: bool = True) -> None:
+        """A write that gives all of an object's new contents."""
+        self._note_write(self.key_of(value), is_shared)
+        self.replace(value, shadow)
+
+    def _note_write(self, key: int, is_shared: bool) -> None:
+        self.writes[key] = self.writes.get(key, 0) + 1
+        for other in self.identities.of(key, self._is_lost):
+            self._lose(other, "another name on only some branches")
+        for other in self.sharing.of(key, self._is_lost) if is_shared else ():
+            self._lose(other, "another object that shares its entries")
+
+    def _is_lost(self, key: int) -> bool:
+        return isinstance(self.shadows.get(key), Unknown)
+
+    def _lose(self, value: Any, cause: str) -> None:
+        operation = f"an array or a table that is changed through {cause}"
+        self.replace(value, Unknown(self.refusal(operation, "Copy it before you change it.")))
 
     def replace(self, value: Any, shadow: Any) -> Any:
         key = self.key_of(value)
         self.originals.setdefault(key, self.whole(value))
         self.shadows[key] = self.adopt(key, shadow)
-        self.fresh.add(id(shadow))
-        return shadow
+        self.fresh.pop(id(value), None)
+        return self.made(shadow)
 
     def adopt(self, key: int, shadow: Any) -> Any:
         """Whoever holds a part of this shadow means the object, as it will be by then."""
@@ -113,15 +182,6 @@ class Memory:
             return TracedArray(self._record, _root(value))
         return _root(value) if isinstance(value, np.ndarray) else value
 
-    def _lost(self) -> Unknown:
-        refusal = self._record.refusal
-        lost = self._record.refuse(
-            "an array that is changed through another name on only some branches",
-            "Copy the array before you change it.",
-        )
-        self._record.refusal = refusal
-        return Unknown(lost)
-
     def _part(self, array: Any, shadow: Any) -> Any:
         own, root, target = _buffer(array), _root(array), _buffer(shadow)
         if root is target:
@@ -133,7 +193,7 @@ class Memory:
             [s // a.itemsize for s, n in zip(a.strides, a.shape, strict=True) if n > 1]
             for a in (root, target)
         ]
-        if own.dtype != root.dtype or steps[0] != steps[1]:
+        if own.dtype != root.dtype or target.dtype.kind == "O" or steps[0] != steps[1]:
             raise self._record.refuse(
                 "a write to an array with an unusual layout", "Copy it first."
             )
@@ -156,9 +216,20 @@ def _root(array: Any) -> Any:
     return array
 
 
+def _unlocked(array: Any) -> Any:
+    """A view that a library has made of a lent array is read-only, as the real one is not."""
+    if _buffer(array).flags.writeable:
+        return array
+    view = _buffer(array).view()
+    view.flags.writeable = True
+    return TracedArray(array.record, view) if isinstance(array, TracedArray) else view
+
+
 def _copied(value: Any) -> Any:
     if isinstance(value, TracedArray):
         return TracedArray(value.record, value.numbers.copy("K"))
     if isinstance(value, np.ndarray):
         return value.copy("K")
-    return value.copy() if isinstance(value, Ragged) or hasattr(value, "iloc") else copy.copy(value)
+    return (
+        containers.copied(value) if isinstance(value, containers.CONTAINERS) else copy.copy(value)
+    )

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutspheres.modelling.following import containers
+from cutspheres.modelling.following.lineage import PLAIN
 from cutspheres.modelling.following.memory import Memory, Slot
 from cutspheres.modelling.following.paths import Path, joined
 from cutspheres.modelling.following.placeholders import (
@@ -16,15 +18,15 @@ from cutspheres.modelling.following.placeholders import (
     Either,
     Maybe,
     Ragged,
+    RaggedDict,
     Unknown,
     entries_of,
     listed,
 )
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import logic
-from cutspheres.modelling.tracing.recording import Recording, Untraceable
+from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import (
-    PlainScalar,
     TracedArray,
     TracedScalar,
     plain,
@@ -33,7 +35,6 @@ from cutspheres.modelling.tracing.symbolic import (
 )
 
 SCALARS = float | int | np.floating | np.integer | np.bool_ | TracedScalar
-_PLAIN = {float, int, bool, PlainScalar}
 _MOST_CASES = 200
 
 
@@ -53,7 +54,7 @@ class Merger:
     ) -> None:
         self._record, self._memory, self._condition = record, memory, condition
         self._first, self._second = first, second
-        self._arrays: dict[tuple[int, int], Any] = {}
+        self._pairs: dict[tuple[int, int], tuple[Any, Any, Any]] = {}
 
     @staticmethod
     def of(record: Recording, memory: Memory, first: World, second: World) -> tuple[Merger, World]:
@@ -62,13 +63,25 @@ class Merger:
         return merger, World(path, merger._shadows(), merger._slots())
 
     def _slots(self) -> dict[Slot, Any]:
-        first, second, stored = self._first.slots, self._second.slots, self._memory.stored
-        return {
-            slot: self.value(
-                *(side[slot] if slot in side else stored(slot) for side in (first, second))
-            )
-            for slot in first | second
-        }
+        first, second, memory = self._first.slots, self._second.slots, self._memory
+        found = first | second
+        for slot in found:
+            if (a := first.get(slot, NULL)) is not (b := second.get(slot, NULL)):
+                stored = memory.stored(memory.originals[slot[0]], slot[1])
+                found[slot] = self.optional(stored if a is NULL else a, stored if b is NULL else b)
+        return found
+
+    def optional(self, a: Any, b: Any) -> Any:
+        """For values that may be missing, as NULL or as a `Maybe`."""
+        true, false = self._record.true, self._record.false
+        own, other = (
+            side if type(side) is Maybe else Maybe(false if side is NULL else true, side)
+            for side in (a, b)
+        )
+        found = Maybe(
+            self._select(own.condition, other.condition), self.value(own.value, other.value)
+        )
+        return found.value if found.condition == true else found
 
     def _shadows(self) -> dict[int, Any]:
         first, second = self._first.shadows, self._second.shadows
@@ -80,7 +93,11 @@ class Merger:
         return found
 
     def value(self, a: Any, b: Any) -> Any:
-        if a is b or b is NULL or isinstance(a, Unknown):
+        if a is b:
+            return a
+        if type(a) is Maybe or type(b) is Maybe:
+            return self.optional(a, b)
+        if b is NULL or isinstance(a, Unknown):
             return a
         if a is NULL or isinstance(b, Unknown):
             return b
@@ -101,7 +118,9 @@ class Merger:
         ]
         if len(paired) > _MOST_CASES:
             return Unknown(
-                Untraceable(f"a choice between over {_MOST_CASES} objects that depends on x")
+                self._memory.refusal(
+                    f"a choice between over {_MOST_CASES} objects that depends on x", ""
+                )
             )
         return Either(record, paired)
 
@@ -115,33 +134,40 @@ class Merger:
         """NULL if no one value can stand for both."""
         if a is b:
             return a
+        if (found := self._pairs.get((id(a), id(b)))) is None:
+            found = self._pairs[id(a), id(b)] = self._combined(a, b), a, b
+            if found[0] is not NULL and found[0] is not a:
+                self._memory.lineage.note_merge(found[0], self._condition, a, b)
+        return found[0]
+
+    def _combined(self, a: Any, b: Any) -> Any:
+        record, memory = self._record, self._memory
         if isinstance(a, SCALARS) and isinstance(b, SCALARS):
-            if not (isinstance(a, TracedScalar) or isinstance(b, TracedScalar)) and a == b:
+            if type(a) is type(b) and not isinstance(a, TracedScalar) and a == b:
                 return a
-            record = self._record
             found = wrap(record, self._select(quantities(record, a), quantities(record, b)))
-            return plain(found) if type(a) in _PLAIN and type(b) in _PLAIN else found
+            return plain(found) if type(a) in PLAIN and type(b) in PLAIN else found
         if type(a) is type(b) is str:
             return a if a == b else NULL
         if type(a) is type(b) and isinstance(a, tuple) and len(a) == len(b):
-            return getattr(type(a), "_make", tuple)(map(self.value, a, b))
-        if _is_array(a) and _is_array(b) and a.shape == b.shape:
-            known = self._arrays.get((id(a), id(b)))
-            return self._of_arrays(a, b) if known is None else known
-        if is_table(a) and is_table(b):
-            found = self.contents(*self._viewed(a, b))
-            return NULL if isinstance(found, Unknown) else found
-        return NULL
-
-    def _viewed(self, a: Any, b: Any) -> tuple[Any, Any]:
-        return self._memory.view(a, self._first.shadows), self._memory.view(b, self._second.shadows)
-
-    def _of_arrays(self, a: Any, b: Any) -> Any:
-        memory = self._memory
-        found = self._arrays[id(a), id(b)] = self.contents(*self._viewed(a, b))
-        for source in () if isinstance(found, Unknown) else (a, b):
-            memory.aliases.setdefault(memory.key_of(source), []).append(found)
-            memory.aliases.setdefault(memory.key_of(found), []).append(source)
+            is_named = type(a) is tuple or hasattr(a, "_fields")
+            return tuple.__new__(type(a), list(map(self.value, a, b))) if is_named else NULL
+        are_arrays = _is_array(a) and _is_array(b) and a.shape == b.shape
+        if not (are_arrays or (is_table(a) and is_table(b))):
+            return NULL
+        first, second = memory.view(a, self._first.shadows), memory.view(b, self._second.shadows)
+        if are_arrays and (_is_mask(first), memory.is_whole(a)) != (
+            _is_mask(second),
+            memory.is_whole(b),
+        ):
+            # What a later write or index means depends on the type.
+            return NULL
+        if isinstance(found := self.contents(first, second), Unknown):
+            return NULL
+        if memory.is_whole(a):
+            memory.note_whole(found)
+        for source in (a, b):
+            memory.identities.link(found, source)
         return found
 
     def contents(self, a: Any, b: Any) -> Any:
@@ -150,35 +176,59 @@ class Merger:
         if isinstance(a, Unknown) or isinstance(b, Unknown):
             return a if isinstance(a, Unknown) else b
         if _is_array(a) and _is_array(b):
+            if type(a) is type(b) is np.ndarray and a.dtype == b.dtype and np.array_equal(a, b):
+                return a.copy("K")
             layout = a.numbers if isinstance(a, TracedArray) else a
             numbers = np.empty_like(layout, np.intp, subok=False)
             numbers[...] = self._select(quantities(record, a), quantities(record, b))
             return TracedArray(record, numbers)
         if isinstance(a, list | Ragged) and isinstance(b, list | Ragged):
-            return listed(record, self.entries(entries_of(a), entries_of(b)))
-        if isinstance(a, dict) and type(a) is type(b) and a.keys() == b.keys():
-            found = a.copy()
-            found.update((key, self.value(a[key], b[key])) for key in a)
-            return found
+            return listed(record, self.entries(list.copy(entries_of(a)), list.copy(entries_of(b))))
+        if isinstance(a, dict | RaggedDict) and isinstance(b, dict | RaggedDict):
+            return self._of_dicts(a, b)
         if isinstance(a, deque) and isinstance(b, deque) and len(a) == len(b):
-            return deque(map(self.value, a, b), a.maxlen)
+            return deque(map(self.value, *map(containers.contents, (a, b))), a.maxlen)
+        if isinstance(a, set | bytearray) and containers.contents(a) == containers.contents(b):
+            return containers.copied(a)
         if is_table(a) and is_table(b):
             left, right = Labelled.of(record, a), Labelled.of(record, b)
             if (table := left.merged(right, self.contents)) is not None:
-                return table
-        return Unknown(Untraceable(f"a {type(a).__name__} whose keys or shape depend on x"))
+                return Labelled(record, table.coded) if table is left else table
+        kind = "table" if is_table(a) else type(a).__name__.replace("array", "buffer")
+        advice = "Keep its size and labels fixed, or use a list."
+        return Unknown(
+            self._memory.refusal(f"a {kind} that is changed on only some branches", advice)
+        )
+
+    def _of_dicts(self, a: Any, b: Any) -> Any:
+        first, second = (
+            side.entries if type(side) is RaggedDict else _as_dict(side) for side in (a, b)
+        )
+        found = {
+            key: self.optional(first.get(key, NULL), second.get(key, NULL))
+            for key in first | second
+        }
+        is_ordered = [key for key in found if key in second] == list(second) and all(
+            type(side) is not RaggedDict or side.is_ordered for side in (a, b)
+        )
+        if not is_ordered or Maybe in map(type, found.values()) or not isinstance(a, dict):
+            return RaggedDict(self._record, found, is_ordered)
+        return containers.refill(containers.copied(a), containers.contents(found))
 
     def entries(self, a: list[Any], b: list[Any]) -> list[Any]:
-        record, absent = self._record, Maybe(self._record.false, NULL)
         same = len(list(itertools.takewhile(bool, map(operator.is_, a, b))))
-        found = a[:same]
-        for pair in itertools.zip_longest(a[same:], b[same:], fillvalue=absent):
-            own, other = (e if type(e) is Maybe else Maybe(record.true, e) for e in pair)
-            entry = Maybe(
-                self._select(own.condition, other.condition), self.value(own.value, other.value)
-            )
-            found.append(entry.value if entry.condition == record.true else entry)
-        return found
+        pairs = itertools.zip_longest(a[same:], b[same:], fillvalue=NULL)
+        return a[:same] + list(itertools.starmap(self.optional, pairs))
+
+
+def _as_dict(mapping: Any) -> dict[Any, Any]:
+    return dict(containers.base_of(type(mapping)).items(mapping))
+
+
+def _is_mask(array: Any) -> bool:
+    if isinstance(array, TracedArray):
+        return array.is_truth
+    return isinstance(array, np.ndarray) and array.dtype.kind == "b"
 
 
 def _is_array(value: Any) -> bool:

@@ -1,21 +1,30 @@
-"""Python's operations on any object, as followed code sees it: attributes, items and operators."""
+"""Python's operations on any object, as followed code sees it: operators, tests and items."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 import operator
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.attributes import ARRAYS, MUTABLE, Flat, Namespace
+from cutspheres.modelling.following.containers import CONTAINERS, DICT_VIEWS, dict_of, is_foreign
 from cutspheres.modelling.following.merging import SCALARS
-from cutspheres.modelling.following.origins import is_users_class
-from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Ragged, Unknown
+from cutspheres.modelling.following.origins import is_users_class, special
+from cutspheres.modelling.following.placeholders import (
+    INERT,
+    NULL,
+    Either,
+    Maybe,
+    Ragged,
+    RaggedDict,
+    Unknown,
+    listed,
+)
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked, assigned, taken
@@ -24,159 +33,97 @@ from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedArr
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
-MUTABLE = list, dict, set, deque, np.ndarray, TracedArray, Ragged
-_ARRAYS = np.ndarray | TracedArray
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
-_DIVISIONS = {"truediv", "floordiv", "mod"}
+_NUMERIC = {float, int, np.float64, np.int64, np.ndarray, TracedArray, TracedScalar}
+# The items of these are read directly. Any other object is lent to its class.
+_INDEXED = *MUTABLE, tuple, str, range, Traced, Masked, type, Flat, Namespace
 
 
-class Method:
-    """A method of something that changes. It finds the object as it is when it is called."""
-
-    def __init__(self, machine: Machine, owner: Any, name: str) -> None:
-        self._machine, self.__self__, self.__name__ = machine, owner, name
-
-    def __call__(self, *args: Any, **keywords: Any) -> Any:
-        return self._machine.calls.method(self.__self__, self.__name__, list(args), keywords)
+@functools.cache
+def _parts_of(operation: Any) -> tuple[str, bool]:
+    """The name of an operator's plain form, and whether it works in place."""
+    name = operation.__name__.strip("_")
+    return name.removeprefix("i"), name.startswith("i")
 
 
 class Objects:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
 
-    def _special(self, value: Any, name: str) -> Any:
-        """A special method that the user has written, or None."""
-        found = getattr(type(value), name, None) if is_users_class(type(value)) else None
-        return found if type(found) is FunctionType else None
-
     def _call(self, function: Any, *args: Any) -> Any:
         return self._machine.calls.call(function, list(args), {})
 
-    def attribute(self, owner: Any, name: str) -> Any:
-        kind, memory = type(owner), self._memory
-        if (
-            memory.slots
-            and (found := memory.read(vars(owner) if kind is ModuleType else owner, name))
-            is not NULL
-        ):
-            return found
-        if kind is ModuleType:
-            return getattr(owner, name)
-        if kind is Either:
-            return self._machine.distributed(self.attribute, owner, name)
-        if is_users_class(kind) and not isinstance(owner, MUTABLE):
-            return self._own_attribute(owner, name)
-        viewed = memory.view(owner)
-        if type(viewed) is Unknown:
-            return viewed
-        if type(viewed) is Masked:
-            return viewed.attribute(name)
-        if isinstance(viewed, Traced) and name == "dtype":
-            return np.dtype(bool if viewed.is_truth else float)
-        if is_table(viewed) and name in Indexer.NAMES:
-            return Indexer(owner, name)
-        if isinstance(viewed, Ragged) and hasattr(list, name):
-            return Method(self._machine, owner, name)
-        if isinstance(viewed, TracedArray) and not hasattr(viewed, name):
-            viewed = np.asarray(viewed)
-        found = getattr(viewed, name)
-        if (
-            callable(found)
-            and not isinstance(found, type)
-            and (isinstance(viewed, MUTABLE) or is_table(viewed))
-        ):
-            return Method(self._machine, owner, name)
-        return found
-
-    def _own_attribute(self, owner: Any, name: str) -> Any:
-        declared, memory = getattr(type(owner), name, None), self._memory
-        if type(declared) is property:
-            return self._call(declared.fget, owner)
-        if name not in getattr(owner, "__dict__", ()):
-            if type(declared) is functools.cached_property:
-                memory.write(owner, name, value := self._call(declared.func, owner))
-                return value
-            for parent in type(owner).__mro__ if memory.slots else ():
-                if (value := memory.read(parent, name)) is not NULL:
-                    return value
-            if declared is None and (fallback := self._special(owner, "__getattr__")):
-                return self._call(fallback, owner, name)
-        return getattr(owner, name)
-
-    def set_attribute(self, owner: Any, name: str, value: Any) -> None:
-        declared, memory = getattr(type(owner), name, None), self._memory
-        if type(owner) is Either:
-            self._machine.distributed(self.set_attribute, owner, name, value)
-        elif type(declared) is property and is_users_class(type(owner)):
-            self._call(declared.fset, owner, value)
-        elif id(owner) in memory.fresh:
-            setattr(owner, name, value)
-        elif is_table(owner) and name in getattr(memory.view(owner), "columns", ()):
-            self.set_item(owner, name, value)
-        elif isinstance(owner, _ARRAYS) and name == "shape":
-            raise self._record.refuse("an assignment to the shape of an array", "Use reshape.")
-        elif isinstance(owner, ModuleType | type | FunctionType) or is_users_class(type(owner)):
-            memory.write(vars(owner) if isinstance(owner, ModuleType) else owner, name, value)
-        elif type(owner).__module__ in ("types", "argparse"):
-            memory.write(owner, name, value)
-        elif type(owner) is not Unknown:
-            setattr(memory.writable(owner), name, value)
-
     def unary(self, operation: Any, value: Any) -> Any:
-        if special := self._special(value, f"__{operation.__name__}__"):
-            return self._call(special, value)
-        return self._machine.calls.native(operation, [value], {})
+        if own := special(value, f"__{operation.__name__}__"):
+            return self._call(own, value)
+        if type(value) is Either:
+            return self._machine.distributed(self.unary, operation, value)
+        if type(value) is PlainScalar and value.is_truth:
+            value = PlainScalar(self._record, value.astype(float).numbers)
+        found = self._machine.calls.native(operation, [value], {})
+        return self._memory.lineage.computed(found, value)
 
     def binary(self, operation: Any, left: Any, right: Any) -> Any:
-        name = operation.__name__.strip("_")
-        is_update = name.startswith("i")
+        name, is_update = _parts_of(operation)
         if isinstance(left, SCALARS) and isinstance(right, SCALARS):
-            if (
-                type(right) is PlainScalar
-                and name[is_update:] in _DIVISIONS
-                and self._machine.may_catch
-            ):
-                self._machine.raise_if(
-                    operator.eq(right, 0) & (type(left) in (float, int, PlainScalar)),
-                    ZeroDivisionError(),
-                )
-            return operation(left, right)
+            return self._of_numbers(name, operation, left, right)
+        if type(left) in _NUMERIC and type(right) in _NUMERIC and not is_update:
+            return self._machine.calls.native(operation, [left, right], {})
         if type(left) is Either or type(right) is Either:
             return self._machine.distributed(self.binary, operation, left, right)
         if is_users_class(type(left)) or is_users_class(type(right)):
-            plain = name[is_update:]
-            other = f"__{_MIRRORED.get(name) or 'r' + plain}__"
             for method, a, b in (
+                *[(f"__i{name}__", left, right)] * is_update,
                 (f"__{name}__", left, right),
-                (f"__{plain}__", left, right),
-                (other, right, left),
+                (f"__{_MIRRORED.get(name) or 'r' + name}__", right, left),
             ):
-                if (special := self._special(a, method)) and (
-                    found := self._call(special, a, b)
+                if (own := special(a, method)) and (
+                    found := self._call(own, a, b)
                 ) is not NotImplemented:
                     return found
+            if name == "ne" and special(left, "__eq__"):
+                is_equal = self.condition(self.binary(operator.eq, left, right))
+                return self._machine.as_bool(logic.opposite(self._record, is_equal))
         if is_update and (isinstance(left, MUTABLE) or is_table(left)):
-            return self._update(getattr(operator, f"__{name[1:]}__"), operation, left, right)
+            return self._update(getattr(operator, f"__{name}__"), operation, left, right)
         if name in _MIRRORED and isinstance(left, tuple | list) and type(left) is type(right):
-            return self._in_order(name, self._memory.view(left), self._memory.view(right))
+            return self._in_order(name, left, right)
+        if name == "mod" and type(left) is str:
+            return self._call(str.__mod__, left, right)
         return self._machine.calls.native(operation, [left, right], {})
 
+    def _of_numbers(self, name: str, operation: Any, left: Any, right: Any) -> Any:
+        failures, first = self._machine.failures, len(self._record)
+        if not (isinstance(left, TracedScalar) or isinstance(right, TracedScalar)):
+            return operation(left, right)
+        if name in ("lshift", "rshift"):
+            raise self._record.refuse("a shift of a number that depends on x", "Use a power of 2.")
+        is_risky = name in ("truediv", "floordiv", "mod", "pow") and failures.is_caught()
+        if is_risky:
+            failures.before_arithmetic(name, left, right)
+        found = self._memory.lineage.computed(operation(left, right), left, right)
+        if is_risky and name == "pow":
+            failures.after_power(first, found)
+        return found
+
     def _update(self, operation: Any, in_place: Any, left: Any, right: Any) -> Any:
-        if isinstance(left, _ARRAYS):
+        machine = self._machine
+        if isinstance(left, ARRAYS):
             self.set_item(left, ..., self.binary(operation, left, right))
         elif is_table(left):
-            self._memory.replace(left, self.binary(operation, left, right))
-        elif in_place is operator.iadd and isinstance(left, list | Ragged):
-            self._machine.calls.method(left, "extend", [right], {})
+            machine.tables.rewrite(left, self.binary(operation, left, right))
+        elif in_place is operator.iadd and isinstance(left, list | Ragged | deque):
+            machine.methods.call(left, "extend", [right], {})
         else:
-            in_place(self._memory.writable(left), self._memory.view(right))
+            return machine.calls.native(in_place, [left, right], {}, is_dropped=True)
         return left
 
     def _in_order(self, name: str, left: Any, right: Any) -> Any:
         """Sequences compare by their first entries that differ."""
         operation, machine = getattr(operator, name), self._machine
         if not machine.calls.prepared([left, right])[1]:
-            return operation(left, right)
+            return machine.calls.native(operation, [left, right], {})
+        left, right = self._memory.view(left), self._memory.view(right)
         result = operation(len(left), len(right))
         for a, b in reversed(list(zip(left, right, strict=False))):
             is_equal = self.condition(self.binary(operator.eq, a, b))
@@ -186,102 +133,86 @@ class Objects:
 
     def condition(self, value: Any) -> int:
         """The quantity for its truth."""
-        if type(value := self._memory.view(value)) is Either:
+        if type(value) in INERT:
+            return self._decided(value)
+        if type(value) is Either:
             value = self._machine.among(value.cases, lambda case: self._call(bool, case))
-        elif type(value) is Ragged:
+        elif own := special(value, "__bool__") or special(value, "__len__"):
+            value = self._call(own, value)
+        elif type(value) in DICT_VIEWS or type(self._memory.view(value)) in (Ragged, RaggedDict):
             value = self._call(len, value)
-        elif special := self._special(value, "__bool__") or self._special(value, "__len__"):
-            value = self._call(special, value)
+        elif isinstance(viewed := self._memory.view(value), (Traced, Unknown, *MUTABLE)):
+            value = viewed
+        elif hasattr(type(value), "__bool__") or hasattr(type(value), "__len__"):
+            value = self._machine.calls.native(operator.truth, [value], {})
         if isinstance(value, Traced):
             value = value.truth()
-        if isinstance(value, Traced):
-            return int(value.numbers)
-        return self._decided(value)
+        return int(value.numbers) if isinstance(value, Traced) else self._decided(value)
 
     def _decided(self, value: object) -> int:
         return int(self._record.true if value else self._record.false)
 
     def is_same(self, left: Any, right: Any) -> int:
-        record = self._record
-        left, right = (
-            (right, left) if type(right) in (Either, Unknown, PlainScalar) else (left, right)
-        )
-        if type(left) is Unknown:
-            left.fail()
-        if type(left) is Either:
-            cases = (logic.both(record, c, self.is_same(value, right)) for c, value in left.cases)
-            return logic.any_of(record, list(cases))
-        if type(left) is PlainScalar and type(right) is bool and left.is_truth:
-            return self.condition(operator.eq(left, right))
-        return self._decided(left is right)
+        record, lineage = self._record, self._memory.lineage
+        if left is right:
+            return self._decided(True)
+        for own, other in ((left, right), (right, left)):
+            if type(own) is Unknown:
+                own.fail()
+            if type(own) is PlainScalar and type(other) is bool and own.is_truth:
+                return self.condition(operator.eq(own, other))
+        for own, other in ((left, right), (right, left)):
+            if type(own) is Either or (id(own) in lineage.merged and _are_alike(own, other)):
+                cases = own.cases if type(own) is Either else lineage.cases(own)
+                if cases is None:
+                    raise record.refuse("`is` on a value that many branches set", "Use a flag.")
+                found = [logic.both(record, c, self.is_same(case, other)) for c, case in cases]
+                return logic.any_of(record, found)
+        if isinstance(left, SCALARS) and isinstance(right, SCALARS):
+            are_told_apart = [
+                type(v) is bool or (type(v) is float and v != v) for v in (left, right)
+            ]
+            if not any(are_told_apart) and any(isinstance(v, Traced) for v in (left, right)):
+                raise record.refuse("`is` on numbers that depend on x", "Use `==`.")
+        return self._decided(self._memory.original(left) is self._memory.original(right))
 
     def contains(self, value: Any, container: Any) -> int:
-        record, container = self._record, self._memory.view(container)
+        record, machine, viewed = self._record, self._machine, self._memory.view(container)
         if type(value) is Either or type(container) is Either:
-            test = self._machine.distributed(
-                lambda *a: TracedScalar(record, self.contains(*a)), value, container
+            test = machine.distributed(
+                lambda *a: machine.as_bool(self.contains(*a)), value, container
             )
             return self.condition(test)
-        if special := self._special(container, "__contains__"):
-            return self.condition(self._call(special, container, value))
-        if isinstance(container, _ARRAYS):
-            return self.condition(np.any(container == value))
-        is_listed = isinstance(container, list | tuple | Ragged)
-        if not self._machine.calls.prepared([value, container if is_listed else None])[1]:
-            return self._decided(value in container)
-        found = []
-        for entry in self.entries(container):
-            condition, entry = entry if type(entry) is Maybe else (record.true, entry)
-            found.append(
-                logic.both(
-                    record, condition, self.condition(self.binary(operator.eq, value, entry))
-                )
-            )
-        return logic.any_of(record, found)
-
-    def iterator(self, value: Any) -> Any:
-        """Its items may be a `Maybe`."""
-        value = self._memory.view(value)
-        if type(value) is Either:
-            return iter(self._flattened(value))
-        if type(value) is Ragged:
-            return iter(value.entries)
-        if type(value) is Masked:
-            return map(Maybe, value.mask.numbers.tolist(), value.values)
-        if special := self._special(value, "__iter__"):
-            return self._call(special, value)
-        return iter(value)
-
-    def entries(self, value: Any) -> Iterator[Any]:
-        iterator: Iterator[Any] = self.iterator(value)
-        return iterator.entries if type(iterator) is Generator else iterator
-
-    def _flattened(self, value: Either) -> list[Any]:
-        rows = [
-            Maybe(condition, list(self.entries(case)))
-            for condition, case in value.cases
-            if case is not None
-        ]
-        found = rows[-1].value
-        for condition, entries in reversed(rows[:-1]):
-            found = self._machine.merger(condition).entries(entries, found)
-        return list(found)
-
-    def unpacked(self, value: Any, before: int | None, after: int | None) -> list[Any]:
-        """All its items; or so many; or so many, a list of the rest, and so many more."""
-        if type(value := self._memory.view(value)) is Unknown and before is not None:
-            return [value] * (before if after is None else before + after + 1)
-        limit = before + 1 if before is not None and after is None else None
-        items = list(itertools.islice(self.entries(value), limit))
-        if Maybe in map(type, items):
-            Ragged(self._record, items).fail()
-        if before is None:
-            return items
-        if len(items) < before + (after or 0) or len(items) == limit:
-            raise ValueError(f"wrong number of values to unpack (expected {before})")
-        if after is None:
-            return items
-        return [*items[:before], items[before : len(items) - after], *items[len(items) - after :]]
+        if own := special(container, "__contains__"):
+            return self.condition(self._call(own, container, value))
+        if is_foreign(container):
+            return self.condition(machine.calls.native(operator.contains, [container, value], {}))
+        if isinstance(viewed, ARRAYS):
+            return self.condition(self._call(np.any, self.binary(operator.eq, container, value)))
+        if DICT_VIEWS.get(type(container)) == "keys":
+            return self.contains(value, dict_of(container))
+        is_traced = machine.calls.prepared(value)[1]
+        if not is_traced and type(viewed) is RaggedDict:
+            found = viewed.entries.get(value, Maybe(record.false, NULL))
+            return int(found.condition if type(found) is Maybe else record.true)
+        if not is_traced and isinstance(viewed, dict | set | frozenset | str | range | Namespace):
+            # That of a `Namespace` may depend on x, which `in` would not let through.
+            return self.condition(operator.methodcaller("__contains__", value)(viewed))
+        if isinstance(viewed, Iterator) or special(container, "__iter__"):
+            return self.condition(self._call(paraphrases.is_among, value, container))
+        is_listed = isinstance(viewed, list | tuple | deque | Ragged) or type(viewed) in DICT_VIEWS
+        if not (is_traced or is_listed):
+            return self.condition(machine.calls.native(operator.contains, [container, value], {}))
+        if type(viewed) in (list, tuple) and INERT.issuperset(map(type, (value, *viewed))):
+            return self._decided(value in viewed)
+        conditions = []
+        for entry in machine.iteration.entries(container, in_any_order=True):
+            is_there, entry = entry if type(entry) is Maybe else (record.true, entry)
+            is_equal = True if entry is value else self.binary(operator.eq, entry, value)
+            conditions.append(logic.both(record, is_there, self.condition(is_equal)))
+            if conditions[-1] == record.true:
+                break
+        return logic.any_of(record, conditions)
 
     def _by_position(self, key: Any, action: Any) -> Any:
         """Act on each value of the first traced number in a key. NULL if it has none."""
@@ -307,17 +238,21 @@ class Objects:
         machine = self._machine
         if type(container) is Either or type(key) is Either:
             return machine.distributed(self.item, container, key)
-        if special := self._special(container, "__getitem__"):
-            return self._call(special, container, key)
+        if own := special(container, "__getitem__"):
+            return self._call(own, container, key)
         if type(container) is Indexer:
-            return machine.calls.native(container.read, [container.table, key], {})
-        container, (key, is_traced) = self._memory.view(container), machine.calls.prepared(key)
+            found = machine.calls.native(container.read, [container.table, key], {})
+            return machine.tables.note_part(found, container.table)
+        owner, container = container, self._memory.view(container)
         if type(container) is Unknown or type(key) is Unknown:
             return container if type(container) is Unknown else key
+        if is_foreign(owner):
+            return machine.calls.native(operator.getitem, [owner, key], {})
+        if isinstance(container, dict | RaggedDict):
+            return self._looked_up(owner, key)
+        key, is_traced = machine.calls.prepared(key)
         if not is_traced or type(container) is Masked:
-            if type(container) is Ragged and type(key) is int and key in (0, -1):
-                return self._end(container.entries[:: 1 if key else -1])
-            return container[key]
+            return self._fixed_item(owner, container, key)
         if container is np.r_ or container is np.c_:
             parts = [
                 np.r_[part] if type(part) is slice else part
@@ -328,29 +263,65 @@ class Objects:
             return Labelled.of(self._record, container)[key]
         return self._picked(container, key)
 
+    def _fixed_item(self, owner: Any, container: Any, key: Any) -> Any:
+        if type(container) is Ragged:
+            container = listed(self._record, self._machine.iteration.decided(container.entries))
+        if type(container) is Ragged and type(key) is int and key in (0, -1):
+            return self._end(container.entries[:: 1 if key else -1])
+        if is_table(container):
+            return self._machine.tables.note_part(container[key], owner, key)
+        if not isinstance(container, _INDEXED):
+            return self._machine.calls.native(operator.getitem, [owner, key], {})
+        indexed: Any = container
+        return indexed[key]
+
+    def _looked_up(self, mapping: Any, key: Any) -> Any:
+        machine, viewed = self._machine, self._memory.view(mapping)
+        entries = viewed.entries if type(viewed) is RaggedDict else viewed
+        missing = functools.partial(self._missing, mapping, key)
+        if not machine.calls.prepared(key)[1]:
+            return machine.attributes.present(dict.get(entries, key, NULL), missing)
+        cases = [
+            Maybe(self.condition(self.binary(operator.eq, key, own)), own)
+            for own in dict.keys(entries)
+        ]
+        return machine.among(
+            [*cases, Maybe(self._record.true, NULL)],
+            lambda own: missing() if own is NULL else self._looked_up(mapping, own),
+        )
+
+    def _missing(self, mapping: Any, key: Any) -> Any:
+        if own := special(mapping, "__missing__"):
+            return self._call(own, mapping, key)
+        if isinstance(mapping, defaultdict) and mapping.default_factory is not None:
+            self.set_item(mapping, key, value := self._call(mapping.default_factory))
+            return value
+        if isinstance(mapping, Counter):
+            return 0
+        raise KeyError(key)
+
     def _end(self, entries: list[Any]) -> Any:
         """The last entry that is there."""
-        found = None
+        found, machine = None, self._machine
+        if all(type(entry) is Maybe for entry in entries) and machine.failures.is_caught(
+            IndexError
+        ):
+            is_there = logic.any_of(self._record, [entry.condition for entry in entries])
+            is_empty = machine.as_bool(logic.opposite(self._record, is_there))
+            machine.raise_if(is_empty, IndexError("list index out of range"))
         for entry in entries:
             found = self._machine.choice(*entry, found) if type(entry) is Maybe else entry
         return found
 
     def _picked(self, container: Any, key: Any) -> Any:
         """For a key that depends on x."""
-        if isinstance(container, dict):
-            cases = [
-                Maybe(self.condition(self.binary(operator.eq, key, own)), own) for own in container
-            ]
-            return self._machine.among(
-                [*cases, Maybe(self._record.true, NULL)], container.__getitem__
-            )
         first, *rest = key if type(key) is tuple else (key,)
         first = first.values if isinstance(first, Labelled) else first
         if isinstance(first, Traced) and not self._machine.calls.prepared(rest)[1]:
             is_list = isinstance(container, list | tuple) and all(
                 type(e) in (int, float) for e in container
             )
-            if isinstance(container, _ARRAYS) or is_list:
+            if isinstance(container, ARRAYS) or is_list:
                 rows = (
                     np.asarray(container)
                     if is_list
@@ -361,41 +332,68 @@ class Objects:
                 if first.is_truth and first.ndim:
                     return Masked.of(rows, first)
                 if isinstance(rows, Traced) or rows.dtype.kind in "biuf":
-                    return taken(rows, first)
+                    return self._taken(rows, first, container if is_list else ())
         if (found := self._by_position(key, lambda fixed: self.item(container, fixed))) is NULL:
             raise self._record.refuse("an index that depends on x, on an axis other than the first")
         return found
 
+    def _taken(self, rows: Any, position: Any, entries: Any) -> Any:
+        machine, count = self._machine, len(rows)
+        if machine.failures.is_caught(IndexError):
+            is_outside = np.any((position >= count) | (position < -count))
+            machine.raise_if(is_outside, IndexError("index out of range"))
+        found = taken(rows, position)
+        if entries and type(found) is TracedScalar:
+            return PlainScalar(self._record, found.numbers)
+        if isinstance(found, ARRAYS) and not position.ndim:
+            # The real row is a view.
+            self._memory.identities.link(found, rows)
+        return found
+
     def set_item(self, container: Any, key: Any, value: Any) -> None:
         machine, memory = self._machine, self._memory
-        holds_numbers = isinstance(container, _ARRAYS | Indexer) or is_table(container)
+        holds_numbers = isinstance(container, (*ARRAYS, Indexer)) or is_table(container)
         if Either in (type(container), type(key)) or (holds_numbers and type(value) is Either):
             machine.distributed(self.set_item, container, key, value)
-        elif special := self._special(container, "__setitem__"):
-            self._call(special, container, key, value)
+        elif own := special(container, "__setitem__"):
+            self._call(own, container, key, value)
         elif holds_numbers:
             self._set_numbers(container, key, value)
-        elif type(container) is not Unknown:
-            is_sequence = isinstance(container, list | deque)
-            if (
-                not is_sequence
-                or self._by_position(key, lambda k: self.set_item(container, k, value)) is NULL
-            ) and type(target := memory.writable(container)) is not Unknown:
-                target[key] = memory.view(value) if type(key) is slice else value
+        elif type(container) in (Flat, Namespace):
+            container[key] = value
+        elif not isinstance(container, (*CONTAINERS, Ragged, RaggedDict, Unknown)):
+            machine.calls.native(operator.setitem, [container, key, value], {}, is_dropped=True)
+        elif type(container) is Unknown or type(memory.view(container)) is Unknown:
+            return
+        elif type(key) is Unknown:
+            memory.rewrite(container, key)
+        elif isinstance(container, dict | RaggedDict):
+            machine.methods.call(container, "__setitem__", [key, value], {})
+        elif self._by_position(key, lambda k: self.set_item(container, k, value)) is NULL:
+            value = machine.iteration.unpacked(value, None, None) if type(key) is slice else value
+            machine.methods.call(container, "__setitem__", [key, value], {})
+
+    def delete_item(self, container: Any, key: Any) -> None:
+        machine = self._machine
+        if type(container) is Either or type(key) is Either:
+            machine.distributed(self.delete_item, container, key)
+        elif own := special(container, "__delitem__"):
+            self._call(own, container, key)
+        elif isinstance(container, MUTABLE) or is_table(container):
+            machine.methods.call(container, "__delitem__", [key], {}, True)
+        else:
+            machine.calls.native(operator.delitem, [container, key], {}, is_dropped=True)
 
     def _set_numbers(self, container: Any, key: Any, value: Any) -> None:
-        calls, memory = self._machine.calls, self._memory
+        calls, memory, given = self._machine.calls, self._memory, value
         (key, has_traced_key), (value, is_traced) = calls.prepared(key), calls.prepared(value)
         owner, indexer = (
             (container.table, container.name) if type(container) is Indexer else (container, None)
         )
-        if (
-            lost := next((v for v in (key, value, memory.view(owner)) if type(v) is Unknown), None)
-        ) is not None:
-            memory.replace(owner, lost)
+        if Unknown in map(type, parts := (key, value, memory.view(owner))):
+            memory.rewrite(owner, next(part for part in parts if type(part) is Unknown))
         elif is_table(owner):
-            table = Labelled.of(self._record, memory.view(owner))
-            memory.replace(owner, table.updated(indexer, key, calls.lifted(value)))
+            self._machine.tables.set_item(owner, indexer, key, calls.lifted(value))
         elif has_traced_key:
             mask = key.values if isinstance(key, Labelled) else key
             if isinstance(mask, TracedArray) and mask.is_truth:
@@ -404,14 +402,31 @@ class Objects:
                 self._by_position(key, lambda fixed: self._set_numbers(owner, fixed, value)) is NULL
             ):
                 raise self._record.refuse("an assignment at several positions that depend on x")
+        elif _holds_objects(parts[2], value, key):
+            memory.writable(owner)[key] = given
         else:
             if is_traced:
                 value = calls.lifted(value)
                 value = value.values if isinstance(value, Labelled) else value
-            if isinstance(owner, np.ndarray) and owner.dtype.kind in "iu":
-                value = (
-                    np.trunc(value)
-                    if isinstance(value, Traced)
-                    else np.asarray(value).astype(owner.dtype)
-                )
-            memory.writable(owner, is_traced)[key] = value
+            if memory.is_whole(owner):
+                value = np.trunc(value) if is_traced else np.asarray(value).astype(np.int64)
+            is_of_objects = isinstance(owner, np.ndarray) and owner.dtype.kind == "O"
+            memory.writable(owner, is_traced or is_of_objects)[key] = value
+
+
+def _holds_objects(array: Any, value: Any, key: Any) -> bool:
+    """Whether this assignment leaves other things than numbers in the array."""
+    if not isinstance(array, np.ndarray) or array.dtype.kind != "O":
+        return False
+    is_entry = not isinstance(array[key], np.ndarray)
+    return (is_entry and not isinstance(value, SCALARS)) or not all(
+        entry is None or isinstance(entry, SCALARS) for entry in array.flat
+    )
+
+
+def _are_alike(merged: Any, other: Any) -> bool:
+    """Whether the other is of a kind that such a value is merged from."""
+    kinds = SCALARS, ARRAYS, tuple
+    return any(isinstance(merged, kind) and isinstance(other, kind) for kind in kinds) or (
+        is_table(merged) and is_table(other)
+    )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import operator
 from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
-from cutspheres.modelling.following.placeholders import NULL, Either, Maybe
+from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Unknown
 from cutspheres.modelling.tracing.logic import opposite
-from cutspheres.modelling.tracing.symbolic import PlainScalar, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
 # Operations on these need no look at the memory, and call no code of the user's.
 _SIMPLE = {float, int, np.float64, np.int64, TracedScalar}
@@ -45,9 +46,19 @@ def swap(frame: Frame, depth: int) -> None:
 
 
 def load(frame: Frame, place: int) -> None:
-    if (value := frame.names[place]) is NULL:
-        raise UnboundLocalError("a local variable is used before it has a value")
+    if (value := frame.names[place]) is NULL or type(value) is Maybe:
+        value = _bound(frame, value, UnboundLocalError("a variable is used before it has a value"))
     frame.stack.append(value)
+
+
+def _bound(frame: Frame, value: Any, error: NameError) -> Any:
+    """The value of a name that has none on some paths. That matters only to a handler."""
+    machine = frame.machine
+    if value is NULL or value.value is NULL:
+        raise error
+    if machine.failures.is_caught(type(error)):
+        machine.raise_if(machine.as_bool(opposite(machine.record, value.condition)), error)
+    return value.value
 
 
 def store(frame: Frame, place: int) -> None:
@@ -65,14 +76,13 @@ def load_and_clear(frame: Frame, place: int) -> None:
 
 def make_cell(frame: Frame, place: int) -> None:
     value = frame.names[place]
-    frame.names[place] = cell = CellType() if value is NULL else CellType(value)
-    frame.memory.fresh.add(id(cell))
+    frame.names[place] = frame.memory.made(CellType() if value is NULL else CellType(value))
 
 
 def load_cell(frame: Frame, place: int) -> None:
-    cell = frame.names[place]
-    value = frame.memory.read(cell, "") if frame.memory.slots else NULL
-    frame.stack.append(cell.cell_contents if value is NULL else value)
+    if (value := frame.memory.current(frame.names[place], "")) is NULL or type(value) is Maybe:
+        value = _bound(frame, value, NameError("a variable is used before it has a value"))
+    frame.stack.append(value)
 
 
 def store_cell(frame: Frame, place: int) -> None:
@@ -83,7 +93,7 @@ def store_cell(frame: Frame, place: int) -> None:
 
 
 def clear_cell(frame: Frame, place: int) -> None:
-    frame.memory.write(frame.names[place], "", NULL)
+    frame.memory.erase(frame.names[place], "")
 
 
 def load_global(frame: Frame, name: str) -> None:
@@ -91,13 +101,17 @@ def load_global(frame: Frame, name: str) -> None:
     value = frame.memory.read(names, name) if frame.memory.slots else NULL
     if value is NULL and (value := names.get(name, NULL)) is NULL:
         value = frame.function.__builtins__.get(name, NULL)  # type: ignore[attr-defined]
-    if value is NULL:
-        raise NameError(f"name {name!r} is not defined")
+    if value is NULL or type(value) is Maybe:
+        value = _bound(frame, value, NameError(f"name {name!r} is not defined"))
     frame.stack.append(value)
 
 
 def store_global(frame: Frame, name: str) -> None:
     frame.memory.write(frame.function.__globals__, name, frame.stack.pop())
+
+
+def clear_global(frame: Frame, name: str) -> None:
+    frame.memory.erase(frame.function.__globals__, name)
 
 
 def import_name(frame: Frame, name: str) -> None:
@@ -106,17 +120,21 @@ def import_name(frame: Frame, name: str) -> None:
 
 
 def get_attribute(frame: Frame, name: str) -> None:
-    frame.stack[-1] = frame.objects.attribute(frame.stack[-1], name)
+    frame.stack[-1] = frame.machine.attributes.get(frame.stack[-1], name)
 
 
 def set_attribute(frame: Frame, name: str) -> None:
-    frame.objects.set_attribute(frame.stack.pop(), name, frame.stack.pop())
+    frame.machine.attributes.set(frame.stack.pop(), name, frame.stack.pop())
+
+
+def delete_attribute(frame: Frame, name: str) -> None:
+    frame.machine.attributes.delete(frame.stack.pop(), name)
 
 
 def binary(frame: Frame, operation: Any) -> None:
     stack = frame.stack
     right = stack.pop()
-    if type(right) in _SIMPLE and type(left := stack[-1]) in _SIMPLE:
+    if type(right) in _SIMPLE and type(left := stack[-1]) in _SIMPLE and not frame.mixed:
         stack[-1] = operation(left, right)
     else:
         stack[-1] = frame.objects.binary(operation, stack[-1], right)
@@ -124,17 +142,13 @@ def binary(frame: Frame, operation: Any) -> None:
 
 def unary(frame: Frame, operation: Any) -> None:
     value = frame.stack[-1]
-    frame.stack[-1] = (
-        operation(value) if type(value) in _SIMPLE else frame.objects.unary(operation, value)
-    )
+    is_simple = type(value) in _SIMPLE and not frame.mixed
+    frame.stack[-1] = operation(value) if is_simple else frame.objects.unary(operation, value)
 
 
 def _as_bool(frame: Frame, condition: int, is_inverted: bool) -> Any:
-    record = frame.machine.record
-    condition = opposite(record, condition) if is_inverted else condition
-    if condition in (record.true, record.false):
-        return condition == record.true
-    return PlainScalar(record, condition)
+    machine = frame.machine
+    return machine.as_bool(opposite(machine.record, condition) if is_inverted else condition)
 
 
 def as_truth(frame: Frame, is_inverted: bool) -> None:
@@ -164,20 +178,19 @@ def set_item(frame: Frame, _: None) -> None:
 
 
 def delete_item(frame: Frame, _: None) -> None:
-    container, key = _popped(frame, 2)
-    operator.delitem(frame.memory.writable(container), key)
+    frame.objects.delete_item(*_popped(frame, 2))
 
 
 def build(frame: Frame, recipe: tuple[int, Any]) -> None:
     frame.stack.append(value := recipe[1](_popped(frame, recipe[0])))
     if type(value) in (list, dict, set):
-        frame.memory.fresh.add(id(value))
+        frame.memory.made(value)
 
 
 def grow(frame: Frame, recipe: tuple[int, str, int]) -> None:
     depth, method, count = recipe
     values = _popped(frame, count)
-    frame.machine.calls.method(frame.stack[-depth], method, values, {})
+    frame.machine.methods.call(frame.stack[-depth], method, values, {}, True)
 
 
 def convert(frame: Frame, function: Any) -> None:
@@ -186,11 +199,33 @@ def convert(frame: Frame, function: Any) -> None:
 
 def formatted(frame: Frame, has_spec: bool) -> None:
     spec = frame.stack.pop() if has_spec else ""
-    frame.stack[-1] = format(frame.memory.view(frame.stack[-1]), spec)
+    frame.stack[-1] = frame.machine.calls.call(format, [frame.stack[-1], spec], {})
+
+
+def concatenate(frame: Frame, count: int) -> None:
+    def joined(*parts: Any) -> Any:
+        if Either in map(type, parts):
+            return frame.machine.distributed(joined, *parts)
+        return frame.machine.text_of_x() if Unknown in map(type, parts) else "".join(parts)
+
+    frame.stack.append(joined(*_popped(frame, count)))
+
+
+def is_instance(frame: Frame, kinds: Any) -> None:
+    frame.stack.append(frame.machine.calls.call(isinstance, [frame.stack[-1], kinds], {}))
+
+
+def match_keys(frame: Frame, _: None) -> None:
+    frame.stack.append(frame.machine.calls.call(paraphrases.matched_keys, frame.stack[-2:], {}))
+
+
+def match_class(frame: Frame, count: int) -> None:
+    args = [*_popped(frame, 3), count]
+    frame.stack.append(frame.machine.calls.call(paraphrases.matched_class, args, {}))
 
 
 def unpack(frame: Frame, counts: tuple[int, int | None]) -> None:
-    frame.stack += reversed(frame.objects.unpacked(frame.stack.pop(), *counts))
+    frame.stack += reversed(frame.machine.iteration.unpacked(frame.stack.pop(), *counts))
 
 
 def make_function(frame: Frame, parts: list[int]) -> None:
@@ -199,8 +234,7 @@ def make_function(frame: Frame, parts: list[int]) -> None:
     function = FunctionType(code, frame.function.__globals__, None, None, given.get(_CLOSURE))
     for part in given.keys() & _FUNCTION_PARTS.keys():
         setattr(function, _FUNCTION_PARTS[part], given[part])
-    frame.memory.fresh.add(id(function))
-    frame.stack.append(function)
+    frame.stack.append(frame.memory.made(function))
 
 
 def _call(frame: Frame, args: list[Any], keywords: dict[str, Any], is_dropped: bool) -> None:
@@ -214,7 +248,10 @@ def _call(frame: Frame, args: list[Any], keywords: dict[str, Any], is_dropped: b
         code, first = frame.function.__code__, frame.names[0]
         owner = frame.names[code.co_freevars.index("__class__") - len(code.co_freevars)]
         args = [owner.cell_contents, first.cell_contents if type(first) is CellType else first]
-    frame.stack.append(frame.machine.calls.call(function, args, keywords, is_dropped))
+    if function is globals:
+        frame.stack.append(Namespace(frame.machine, frame.function.__globals__))
+    else:
+        frame.stack.append(frame.machine.calls.call(function, args, keywords, is_dropped))
 
 
 def call(frame: Frame, shape: tuple[int, tuple[str, ...] | None, bool]) -> None:
@@ -226,7 +263,7 @@ def call(frame: Frame, shape: tuple[int, tuple[str, ...] | None, bool]) -> None:
 
 def call_unpacked(frame: Frame, shape: tuple[bool, bool]) -> None:
     keywords = frame.stack.pop() if shape[0] else NULL
-    args = frame.objects.unpacked(frame.stack.pop(), None, None)
+    args = frame.machine.iteration.unpacked(frame.stack.pop(), None, None)
     _call(frame, args, {} if keywords is NULL else dict(frame.memory.view(keywords)), shape[1])
 
 
@@ -265,7 +302,7 @@ def branch(frame: Frame, arg: tuple[int, bool, bool]) -> int:
 
 
 def iterate(frame: Frame, _: None) -> None:
-    frame.stack[-1] = frame.objects.iterator(frame.stack[-1])
+    frame.stack[-1] = frame.machine.iteration.of_loop(frame.stack[-1])
 
 
 def next_item(frame: Frame, arg: tuple[int, int, bool]) -> int:

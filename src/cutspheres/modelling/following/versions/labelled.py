@@ -211,7 +211,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
     def merged(self, other: Labelled, merge: Callable[[Any, Any], Any]) -> Any:
         """None unless both have the same labels."""
         if self.ndim != other.ndim or not all(
-            map(type(self.index).equals, self.coded.axes, other.coded.axes)
+            a.equals(b) for a, b in zip(self.coded.axes, other.coded.axes, strict=True)
         ):
             return None
         if self.ndim == 1:

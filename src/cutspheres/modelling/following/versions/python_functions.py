@@ -6,22 +6,32 @@ import functools
 import math
 import operator
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
-from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.containers import CONTAINERS, DICT_VIEWS, dict_of, is_foreign
+from cutspheres.modelling.following.lineage import PLAIN
 from cutspheres.modelling.following.merging import SCALARS
-from cutspheres.modelling.following.origins import is_users_class
-from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Ragged, Unknown, listed
+from cutspheres.modelling.following.origins import special as users_method
+from cutspheres.modelling.following.placeholders import (
+    INERT,
+    NULL,
+    Either,
+    Maybe,
+    Ragged,
+    RaggedDict,
+    Unknown,
+    listed,
+)
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.compounds import unless_infinite
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import (
-    PlainScalar,
     Traced,
     TracedArray,
     TracedScalar,
@@ -32,6 +42,8 @@ if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls
 
 Version = Callable[..., Any]
+
+_KEEP_DEFINED = "Give bounds that keep them defined."
 
 
 def masked(calls: Calls, entries: list[Any]) -> Any:
@@ -44,8 +56,8 @@ def masked(calls: Calls, entries: list[Any]) -> Any:
     return Masked(values, TracedArray(record, np.array([pair.condition for pair in pairs])))
 
 
-def _entries(calls: Calls, value: Any) -> list[Any]:
-    return list(calls.machine.objects.entries(value))
+def _entries(calls: Calls, value: Any, in_any_order: bool = False) -> list[Any]:
+    return list(calls.machine.iteration.entries(value, in_any_order))
 
 
 def _are_numbers(values: list[Any]) -> bool:
@@ -53,20 +65,17 @@ def _are_numbers(values: list[Any]) -> bool:
 
 
 def _like(found: Any, values: list[Any]) -> Any:
-    return (
-        plain(found) if all(type(v) in (float, int, bool, PlainScalar) for v in values) else found
-    )
+    return plain(found) if PLAIN.issuperset(map(type, values)) else found
 
 
 def _folding(operation: Any, neutral: int) -> Version:
     def fold(calls: Calls, values: Any, /, start: Any = neutral) -> Any:
         machine = calls.machine
-        if type(values := machine.memory.view(values)) is TracedArray and values.ndim == 1:
-            return operation(start, (np.sum if operation is operator.add else np.prod)(values))
-        entries = _entries(calls, values)
-        if not calls.prepared([start, *entries])[1] and Maybe not in map(type, entries):
-            whole = sum if operation is operator.add else math.prod
-            return whole(calls.prepared(entries)[0], start=start)
+        if type(viewed := machine.memory.view(values)) is TracedArray and viewed.ndim == 1:
+            return operation(start, (np.sum if operation is operator.add else np.prod)(viewed))
+        entries = _entries(calls, values, in_any_order=isinstance(start, SCALARS))
+        if INERT.issuperset(map(type, (start, *entries))):
+            return (sum if operation is operator.add else math.prod)(entries, start=start)
         for entry in entries:
             value = machine.choice(*entry, neutral) if type(entry) is Maybe else entry
             start = machine.objects.binary(operation, start, value)
@@ -77,8 +86,10 @@ def _folding(operation: Any, neutral: int) -> Version:
 
 def _quantifier(is_any: bool) -> Version:
     def test(calls: Calls, values: Any, /) -> Any:
+        if isinstance(values, Iterator) or users_method(values, "__iter__"):
+            return calls.call(paraphrases.any_of if is_any else paraphrases.all_of, [values], {})
         record, found = calls.record, []
-        for entry in calls.machine.objects.entries(values):
+        for entry in _entries(calls, values, in_any_order=True):
             is_there, entry = entry if type(entry) is Maybe else (record.true, entry)
             condition = calls.machine.objects.condition(entry)
             found.append(
@@ -89,62 +100,97 @@ def _quantifier(is_any: bool) -> Version:
             if found[-1] == record.true:
                 break
         result = logic.any_of(record, found)
-        return _as_bool(calls, result if is_any else logic.opposite(record, result))
+        return calls.machine.as_bool(result if is_any else logic.opposite(record, result))
 
     return test
 
 
-def _as_bool(calls: Calls, condition: int) -> Any:
-    record = calls.record
-    return (
-        condition == record.true
-        if condition in (record.true, record.false)
-        else PlainScalar(record, condition)
-    )
+def _is_number(calls: Calls, value: Any) -> int:
+    """The condition under which it is not NaN."""
+    if not calls.machine.failures.may_be_nan(value):
+        return int(calls.record.true)
+    is_nan = calls.machine.objects.condition(np.isnan(value))
+    return int(logic.opposite(calls.record, is_nan))
+
+
+def _wins(calls: Calls, beats: Any, own: Any, best: Any) -> int:
+    """NaN neither wins nor loses, so the first of two stays."""
+    machine, record = calls.machine, calls.record
+    wins = machine.objects.condition(machine.objects.binary(beats, own, best))
+    for key in (own, best):
+        for part in key if type(key) is tuple else (key,):
+            if (is_number := _is_number(calls, part)) != record.true:
+                if type(key) is tuple:
+                    raise record.refuse("an order of tuples that may hold NaN", _KEEP_DEFINED)
+                wins = logic.both(record, is_number, wins)
+    return wins
+
+
+def _extreme_number(calls: Calls, reduce: Any, beats: Any, values: list[Any]) -> Any:
+    machine, record, (first, *others) = calls.machine, calls.record, values
+    # Only a NaN in the first place counts.
+    kept = [machine.choice(_is_number(calls, value), value, first) for value in others]
+
+    def plainness(found: int, *rest: int) -> int:
+        best = first
+        for value, own in zip(others, rest, strict=True):
+            wins = _wins(calls, beats, value, best)
+            found, best = logic.select(record, wins, own, found), machine.choice(wins, value, best)
+        return found
+
+    found = _like(reduce(calls.lifted([first, *kept], always=True)), values)
+    return machine.memory.lineage.note_pick(found, tuple(values), plainness)
 
 
 def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
     def extreme(calls: Calls, *args: Any, key: Any = None, default: Any = NULL) -> Any:
-        machine = calls.machine
-        entries = list(args) if len(args) > 1 else _entries(calls, *args)
+        machine, record = calls.machine, calls.record
+        entries = list(args) if len(args) > 1 else _entries(calls, args[0], key is None)
         if key is None and entries and _are_numbers(entries):
             if not any(isinstance(entry, Traced) for entry in entries):
                 return builtin(entries)
-            return _like(reduce(calls.lifted(entries)), entries)
-        best, best_key, is_set = default, None, calls.record.false
+            return _extreme_number(calls, reduce, beats, entries)
+        best, best_key, is_set = default, NULL, record.false
         for entry in entries:
-            is_there, value = entry if type(entry) is Maybe else (calls.record.true, entry)
-            own_key = value if key is None else calls.call(key, [value], {})
-            wins = calls.record.true
-            if best_key is not None:
-                is_better = machine.objects.condition(
-                    machine.objects.binary(beats, own_key, best_key)
-                )
-                wins = logic.select(calls.record, is_set, is_better, wins)
+            is_there, value = entry if type(entry) is Maybe else (record.true, entry)
+            own_key = value if key is None else _key_if(calls, is_there, key, value)
+            wins = record.true
+            if best_key is not NULL:
+                wins = logic.select(record, is_set, _wins(calls, beats, own_key, best_key), wins)
             wins, is_set = (
-                logic.both(calls.record, is_there, wins),
-                logic.either(calls.record, is_set, is_there),
+                logic.both(record, is_there, wins),
+                logic.either(record, is_set, is_there),
             )
-            best_key = own_key if best_key is None else machine.choice(wins, own_key, best_key)
-            best = (
-                best_key if key is None and default is NULL else machine.choice(wins, value, best)
-            )
+            best_key = own_key if best_key is NULL else machine.choice(wins, own_key, best_key)
+            is_own_key = key is None and default is NULL
+            best = best_key if is_own_key else machine.choice(wins, value, best)
         if default is NULL:
-            machine.raise_if(
-                _as_bool(calls, logic.opposite(calls.record, is_set)), ValueError("empty sequence")
-            )
+            is_empty = machine.as_bool(logic.opposite(record, is_set))
+            machine.raise_if(is_empty, ValueError("empty sequence"))
         return best
 
     return extreme
 
 
+def _key_if(calls: Calls, is_there: int, key: Any, value: Any) -> Any:
+    """The key function sees only the entries that are there."""
+    cases = [Maybe(is_there, value), Maybe(calls.record.true, NULL)]
+    return calls.machine.among(cases, lambda v: NULL if v is NULL else calls.call(key, [v], {}))
+
+
 def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = False) -> Any:
-    machine, entries = calls.machine, calls.machine.objects.unpacked(values, None, None)
+    machine, entries = calls.machine, calls.machine.iteration.unpacked(values, None, None)
     keys = entries if key is None else [calls.call(key, [entry], {}) for entry in entries]
     keys, is_traced = calls.prepared(keys)
-    if not is_traced:
+    if type(reverse) is not bool:
+        cases = [Maybe(machine.objects.condition(reverse), True), Maybe(calls.record.true, False)]
+        return machine.among(cases, lambda way: _sorted(calls, entries, key=key, reverse=way))
+    if not is_traced and not any(users_method(own, "__lt__") for own in keys):
         return [entries[k] for k in sorted(range(len(keys)), key=keys.__getitem__, reverse=reverse)]
-    if key is None and _are_numbers(entries):
+    parts = (part for own in keys for part in (own if type(own) is tuple else (own,)))
+    if any(_is_number(calls, part) != calls.record.true for part in parts):
+        raise calls.record.refuse("sorted on values that may be NaN", _KEEP_DEFINED)
+    if key is None and _are_numbers(entries) and _are_of_one_kind(calls, entries):
         return [_like(value, entries) for value in np.sort(calls.lifted(entries))][
             :: -1 if reverse else 1
         ]
@@ -162,107 +208,47 @@ def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = Fa
     return [entry for _, entry in pairs]
 
 
+def _are_of_one_kind(calls: Calls, numbers: list[Any]) -> bool:
+    """Python's own and NumPy's differ only in what they raise, so only to a handler."""
+    machine = calls.machine
+    if not machine.failures.may_ever_catch(ZeroDivisionError):
+        return True
+    return len(set(map(machine.memory.lineage.plainness, numbers))) == 1
+
+
 def _collecting(kind: Any) -> Version:
     def collect(calls: Calls, values: Any = (), /) -> Any:
-        if type(values := calls.machine.memory.view(values)) is Unknown:
-            return values
+        if type(viewed := calls.machine.memory.view(values)) is Unknown:
+            return viewed
         found = listed(calls.record, _entries(calls, values))
         if kind is list:
-            calls.machine.memory.fresh.add(id(found))
-        return found if kind is list or type(found) is Ragged else kind(found)
+            return calls.machine.memory.made(found)
+        return found if type(found) is Ragged else kind(found)
 
     return collect
 
 
-def _filter(calls: Calls, test: Any, values: Any, /) -> Any:
-    record, found = calls.record, []
-    for entry in calls.machine.objects.entries(values):
-        is_there, value = entry if type(entry) is Maybe else (record.true, entry)
-        holds = calls.machine.objects.condition(
-            value if test is None else calls.call(test, [value], {})
-        )
-        if (holds := logic.both(record, is_there, holds)) != record.false:
-            found.append(value if holds == record.true else Maybe(holds, value))
-    return Ragged(record, found) if Maybe in map(type, found) else iter(found)
+def _bool(calls: Calls, value: Any = False, /) -> Any:
+    return calls.machine.as_bool(calls.machine.objects.condition(value))
 
 
 def _len(calls: Calls, value: Any, /) -> Any:
-    if type(value := calls.machine.memory.view(value)) is Either:
+    if type(value) is Either:
         return calls.machine.distributed(_len, calls, value)
-    if type(value) is Ragged:
-        return plain(
-            masked(
-                calls, [Maybe(e.condition, 0.0) if type(e) is Maybe else 0.0 for e in value.entries]
-            ).count
-        )
-    if is_users_class(type(value)) and not isinstance(value, tuple | list | dict):
-        return calls.call(calls.machine.objects.attribute(value, "__len__"), [], {})
-    return (
-        value
-        if type(value) is Unknown
-        else plain(value.count)
-        if type(value) is Masked
-        else len(value)
-    )
-
-
-def _next(calls: Calls, iterator: Any, default: Any = NULL, /) -> Any:
-    """The first item that is there. A generator is used up as far as any path would take it."""
-    if type(iterator) not in (Generator, Ragged):
-        return next(iterator) if default is NULL else next(iterator, default)
-    cases = []
-    for entry in calls.machine.objects.entries(iterator):
-        cases.append(entry if type(entry) is Maybe else Maybe(calls.record.true, entry))
-        if type(entry) is not Maybe:
-            break
-    if len(cases) > 1 and type(iterator) is Generator:
-        iterator.entries = iter(
-            Unknown(calls.record.refuse("more items after next() of a filtered sequence")).fail,
-            None,
-        )
-        calls.record.refusal = None
-
-    def take(value: Any) -> Any:
-        if value is NULL:
-            calls.machine.note(error := StopIteration(), is_meant=True)
-            raise error
-        return value
-
-    return calls.machine.among([*cases, Maybe(calls.record.true, default)], take)
-
-
-def _exemplar(value: Any) -> Any:
-    """What the function would have in its place when called on numbers."""
-    if isinstance(value, TracedArray | Masked):
-        return np.zeros(1)
-    if isinstance(value, TracedScalar):
-        kind = (bool, float) if type(value) is PlainScalar else (np.bool_, np.float64)
-        return kind[not value.is_truth](0)
-    if type(value) is Unknown:
-        value.fail()
-    return value.coded if isinstance(value, Labelled) else [] if type(value) is Ragged else value
-
-
-def _by_type(function: Any) -> Version:
-    def ask(calls: Calls, value: Any, /, *rest: Any) -> Any:
-        if type(value) is Either:
-            return calls.machine.distributed(ask, calls, value, *rest)
-        return function(_exemplar(value), *rest)
-
-    return ask
-
-
-def _getattr(calls: Calls, owner: Any, name: str, default: Any = NULL, /) -> Any:
-    try:
-        return calls.machine.objects.attribute(owner, name)
-    except AttributeError:
-        if default is NULL:
-            raise
-        return default
-
-
-def _hasattr(calls: Calls, owner: Any, name: str, /) -> bool:
-    return _getattr(calls, _exemplar(owner), name, _hasattr) is not _hasattr
+    if own := users_method(value, "__len__"):
+        return calls.call(own, [value], {})
+    viewed = calls.machine.memory.view(dict_of(value) if type(value) in DICT_VIEWS else value)
+    if type(viewed) in (Ragged, RaggedDict):
+        entries = viewed.entries if type(viewed) is Ragged else viewed.entries.values()
+        marks = [Maybe(e.condition, 0.0) if type(e) is Maybe else 0.0 for e in entries]
+        return plain(masked(calls, marks).count) if Maybe in map(type, marks) else len(marks)
+    if type(viewed) in (Unknown, Masked):
+        return viewed if type(viewed) is Unknown else plain(viewed.count)
+    if isinstance(
+        viewed, (*CONTAINERS, Traced, np.ndarray, tuple, str, Labelled)
+    ) and not is_foreign(value):
+        return len(viewed)  # type: ignore[arg-type]
+    return calls.native(len, [value], {})
 
 
 def _range(calls: Calls, *args: Any) -> Any:
@@ -276,22 +262,6 @@ def _range_with(calls: Calls, args: tuple[Any, ...], place: int, value: int) -> 
     return _range(calls, *args[:place], value, *args[place + 1 :])
 
 
-def _shallow(function: Any) -> Version:
-    """For a function that only hands on the entries of its arguments."""
-
-    def call(calls: Calls, *args: Any, **keywords: Any) -> Any:
-        viewed = map(calls.machine.memory.view, args)
-        return function(
-            *(
-                calls.machine.objects.unpacked(v, None, None) if type(v) is Either else v
-                for v in viewed
-            ),
-            **keywords,
-        )
-
-    return call
-
-
 def _number(value: Any) -> Any:
     value = value.values if isinstance(value, Labelled) else value
     value = value.item() if isinstance(value, TracedArray) else value
@@ -302,12 +272,30 @@ def _float(calls: Calls, value: Any, /) -> Any:
     return plain(_number(value).astype(float))
 
 
+def _whole(function: Any) -> Version:
+    """Python has no integer for NaN."""
+
+    def version(calls: Calls, value: Any, /) -> Any:
+        machine, value = calls.machine, _number(value)
+        if machine.failures.is_caught(ValueError):
+            is_nan = machine.as_bool(logic.opposite(calls.record, _is_number(calls, value)))
+            machine.raise_if(is_nan, ValueError("cannot convert float NaN to integer"))
+        return plain(function(value))
+
+    return version
+
+
 def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:
-    return (
-        np.round(value, ndigits or 0)
-        if isinstance(value, Labelled)
-        else _like(np.round(_number(value), ndigits or 0), [value])
-    )
+    if isinstance(value, Labelled):
+        return np.round(value, ndigits or 0)
+    if ndigits is None:
+        return _whole(np.round)(calls, value)
+    return calls.machine.memory.lineage.computed(np.round(value.astype(float), ndigits), value)
+
+
+def _in_two(calls: Calls, left: Any, right: Any, /) -> Any:
+    binary = calls.machine.objects.binary
+    return binary(operator.floordiv, left, right), binary(operator.mod, left, right)
 
 
 def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueError) -> Version:
@@ -315,7 +303,7 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
 
     def version(calls: Calls, *args: Any) -> Any:
         args = tuple(map(_number, args))
-        if is_outside is not None and calls.machine.may_catch:
+        if is_outside is not None and calls.machine.failures.is_caught(error):
             calls.machine.raise_if(is_outside(*args), error("math domain error"))
         found = function(*args)
         if is_outside is not None and error is ValueError:
@@ -325,10 +313,14 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
     return version
 
 
-def _on_list(function: Any) -> Version:
-    return lambda calls, values, **keywords: plain(
-        function(masked(calls, _entries(calls, values)), **keywords)
-    )
+def _on_list(function: Any, least: int = 1) -> Version:
+    def version(calls: Calls, values: Any, /) -> Any:
+        found = masked(calls, _entries(calls, values))
+        if type(found) is Masked and calls.machine.failures.is_caught(statistics.StatisticsError):
+            calls.machine.raise_if(found.count < least, statistics.StatisticsError())
+        return plain(function(found))
+
+    return version
 
 
 def _logarithm(x: Any, base: Any = None) -> Any:
@@ -336,6 +328,10 @@ def _logarithm(x: Any, base: Any = None) -> Any:
         return np.log(x)
     first = x if isinstance(x, Traced) else base
     return np.log(first.lift(x)) / np.log(first.lift(base))
+
+
+def _has_no_logarithm(x: Any, base: Any = 2) -> Any:
+    return (x <= 0) | (base <= 0)
 
 
 def _is_pole(x: Any) -> Any:
@@ -357,36 +353,32 @@ ALWAYS: dict[Any, Version] = {
     sorted: _sorted,
     list: _collecting(list),
     tuple: _collecting(tuple),
-    filter: _filter,
     len: _len,
-    next: _next,
     range: _range,
-    bool: lambda calls, value=False: _as_bool(calls, calls.machine.objects.condition(value)),
+    bool: _bool,
     abs: lambda calls, value: calls.machine.objects.unary(operator.abs, value),
-    getattr: _getattr,
-    hasattr: _hasattr,
-    setattr: lambda calls, *args: calls.machine.objects.set_attribute(*args),
-    id: lambda calls, value: id(value),
-    **{function: _by_type(function) for function in (isinstance, type, np.isscalar)},
-    **{function: _shallow(function) for function in (zip, enumerate, reversed, iter)},
 }
 """These take the arguments as they are, traced or not."""
 
-_TOTAL = "sin cos tan tanh fabs floor ceil trunc degrees radians copysign isnan isinf isfinite cbrt"
+_TOTAL = "sin cos tan tanh fabs degrees radians copysign isnan isinf isfinite cbrt"
 
 FOR_TRACED: dict[Any, Version] = {
     float: _float,
-    int: lambda calls, value: plain(np.trunc(_number(value))),
+    int: _whole(np.trunc),
+    **{getattr(math, name): _whole(getattr(np, name)) for name in ("floor", "ceil", "trunc")},
+    divmod: _in_two,
     round: _round,
     **{getattr(math, name): _math(getattr(np, name)) for name in _TOTAL.split()},
     **{
-        getattr(math, name): _math(getattr(np, name), lambda x, most=most: x > most, OverflowError)
+        getattr(math, name): _math(
+            getattr(np, name), functools.partial(operator.lt, most), OverflowError
+        )
         for name, most in (("exp", 709.782712893384), ("expm1", 709.782712893384), ("exp2", 1024))
     },
     math.sinh: _math(np.sinh, lambda x: abs(x) > 710.4758600739439, OverflowError),
     math.cosh: _math(np.cosh, lambda x: abs(x) > 710.4758600739439, OverflowError),
     math.sqrt: _math(np.sqrt, lambda x: x < 0),
-    math.log: _math(_logarithm, lambda x, base=2: (x <= 0) | (base <= 0)),
+    math.log: _math(_logarithm, _has_no_logarithm),
     math.log2: _math(np.log2, lambda x: x <= 0),
     math.log10: _math(np.log10, lambda x: x <= 0),
     math.log1p: _math(np.log1p, lambda x: x <= -1),
@@ -411,13 +403,13 @@ FOR_TRACED: dict[Any, Version] = {
         np.linalg.norm(calls.lifted(p, True) - calls.lifted(q, True))
     ),
     math.isclose: lambda calls, *args, **keywords: _isclose(*args, **keywords),
-    math.fsum: _on_list(np.sum),
+    math.fsum: _on_list(np.sum, 0),
     statistics.mean: _on_list(np.mean),
     statistics.fmean: _on_list(np.mean),
     statistics.median: _on_list(np.median),
     statistics.pvariance: _on_list(np.var),
     statistics.pstdev: _on_list(np.std),
-    statistics.variance: _on_list(functools.partial(np.var, ddof=1)),
-    statistics.stdev: _on_list(functools.partial(np.std, ddof=1)),
+    statistics.variance: _on_list(functools.partial(np.var, ddof=1), 2),
+    statistics.stdev: _on_list(functools.partial(np.std, ddof=1), 2),
 }
 """These are for arguments of which one is traced."""

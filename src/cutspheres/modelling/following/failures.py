@@ -1,0 +1,210 @@
+"""Where the function would raise for some x, and whether the user's code would catch that.
+
+An exception that nobody catches only limits the domain. One that is caught is a branch, which is
+either followed or refused.
+"""
+
+from __future__ import annotations
+
+import builtins
+import contextlib
+import math
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres.modelling.following.frames import Frame, Managed
+from cutspheres.modelling.following.origins import special
+from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing.recording import Untraceable
+from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
+
+if TYPE_CHECKING:
+    from cutspheres.modelling.following.machine import Machine
+
+_DIVISIONS = {"truediv", "floordiv", "mod", "divmod"}
+_LOGARITHMS = {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.XTOY: 0.0, Op.XLOGY: 0.0}
+_UNDERFLOW = -708.0
+TEST_FIRST = "Test for that case with `if`."
+
+
+@dataclass
+class _Span:
+    """The quantities that were recorded while NumPy raised on floating-point errors."""
+
+    first: int
+    error: type[Exception]
+    place: str
+    last: int | None = None
+    is_caught: bool = False
+
+
+class Failures:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._record = machine, machine.record
+        self._is_nan: dict[int, bool] = {}
+        self._spans: dict[Any, _Span] = {}
+
+    def is_caught(self, error: type[BaseException] | None = None) -> bool:
+        """Whether a handler here may catch that, or else anything at all."""
+        for frame in self._machine.frames:
+            if frame.flow.handlers and frame.flow.handler_at(frame.place):
+                for kind in (*_named(frame), *_swallowed(frame)):
+                    if error is None or issubclass(error, kind):
+                        return True
+        return False
+
+    def may_ever_catch(self, error: type[BaseException]) -> bool:
+        """The same, anywhere in the functions that run."""
+        frames = self._machine.frames
+        return any(issubclass(error, _named(frame)) for frame in frames if frame.flow.caught)
+
+    def before_arithmetic(self, name: str, left: Any, right: Any) -> None:
+        """Python's own numbers raise where NumPy's give an infinity or NaN."""
+        machine, record = self._machine, self._record
+        if name not in _DIVISIONS and name != "pow":
+            return
+        is_plain = logic.both(record, *map(machine.memory.lineage.plainness, (left, right)))
+        if is_plain == record.false:
+            return
+        if self.is_caught(ZeroDivisionError):
+            tests = [left == 0, right < 0] if name == "pow" else [right == 0]
+            holds = is_plain
+            for test in tests:
+                holds = logic.both(record, holds, machine.objects.condition(test))
+            machine.raise_if(TracedScalar(record, holds), ZeroDivisionError("division by zero"))
+
+    def after_power(self, first: int, found: Any) -> None:
+        """That of Python's own numbers may overflow, or be complex."""
+        record = self._record
+        if self._machine.memory.lineage.plainness(found) == record.false:
+            return
+        new = range(first, len(record))
+        if (self.is_caught(OverflowError) and any(map(self._may_overflow, new))) or (
+            self.is_caught(TypeError) and any(map(self._makes_nan, new))
+        ):
+            raise record.refuse("a power that may overflow or be complex inside `try`", TEST_FIRST)
+
+    def before_call(self, function: Any, args: list[Any]) -> bool:
+        """Take the branch on which a library raises. False unless that is all that it can do."""
+        name, machine = getattr(function, "__name__", ""), self._machine
+        if name in ("solve", "inv") and "linalg" in (getattr(function, "__module__", None) or ""):
+            if args and type(args[0]) is not np.ndarray and self.is_caught(np.linalg.LinAlgError):
+                is_singular = np.any(operator.eq(np.linalg.det(args[0]), 0))
+                machine.raise_if(is_singular, np.linalg.LinAlgError("Singular matrix"))
+            return not any(map(self.may_be_nan, args))
+        return False
+
+    def may_have_raised(self, first: int) -> bool:
+        """Whether one of the quantities from this one on may be undefined."""
+        new = range(first, len(self._record))
+        return any(self._makes_nan(q) or self._has_pole(q) for q in new)
+
+    def note_defined(self, value: TracedScalar) -> None:
+        self._is_nan[int(value.numbers)] = False
+
+    def may_be_nan(self, value: Any) -> bool:
+        """False only if no NaN, and no operation outside its domain, can lead to it."""
+        if not isinstance(value, Traced):
+            return isinstance(value, float) and math.isnan(value)
+        known, wanted = self._is_nan, np.ravel(value.numbers).tolist()
+        pending = wanted.copy()
+        while pending:
+            if (quantity := pending[-1]) not in known:
+                is_truth = self._record.are_truths(quantity)
+                args = [] if is_truth else self._record.parts_of(quantity)[1]
+                if missing := [arg for arg in args if arg not in known]:
+                    pending += missing
+                    continue
+                known[quantity] = any(known[arg] for arg in args) or self._makes_nan(quantity)
+            pending.pop()
+        return any(known[quantity] for quantity in wanted)
+
+    def _makes_nan(self, quantity: int) -> bool:
+        op, args, _, parameter = self._record.parts_of(quantity)
+        if op in _LOGARITHMS or (op == Op.POWER and not parameter.is_integer()):
+            least = self._record.ranges(args[op == Op.XLOGY])[0]
+            return bool(least < _LOGARITHMS.get(Op(op), 0.0))
+        return math.isnan(parameter)
+
+    def _has_pole(self, quantity: int) -> bool:
+        op, args, _, parameter = self._record.parts_of(quantity)
+        if op in (Op.LOG, Op.LOG1P, Op.XTOY) or (op == Op.POWER and parameter < 0):
+            least, most = self._record.ranges(args[0])
+            return bool(least <= _LOGARITHMS.get(Op(op), 0.0) <= most)
+        return False
+
+    def _may_overflow(self, quantity: int) -> bool:
+        if self._record.parts_of(quantity)[0] not in (Op.EXP, Op.POWER, Op.XTOY):
+            return False
+        return not (np.isfinite(self._record.ranges(quantity)).all() or self._has_pole(quantity))
+
+    def _may_underflow(self, quantity: int) -> bool:
+        op, args, _, _ = self._record.parts_of(quantity)
+        return op == Op.EXP and bool(self._record.ranges(args[0])[0] < _UNDERFLOW)
+
+    def start_raising(self, key: Any, error: type[Exception]) -> None:
+        """From here on, floating-point errors raise."""
+        self._spans.setdefault(
+            key, _Span(len(self._record), error, self._machine.place)
+        ).last = None
+        self._note_handlers(self._machine.frames)
+
+    def stop_raising(self, key: Any) -> None:
+        if key in self._spans:
+            self._spans[key].last = len(self._record)
+
+    def enter(self, frame: Frame) -> None:
+        if frame.flow.caught and any(kind in (Warning, RuntimeWarning) for kind in _named(frame)):
+            # Such a handler counts on a filter that makes errors of warnings.
+            self.start_raising(RuntimeWarning, RuntimeWarning)
+        elif self._spans:
+            self._note_handlers([frame])
+
+    def _note_handlers(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
+            suppresses = "suppress" in frame.function.__code__.co_names
+            for span in self._spans.values():
+                if span.last is None and (suppresses or issubclass(span.error, _named(frame))):
+                    span.is_caught, span.place = True, span.place or self._machine.place
+
+    def check_raising(self) -> None:
+        tests = self._makes_nan, self._has_pole, self._may_overflow, self._may_underflow
+        for span in self._spans.values():
+            quantities = range(span.first, span.last or len(self._record))
+            if span.is_caught and any(test(q) for q in quantities for test in tests):
+                refusal = Untraceable(
+                    f"a handler for {span.error.__name__}, which NumPy may raise for some x",
+                    TEST_FIRST,
+                )
+                refusal.place = span.place
+                raise refusal
+
+
+def _named(frame: Frame) -> tuple[type, ...]:
+    """The classes in the function's `except` clauses. What cannot be looked up may be any."""
+    found: list[Any] = []
+    for first, *rest in frame.flow.caught:
+        kind = frame.function.__globals__.get(first, getattr(builtins, first, None))
+        for name in rest:
+            kind = getattr(kind, name, None)
+        found += kind if type(kind) is tuple else [kind]
+    return tuple(kind if isinstance(kind, type) else BaseException for kind in found)
+
+
+def _swallowed(frame: Frame) -> list[type]:
+    """What the context managers that are open in this frame may swallow."""
+    found: list[type] = []
+    for value in frame.stack:
+        if type(value).__name__ == "method" and value.__name__ == "__exit__":
+            if isinstance(manager := value.__self__, contextlib.suppress):
+                found += vars(manager)["_exceptions"]
+            elif type(manager) is Managed:
+                found += _named(manager.frame)
+            elif special(manager, "__exit__") or isinstance(manager, contextlib.ExitStack):
+                found.append(BaseException)
+    return found

@@ -1,0 +1,472 @@
+"""Calls of code that is not followed: a library's function, or our version of it."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import io
+import operator
+import random
+from collections.abc import Callable
+from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutspheres.modelling.following.attributes import ARRAYS, Method
+from cutspheres.modelling.following.containers import declared
+from cutspheres.modelling.following.failures import TEST_FIRST
+from cutspheres.modelling.following.loans import Loan
+from cutspheres.modelling.following.origins import (
+    is_for_output,
+    is_installed,
+    is_users_function,
+    name_of,
+    package_of,
+    special,
+)
+from cutspheres.modelling.following.placeholders import INERT, Either, Unknown
+from cutspheres.modelling.following.reach import Reach, hooks_of
+from cutspheres.modelling.following.versions import laws
+from cutspheres.modelling.following.versions.labelled import Labelled, is_table, table_call
+from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
+from cutspheres.modelling.following.versions.scientific_functions import JOINING, version_of
+from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.recording import Untraceable
+from cutspheres.modelling.tracing.symbolic import (
+    PlainScalar,
+    Traced,
+    TracedArray,
+    TracedScalar,
+    from_objects,
+)
+
+if TYPE_CHECKING:
+    from cutspheres.modelling.following.machine import Machine
+
+# On numbers and arrays alone, these change nothing and so need no loan. That is only for speed.
+_NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
+_OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
+_OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
+# These write to their first argument, which becomes a traced array if they bring traced values.
+_FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
+# Functions of these packages look at a function that they are given, and do not call it.
+_LOOKING = {"builtins", "functools", "inspect", "copy", "operator", "typing", "dataclasses"}
+# Those of these change no list and no object that they are given.
+_READING = {"numpy", "scipy", "pandas", "math", "statistics", "operator", "json", "pprint"}
+# What these do with a value is not the function's result.
+_OUTPUT = ("print", "write", "writerow", "warn", "numpy.save")
+_RANDOM = np.random.Generator | np.random.RandomState | random.Random
+
+
+class Followed:
+    """A function that is handed to a library, and is followed when that calls it."""
+
+    def __init__(self, machine: Machine, function: Any, loan: Loan) -> None:
+        self._calls, self.__wrapped__, self._loan = machine.calls, function, loan
+        self.__name__ = getattr(function, "__name__", "")
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._calls.call(getattr, [self.__wrapped__, name], {})
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        given = list(map(self._loan.returned, args))
+        return self._calls.prepared(self._calls.call(self.__wrapped__, given, keywords))[0]
+
+
+class Libraries:
+    def __init__(self, machine: Machine) -> None:
+        self._machine, self._record, self._memory = machine, machine.record, machine.memory
+        self._seeded: dict[int, Any] = {}
+        self._reaches: dict[Any, Reach] = {}
+
+    def call(
+        self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool, name: str
+    ) -> Any:
+        values = [*args, *keywords.values()]
+        if not _NUMERIC.issuperset(map(type, values)) and Either in map(type, values):
+            count = len(args)
+            return self._machine.distributed(
+                lambda *own: self.call(
+                    function,
+                    list(own[:count]),
+                    dict(zip(keywords, own[count:], strict=True)),
+                    is_dropped,
+                    name,
+                ),
+                *values,
+            )
+        if _changes_nothing(function, values, keywords) or _is_output(function):
+            return self._without_loan(function, values, list(keywords), is_dropped, name)
+        if refusal := self._note_state(function, values):
+            return self.lost(refusal, function, is_dropped)
+        result = self._with_loan(function, args, keywords, is_dropped, name, Loan(self._machine))
+        if isinstance(result, _RANDOM) and any(value is not None for value in values):
+            self._seeded[id(result)] = result
+        elif is_table(result) and isinstance(function, type):
+            self._machine.tables.note_made(result, args, keywords)
+        elif args and is_table(args[0]) and _is_in(function, (np.asarray, np.ravel, np.asanyarray)):
+            self._machine.tables.note_part(result, args[0])
+        elif type(result) is np.ndarray:
+            self._memory.note_view(result, values)
+        return result
+
+    def array_method(
+        self, array: Any, name: str, args: list[Any], keywords: dict[str, Any], is_dropped: bool
+    ) -> Any:
+        calls, objects = self._machine.calls, self._machine.objects
+        if name in ("fill", "__setitem__"):
+            return objects.set_item(array, *(args if name == "__setitem__" else [..., *args]))
+        if name in ("resize", "setflags", "setfield"):
+            raise self._record.refuse(f"an array's {name}", "Make a new array.")
+        if name == "put":
+            return calls.native(np.put, [array, *args], keywords, is_dropped)
+        if name == "view" and not (args or keywords):
+            return objects.item(array, ...)
+
+        def run(own: Any, /, *rest: Any, **named: Any) -> Any:
+            if calls.prepared([rest, named])[1]:
+                own, rest = calls.lifted(own, always=True), tuple(map(calls.lifted, rest))
+            if not hasattr(own, name):
+                own = np.asarray(own)
+                own.flags.writeable = False
+            return getattr(own, name)(*rest, **named)
+
+        result = calls.native(run, [array, *args], keywords, is_dropped, f"numpy.{name}")
+        if name in ("copy", "flatten") and self._memory.is_whole(array):
+            self._memory.note_whole(result)
+        return result
+
+    def _without_loan(
+        self, function: Any, values: list[Any], names: list[str], is_dropped: bool, name: str
+    ) -> Any:
+        given, is_traced = self._machine.calls.prepared(values)
+        result = self._run(function, function, given, names, is_traced, is_dropped, name)
+        return values[0] if given and result is given[0] else result
+
+    def _with_loan(
+        self,
+        function: Any,
+        args: list[Any],
+        keywords: dict[str, Any],
+        is_dropped: bool,
+        name: str,
+        loan: Loan,
+    ) -> Any:
+        values, package = [*args, *keywords.values()], package_of(function)
+        is_calling = bool(name) or package not in _LOOKING
+        given = [
+            Followed(self._machine, value, loan)
+            if is_calling and _is_followed(value)
+            else loan.lend(value)
+            for value in values
+        ]
+        run = function
+        if type(function) is MethodType and not _is_law(function):
+            run = MethodType(function.__func__, loan.lend(function.__self__))
+        elif not isinstance(function, _FUNCTIONS) and not _is_law(function):
+            run = loan.lend(function)
+        # A call that is refused must not leave a change undone.
+        is_reading = package in _READING or name or isinstance(function, type)
+        is_dropped = is_dropped or (loan.can_change and not is_reading)
+        for place in _targets(function, args, keywords):
+            if isinstance(self._memory.view(target := _only(values[place])), ARRAYS):
+                given[place], is_dropped = loan.lend_target(target, loan.is_traced), True
+        try:
+            result = self._run(
+                function, run, given, list(keywords), loan.is_traced, is_dropped, name, loan
+            )
+        except _ReadOnly:
+            return self._with_loan(function, args, keywords, True, name, Loan(self._machine, True))
+        except Untraceable:
+            raise
+        except Exception:
+            loan.settle(None)
+            raise
+        if type(result) is Unknown and _may_write(function, args, keywords):
+            result.fail()
+        return loan.settle(result)
+
+    def _run(
+        self,
+        function: Any,
+        run: Any,
+        given: list[Any],
+        names: list[str],
+        is_traced: bool,
+        is_dropped: bool,
+        name: str,
+        loan: Loan | None = None,
+    ) -> Any:
+        failures = self._machine.failures
+        if is_traced:
+            for value in given:
+                if type(value) is Unknown:
+                    return self.lost(value.refusal, name or function, is_dropped, is_new=False)
+        if is_traced or isinstance(getattr(function, "__self__", None), laws.Frozen):
+            version, given = self._version_of(function, given)
+            run = run if version is function else version
+        args, keywords = given, {}
+        if names:
+            args, keywords = (
+                given[: -len(names)],
+                dict(zip(names, given[-len(names) :], strict=True)),
+            )
+        is_watched = is_traced and failures.is_caught() and self._may_raise(function, args, name)
+        first = len(self._record)
+        if loan is not None and loan.has_arrays:
+            run = functools.partial(_noticing_writes, run, loan)
+        result = self.watched(name or function, run, args, keywords, is_dropped, is_traced)
+        if is_watched and failures.may_have_raised(first):
+            raise self._record.refuse(
+                f"{name or name_of(function)} inside `try`, where it may raise for some x",
+                TEST_FIRST,
+            )
+        if is_traced and (type(result) is bytes or (type(result) is str and "<traced" in result)):
+            return self._machine.text_of_x()
+        return result
+
+    def _may_raise(self, function: Any, args: list[Any], name: str) -> bool:
+        """Whether the real function may raise where its trace is undefined."""
+        machine = self._machine
+        if isinstance(function, np.ufunc) or _is_in(function, FOR_TRACED) or _is_law(function):
+            return False
+        own = (name or getattr(function, "__name__", "")).rpartition(".")[2]
+        masked = next(
+            (v for v in (getattr(function, "__self__", None), *args) if v is not None), None
+        )
+        if type(masked) is Masked and own in ("max", "min", "amax", "amin"):
+            machine.raise_if(
+                masked.count == 0, ValueError("zero-size array to reduction operation")
+            )
+            return False
+        if package_of(function) in ("operator", "pandas") or own in ("mean", "var", "std"):
+            return False
+        return not machine.failures.before_call(function, args)
+
+    def _version_of(self, function: Any, given: list[Any]) -> tuple[Any, list[Any]]:
+        """What to run on traced arguments, and those in the form that it takes."""
+        calls = self._machine.calls
+        if type(function) is np.ufunc and _NUMERIC.issuperset(map(type, given)):
+            return version_of(function) or function, given
+        if _is_in(function, FOR_TRACED):
+            return functools.partial(FOR_TRACED[function], calls), given
+        if (package := package_of(function)) == "pandas":
+            return functools.partial(table_call, self._record, function), given
+        if package in ("numpy", "scipy") or isinstance(function, np.ufunc):
+            if not _is_in(function, JOINING):
+                given = [calls.lifted(value) for value in given]
+            elif type(given[0]) in (list, tuple):
+                given = [[calls.lifted(part) for part in given[0]], *given[1:]]
+            function = version_of(function) or laws.version_of(function) or function
+        if (package == "operator" or isinstance(function, np.ufunc)) and any(
+            isinstance(value, Traced | Labelled) for value in given
+        ):
+            given = [Labelled.of(self._record, v) if is_table(v) else v for v in given]
+        return function, given
+
+    def watched(
+        self,
+        function: Any,
+        run: Any,
+        args: list[Any],
+        keywords: dict[str, Any],
+        is_dropped: bool,
+        is_traced: bool,
+    ) -> Any:
+        """A refusal on the way makes the result `Unknown`, even if the library swallows it."""
+        machine, record = self._machine, self._record
+        path, before, record.refusal = machine.path, record.refusal, None
+        try:
+            result = run(*args, **keywords)
+            refusal = record.refusal if result is not None or is_traced else None
+        except Untraceable as error:
+            if machine.path is not path or error is machine.interruption:
+                raise
+            refusal = error
+        except _ReadOnly:
+            raise
+        except Exception as error:
+            refusal = record.refusal
+            if refusal is None and is_traced and not self._is_genuine(function, args, error):
+                refusal = Untraceable(f"{_name(function)}, which fails on a traced value ({error})")
+                refusal.__cause__ = error
+            if refusal is None:
+                raise
+        finally:
+            record.refusal = before
+        if refusal is None:
+            if type(result) is np.ndarray:
+                return from_objects(record, result)
+            return Labelled.from_objects(record, result) if is_table(result) else result
+        if refusal.is_vague and package_of(function) != "operator":
+            refusal = Untraceable(_name(function), refusals.advice(_name(function)))
+        return self.lost(refusal, function, is_dropped)
+
+    def _is_genuine(self, function: Any, args: list[Any], error: Exception) -> bool:
+        """Whether numbers would raise this too, so that a handler may take it."""
+        if self._machine.place_of(error):
+            return True
+        if package_of(function) not in ("builtins", "operator"):
+            return False
+        is_plausible = not isinstance(error, TypeError | AttributeError) or any(
+            arg is None or type(arg) is str for arg in args
+        )
+        return is_plausible or not self._machine.failures.is_caught(type(error))
+
+    def lost(
+        self, refusal: Untraceable, function: Any, is_dropped: bool, is_new: bool = True
+    ) -> Unknown:
+        """The result can wait only if the call has no effect, and no handler hangs on it."""
+        self._machine.locate(refusal)
+        if not _is_output(function) and (
+            is_dropped or (is_new and self._machine.failures.is_caught())
+        ):
+            raise refusal
+        return Unknown(refusal)
+
+    def _note_state(self, function: Any, values: list[Any]) -> Untraceable | None:
+        """Claim what has a state that cannot be copied. Refuses random numbers."""
+        iteration = self._machine.iteration
+        for value in values:
+            if id(value) in self._seeded:
+                iteration.claim(value)
+        owner = getattr(function, "__self__", None)
+        if isinstance(owner, _RANDOM):
+            # A generator that the function itself has seeded gives the same numbers in each call.
+            if function.__name__ == "seed" and any(value is not None for value in values):
+                self._seeded[id(owner)] = owner
+                iteration.restart(owner)
+            if id(owner) not in self._seeded:
+                return Untraceable(f"random numbers ({_name(function)})", refusals.RANDOM)
+            iteration.claim(owner)
+        elif type(function) in (BuiltinFunctionType, MethodWrapperType) and _has_state(owner):
+            is_closing = function.__name__ == "__exit__" and isinstance(owner, io.IOBase)
+            if not is_closing:
+                iteration.claim(owner)
+        return None
+
+    def reach_of(self, code: FunctionType | type) -> Reach:
+        if code not in self._reaches:
+            roots = hooks_of(code) if isinstance(code, type) else [code]
+            self._reaches[code] = Reach(self._memory, roots)
+        return self._reaches[code]
+
+    def check_hooks(self, kind: type) -> None:
+        """A library runs the special methods of an object that it is given as they are."""
+        if (self._memory.slots or self._memory.shadows) and (
+            self.reach_of(kind).is_written
+            or any(key == id(parent) for key, _ in self._memory.slots for parent in kind.__mro__)
+        ):
+            raise self._record.refuse(
+                f"a library's code on a {kind.__name__}, whose methods read data that has changed",
+                "Keep that data in the object.",
+            )
+
+    def check_unfollowed(self, function: FunctionType) -> None:
+        machine = self._machine
+        is_branch = machine.path is not machine.root
+        if is_branch or self._memory.slots or self._memory.shadows:
+            reach = self.reach_of(function)
+            if reach.is_written or (is_branch and reach.may_write):
+                raise self._record.refuse(
+                    f"{function.__name__}, which cannot be followed, "
+                    + (
+                        "on data that has changed" if reach.is_written else "under a condition on x"
+                    ),
+                    "Write it without eval, exec, locals and query.",
+                )
+
+
+_FUNCTIONS = FunctionType, BuiltinFunctionType, MethodType, type, np.ufunc, functools.partial
+
+
+class _ReadOnly(Exception):
+    """The call wants to write to an array that it was lent."""
+
+
+def _noticing_writes(run: Callable[..., Any], loan: Loan, /, *args: Any, **keywords: Any) -> Any:
+    try:
+        return run(*args, **keywords)
+    except (ValueError, TypeError, RuntimeError) as error:
+        words = "read-only", "writeable", "writable"
+        if not loan.copies_arrays and any(word in str(error) for word in words):
+            raise _ReadOnly from error
+        raise
+
+
+def _changes_nothing(function: Any, values: list[Any], keywords: dict[str, Any]) -> bool:
+    if not _NUMERIC.issuperset(map(type, values)):
+        return False
+    if type(function) is np.ufunc:
+        return len(values) == function.nin
+    if type(function) is BuiltinFunctionType and function.__module__ in ("math", "_operator"):
+        return function is not operator.setitem and function is not operator.delitem
+    return len(values) == 1 + ("axis" in keywords) and _is_in(function, _OF_ONE)
+
+
+def _targets(function: Any, args: list[Any], keywords: dict[str, Any]) -> list[int]:
+    """Which of the arguments, with the keywords last, a function is known to write to."""
+    found = [len(args) + list(keywords).index("out")] if "out" in keywords else []
+    if type(function) is np.ufunc:
+        return found + list(range(function.nin, len(args)))
+    is_at = type(getattr(function, "__self__", None)) is np.ufunc and function.__name__ == "at"
+    return found + [0] * (bool(args) and (is_at or _is_in(function, _FILLING)))
+
+
+def _only(value: Any) -> Any:
+    return value[0] if type(value) is tuple and len(value) == 1 else value
+
+
+def _may_write(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:
+    """For a call that was refused before it could show that."""
+    try:
+        named = dict(zip(inspect.signature(function).parameters, args, strict=False))
+    except (TypeError, ValueError):
+        named = {}
+    named |= keywords
+    return any(named.get(name) is not None for name in ("out", "output")) or (
+        named.get("copy") is False
+    )
+
+
+def _has_state(owner: Any) -> bool:
+    """An object that compares by its value has none, and neither has a module or a function."""
+    is_fixed = owner is None or isinstance(owner, ModuleType | type | np.ufunc | np.generic)
+    return not is_fixed and declared(type(owner), "__hash__") in (object.__hash__, None)
+
+
+def _is_law(function: Any) -> bool:
+    kind = type(getattr(function, "__self__", function))
+    return kind.__module__.startswith("scipy.stats") or kind.__module__ == laws.__name__
+
+
+def _is_output(function: Any) -> bool:
+    if isinstance(function, str):
+        return False
+    owner = getattr(function, "__self__", None)
+    if is_for_output(function) or is_for_output(type(owner)):
+        return True
+    return (name := name_of(function)).endswith(_OUTPUT) or name.startswith("numpy.save")
+
+
+def _is_in(function: Any, functions: Any) -> bool:
+    return type(function).__hash__ is not None and function in functions
+
+
+def _name(function: Any) -> str:
+    return function if isinstance(function, str) else name_of(function)
+
+
+def _is_followed(value: Any) -> bool:
+    if not callable(value) or isinstance(value, type):
+        return False
+    if type(value) is functools.partial or type(value) is Method:
+        return True
+    inner = value.__func__ if type(value) is MethodType else value
+    if type(inner) is FunctionType:
+        return is_users_function(inner)
+    return (own := special(value, "__call__")) is not None and not is_installed(own)
