@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +46,13 @@ MESSAGES = {
 }
 
 
+_SHOWN = (
+    *("status", "message", "radius", "fun", "lower_bound", "gap", "x", "maxcv", "nit", "nfev"),
+    "seconds",
+)
+_INDENT = " " * 13
+
+
 class Record(dict[str, Any]):
     """One entry of a result's history: a dict whose keys are also attributes."""
 
@@ -73,8 +81,7 @@ class Result(OptimizeResult):
     history: list[Record]
 
     def __repr__(self) -> str:
-        shown = ("status", "fun", "lower_bound", "gap", "x", "maxcv", "nit", "nfev", "seconds")
-        return "\n".join(f"{key:>11}: {_brief(self[key])}" for key in shown if key in self)
+        return "\n".join(f"{key:>11}: {_brief(self[key])}" for key in _SHOWN if key in self)
 
 
 def blank_result(status: Status, seconds: float) -> Result:
@@ -88,5 +95,7 @@ def blank_result(status: Status, seconds: float) -> Result:
 
 def _brief(value: object) -> str:
     if isinstance(value, np.ndarray):
-        return np.array2string(value, precision=6, threshold=12, prefix=" " * 13)
+        return np.array2string(value, precision=6, threshold=12, prefix=_INDENT)
+    if isinstance(value, str):
+        return f"\n{_INDENT}".join(textwrap.wrap(value, 79 - len(_INDENT), break_on_hyphens=False))
     return f"{value:.8g}" if isinstance(value, float) else str(value)

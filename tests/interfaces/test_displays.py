@@ -1,6 +1,7 @@
 """Plots and the progress line."""
 
 import io
+import os
 import sys
 import threading
 
@@ -44,6 +45,58 @@ def test_bounds_end_at_the_result(ax, packing, sign):
     best, bound = cs.plot_bounds(packing, ax, maximize=sign < 0).lines
     assert best.get_xydata()[-1].tolist() == [packing.seconds, sign * packing.fun]
     assert bound.get_ydata()[-1] == sign * packing.lower_bound
+
+
+def course(*states):
+    history = [
+        {"seconds": seconds, "fun": fun, "lower_bound": bound}
+        for seconds, (fun, bound) in enumerate(states, 1)
+    ]
+    return {**history[-1], "history": history, "status": "optimal", "gap": 1e-4}
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        [(3, 2.9999)],
+        [(0, 0)],
+        [(3, -np.inf)],
+        [(np.inf, 3)],
+        [(1e9, -1e12), (5, 1), (3, 2.9999)],
+        [(1e9, -1e12), *[(1e-3, -1e-3)] * 3, (0, -1e-7)],
+    ],
+)
+def test_the_final_values_lie_well_within_a_narrow_view(ax, states):
+    cs.plot_bounds(course(*states), ax).figure.savefig(io.BytesIO(), format="svg")
+    ends = np.array([line.get_xydata()[-1] for line in ax.lines])
+    places = ax.transLimits.transform(ends[np.isfinite(ends[:, 1])])
+    assert ((places > 0.05) & (places < 0.95)).all()
+    assert 1e-3 < np.ptp(ax.get_ylim()) < 10
+
+
+def test_a_quick_solve_shows_its_values_in_words(ax):
+    cs.plot_bounds(course((3, 2.9999)), ax)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["best value 3", "lower bound 2.9999"]
+    assert "only its final values" in ax.texts[0].get_text()
+
+
+def test_a_second_search_does_not_take_the_bound_back(ax):
+    _, bound = cs.plot_bounds(course((3, 1), (3, 2.5), (3, 0), (3, 2.9)), ax).lines
+    assert bound.get_ydata().tolist() == [1, 2.5, 2.5, 2.9, 2.9]
+
+
+def test_a_printed_result_has_its_message_and_its_radius(packing, projection):
+    assert f"    message: {packing.message}\n     radius: {packing.radius:.8g}\n" in str(packing)
+    assert "radius" not in str(projection)
+
+
+@pytest.mark.parametrize(("columns", "kept"), [(80, 5), (55, 4), (40, 3), (30, 2), (15, 1)])
+def test_a_narrow_terminal_keeps_the_time(monkeypatch, capfd, columns, kept):
+    monkeypatch.setattr(os, "get_terminal_size", lambda _: os.terminal_size((columns, 24)))
+    cs.pack_circles([1, 1, 1], progress=True)
+    last = capfd.readouterr().err.split("\r")[-1].rstrip()
+    assert (len(last) < columns, last[-2:], len(last.split("  "))) == (True, " s", kept)
 
 
 def test_a_fit_is_drawn_finer_than_its_samples(ax):
@@ -103,7 +156,7 @@ def test_progress_ends_on_the_result_and_is_otherwise_silent(capsys):
     assert out == ""
     last = err.split("\r")[-1]
     assert last.startswith(f"best {result.fun:.7g}  bound {result.lower_bound:.7g}  gap")
-    assert f"nodes {result.nit:,}" in last
+    assert f"iterations {result.nit:,}" in last
 
 
 def test_a_broken_standard_error_does_not_cost_the_result(monkeypatch):

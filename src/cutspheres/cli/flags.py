@@ -32,7 +32,9 @@ SETTINGS = {
         f"absolute gap that counts as proven (default: {ATOL}, and less for a small objective)",
     ),
     "feastol": _flag(float, "TOL", f"largest violation allowed (default: {FEASTOL})"),
-    "maxiter": _flag(whole_number, "N", "stop after this many nodes or iterations"),
+    "maxiter": _flag(
+        whole_number, "N", "stop after this many iterations (in branch-and-cut, nodes)"
+    ),
     "maxfev": _flag(whole_number, "N", "most calls of declared oracles; formulas do not count"),
     "workers": _flag(whole_number, "N", "threads, or -1 for one per processor (default: 1)"),
     "seed": _flag(whole_number, "N", "seed of the random starts (default: a fixed one)"),

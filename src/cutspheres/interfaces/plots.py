@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _BLUE, _ORANGE, _INK = "#0072b2", "#d55e00", "#222222"
 _MOST_NUMBERED = 8
+# A value that lies this many times the final one away from it runs off the chart.
+_WILD = 100
 
 
 def plot_packing(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
@@ -51,15 +53,44 @@ def plot_bounds(
     seconds = _series(states, "seconds")
     best, bound = sign * _series(states, "fun"), sign * _series(states, "lower_bound")
     if np.isnan(best).all() and np.isnan(bound).all():
-        return _empty(ax, f"No value and no bound: {_status(result)}")
+        is_proven = result["status"] == "infeasible"
+        why = "Proven infeasible" if is_proven else f"No value and no bound: {_status(result)}"
+        return _empty(ax, why)
+    if np.isfinite(bound[-1]):
+        # A second search starts its bound afresh, but the first one's still holds.
+        bound = sign * np.minimum(np.fmax.accumulate(sign * bound), sign * bound[-1])
     ax.fill_between(seconds, bound, best, step="post", color=_BLUE, alpha=0.1, linewidth=0)
-    for values, color, label in ((best, _ORANGE, "best value"), (bound, _BLUE, f"{side} bound")):
-        ax.step(seconds, values, "o-", where="post", color=color, label=label, markevery=[-1])
+    end = 1.08 * seconds[-1] or 1.0
+    # The best value is drawn wider, so that it still shows where the bound meets it.
+    curves = (best, _ORANGE, "best value", 3), (bound, _BLUE, f"{side} bound", 1.5)
+    for values, color, name, width in curves:
+        label = f"{name} {values[-1]:.7g}" if np.isfinite(values[-1]) else f"no {name}"
+        style: dict[str, Any] = {"color": color, "linewidth": width, "markersize": 2 + 2.5 * width}
+        ax.step(seconds, values, "o-", where="post", label=label, markevery=[-1], **style)
+        if np.isfinite(values[-1]):
+            ax.hlines(values[-1], 0, end, color, "dotted", linewidth=0.6 * width, zorder=1)
+    if len({(state["fun"], state["lower_bound"]) for state in states}) == 1:
+        said = "The solve reported only its final values"
+        ax.text(0.5, 0.04, said, ha="center", color=_INK, size="small", transform=ax.transAxes)
     gap = f", gap {result['gap']:.2g}" if np.isfinite(result["gap"]) else ""
     ax.set(xlabel="seconds", ylabel="objective", title=f"{_status(result).capitalize()}{gap}")
-    ax.set_xlim(left=0)
+    ax.set(xlim=(0, end), ylim=_view(best, bound))
+    ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(useOffset=False)
     ax.legend(loc="best")
     return ax
+
+
+def _view(best: Floats, bound: Floats) -> tuple[float, float]:
+    """A range in which a closed gap looks closed, and wild first values do not flatten the rest."""
+    known = [values[np.isfinite(values)] for values in (best, bound)]
+    last = np.array([values[-1] for values in known if values.size])
+    every, size = np.concatenate(known), np.abs(last).max()
+    distances = np.abs(every - last[0])
+    reach = _WILD * (max(size, np.ptp(last)) if size > 1e-3 else np.median(distances) + size)
+    shown = np.append(every[distances <= reach] if reach else every, last)
+    margin = max(0.12 * np.ptp(shown), 0.01 * size if np.ptp(shown) < 1e-3 * size else 0.0) or 1.0
+    return shown.min() - margin, shown.max() + margin
 
 
 def plot_fit(
@@ -117,9 +148,15 @@ def plot_iterations(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
         return _empty(ax, f"No iterations: {_status(result)}")
     steps, marker = _series(records, "nit"), "." if len(records) < 60 else ""
     objective, level = _series(records, "objective"), _series(records, "level")
-    ax.plot(steps, objective, marker=marker, color=_ORANGE, linewidth=1, label="F, the objective")
-    ax.plot(steps, level, marker=marker, color=_BLUE, label="J, the level")
-    ax.locator_params(axis="x", integer=True)
+    # In a projection the two coincide, so the upper line leaves gaps.
+    wide = "o" if marker else ""
+    ax.plot(steps, objective, marker=wide, color=_ORANGE, linewidth=1, label="F, the objective")
+    ax.plot(steps, level, "--", marker=marker, color=_BLUE, label="J, the level")
+    bounds = np.nan_to_num(_series(records, "lower_bound"), nan=-1e300)
+    if (again := steps[1:][np.diff(bounds) < -1e-3 * np.abs(bounds[:-1])]).size:
+        across = ax.get_xaxis_transform()
+        ax.vlines(again - 0.5, 0, 1, "gray", "dotted", label="a second search", transform=across)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set(xlabel="iteration", ylabel="value at the iterate", title=_status(result).capitalize())
     ax.legend(loc="best")
     return ax
@@ -146,6 +183,7 @@ def plot_cuts(result: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     reach = 0.8 * np.ptp(points, axis=0).max() or 1.0
     xlim, ylim = ((at - reach, at + reach) for at in middle)
     ax.set(xlim=xlim, ylim=ylim, aspect="equal", xlabel="x[0]", ylabel="x[1]")
+    ax.set_title(_status(result).capitalize())
     ax.legend(loc="best", fontsize="small")
     return ax
 

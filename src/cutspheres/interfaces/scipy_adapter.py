@@ -102,7 +102,7 @@ def scipy_method(
     if is_scalar and result.x is not None:
         result.update(x=result.x[0])
     if disp:
-        print(result.message, result, sep="\n")
+        print(result)
     return result
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import sys
 import threading
 import time
@@ -54,16 +55,14 @@ class _Bar(tqdm):  # type: ignore[type-arg]
 
 class _Line:
     def __init__(self, settings: Settings) -> None:
-        self._unit = "nodes" if settings.method == "branch-and-cut" else "iterations"
         limit = settings.time_limit
-        self._limit = f"/{limit:.4g}" if limit is not None and math.isfinite(limit) else ""
+        self._limit = f"/{round(limit, 2):g}" if limit is not None and math.isfinite(limit) else ""
         self._record = Record(nit=0, seconds=0.0, fun=math.inf, lower_bound=-math.inf, gap=math.inf)
         self._observed = time.perf_counter()
         is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
         self._interval = _LIVE_INTERVAL if is_live else _LOG_INTERVAL
-        self._bar = _Bar(
-            desc=self._text(), bar_format="{desc}", file=sys.stderr, dynamic_ncols=True
-        )
+        # The text fits itself to the terminal, which tqdm would do by cutting off its end.
+        self._bar = _Bar(desc=self._text(), bar_format="{desc}", file=sys.stderr, ncols=1000)
 
     def observe(self, record: Record) -> None:
         self._record, self._observed = record, time.perf_counter()
@@ -80,11 +79,20 @@ class _Line:
     def _text(self) -> str:
         record = self._record
         seconds = record.seconds + time.perf_counter() - self._observed
-        return (
-            f"best {_number(record.fun, 7)}  bound {_number(record.lower_bound, 7)}  "
-            f"gap {_number(record.gap, 2)}  {self._unit} {record.nit:,}  "
-            f"{seconds:.1f}{self._limit} s"
-        )
+        best, bound = f"best {_number(record.fun, 7)}", f"bound {_number(record.lower_bound, 7)}"
+        gap, count = f"gap {_number(record.gap, 2)}", f"iterations {record.nit:,}"
+        clock, room = f"{seconds:.1f}{self._limit} s", _columns() - 1
+        # A narrow terminal loses whole fields, and the time last.
+        choices = [best, bound, gap, count], [best, bound, gap], [best, gap], [gap]
+        lines = ("  ".join([*fields, clock]) for fields in choices)
+        return next((line for line in lines if len(line) <= room), clock)
+
+
+def _columns() -> float:
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or math.inf
+    except (AttributeError, OSError, ValueError):
+        return math.inf
 
 
 def _number(value: float, digits: int) -> str:
