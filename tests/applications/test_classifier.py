@@ -15,6 +15,7 @@ import cutspheres as cs
 
 pytest.importorskip("sklearn")
 from sklearn.base import clone
+from sklearn.datasets import load_iris
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -183,3 +184,13 @@ def test_a_clone_shares_the_executor_and_the_callback():
         assert twin.get_params() == model.get_params()
         assert twin.max_loss is not model.max_loss
         assert twin.fit([[-2.0], [2.0]], [0, 1]).result_.success
+
+
+@pytest.mark.parametrize(
+    ("max_loss", "remedy"),
+    [(0.92, "class 2 is .* Lower max_loss"), (0.5, "class 0 is .* Raise max_norm")],
+)
+def test_a_class_that_is_never_predicted_gets_a_warning(max_loss, remedy):
+    with pytest.warns(UserWarning, match=remedy):
+        model = cs.NeymanPearsonClassifier(max_loss=max_loss).fit(*load_iris(return_X_y=True))
+    assert model.result_.success

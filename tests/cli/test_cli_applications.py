@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -70,6 +71,31 @@ def test_classify_a_libsvm_file(run, tmp_path):
     table = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
     assert float(table["loss"][0]) == pytest.approx(IRIS_OPTIMUM[0.3], rel=1e-4)
     assert [table[k][2] for k in "123"] == ["50/50", "42/50", "22/50"]
+
+
+@pytest.fixture
+def iris_csv(tmp_path):
+    iris = pytest.importorskip("sklearn.datasets").load_iris()
+    table = np.column_stack([iris.data, iris.target_names[iris.target]])
+    np.savetxt(tmp_path / "iris.csv", table, "%s", ",", header="a,b,c,d,species", comments="")
+
+
+def test_a_useless_classifier_comes_with_a_warning_and_a_remedy(run, iris_csv):
+    code, out, err = run("classify iris.csv")
+    assert (code, err.count("\n")) == (0, 1)
+    assert "3 classes from column 5, 'species'" in out
+    assert "warning: class 'virginica' is almost never predicted: 0 of its 50" in err
+    assert "Lower --max-loss" in err
+
+
+def test_the_examples_in_the_help_give_good_classifiers(run, iris_csv):
+    pattern = r"cutspheres (classify iris.*)"
+    lines = re.findall(pattern, run("--help")[1] + run("classify --help")[1])
+    assert len(lines) == 4
+    for line in lines:
+        _, out, err = run(f"{line} --json --maxiter 20")
+        report = json.loads(out)
+        assert (err, report["label_column"], min(report["accuracies"]) > 0.7) == ("", 5, True)
 
 
 def test_scaled_weights_apply_to_the_features_of_the_file(run, tmp_path):

@@ -314,6 +314,83 @@ def test_bad_radii_are_refused_with_their_place(saved, content, message):
         read_radii(saved(content), Reading())
 
 
+@pytest.mark.parametrize(
+    ("content", "column", "message"),
+    [
+        ("name,radius\nred,12 mm\nblue,2\ngreen,1\n", "2", "line 2, column 2: '12 mm' is not"),
+        ("name,radius\nred,twelve\nblue,2\ngreen,1\n", None, "line 2, column 2: 'twelve' is not"),
+        ("name;size\nred;twelve\nblue;2\ngreen;1\n", "2", "line 2, column 2: 'twelve' is not"),
+        ("name size\nred n/a\nblue 2\ngreen 1\n", "2", "line 2, column 2: 'n/a' is not"),
+        ("red,12 mm\nblue,2\ngreen,1\n", "2", "line 1, column 2: '12 mm' is not.*--header"),
+        ("#VALUE!\n2\n1\n", None, "line 1, column 1: '#VALUE!' is not"),
+        ("size\n\n~12\n2\n1\n", None, "line 3, column 1: '~12' is not"),
+        ("0\n2.5\n1.0\n", None, "line 1: '0' may be the numbers of the columns"),
+        ("0,1\nred,2.5\nblue,1.0\n", "2", "line 1: '0, 1' may be the numbers of the columns"),
+    ],
+)
+def test_a_doubtful_first_radius_is_refused(saved, content, column, message):
+    with pytest.raises(ValueError, match=message), warnings.catch_warnings(action="ignore"):
+        read_radii(saved(content), Reading(), column)
+
+
+def test_a_word_above_a_numbered_column_is_pointed_out(saved):
+    path = saved("red,twelve\nblue,2\ngreen,1\n")
+    with pytest.warns(UserWarning, match="line 1, column 2: taking 'twelve' as the heading"):
+        assert read_radii(path, Reading(), "2").tolist() == [2, 1]
+    assert read_radii(path, Reading(header=True), "2").tolist() == [2, 1]
+
+
+@pytest.mark.parametrize("title", ["Cables,export\n", "Cables, as measured\n", "Cables,all\n\n"])
+def test_a_title_as_wide_as_the_table_is_skipped(saved, title):
+    header = "name,radius\n" if "export" in title else "name,size\n"
+    with pytest.warns(UserWarning, match="skipped line 1 as a title"):
+        radii = read_radii(saved(f"{title}{header}a,1\nb,2\n"), Reading(header=True), "2")
+    assert radii.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (HEADER + "5 cm,3 cm,other\n" + BODY, "line 2, column 1: '5 cm' is not a number"),
+        (HEADER + "five,three,other\n" + BODY, "line 2, column 1: 'five' is not a number"),
+        ("5 cm,3 cm,other\n" + BODY, "line 1, column 1: '5 cm' is not a number"),
+        ("0,1,2\n" + BODY, "may be"),
+        ("0,1,2\n0.5,1,2\n1.5,3,1\n2.5,4,2\n3.5,1,1\n", "line 1: '0, 1, 2' may be the numbers"),
+        ("0,1,2,3\n5,1,2,3\n6,3,1,1\n2,4,2,3\n3,1,1,1\n", "line 1: '0, 1, 2, 3' may be"),
+        (",0,1\n0,5,1\n1,6,1\n2,7,0\n3,8,0\n", "line 1: '0, 1' may be the numbers"),
+    ],
+)
+def test_a_doubtful_first_sample_is_refused(saved, content, message):
+    with pytest.raises(ValueError, match=message):
+        read_samples(saved(content), Reading())
+
+
+@pytest.mark.parametrize("first", ["0,1,2", "1,2,3"])
+def test_column_numbers_among_whole_numbers_are_pointed_out(saved, first):
+    path = saved(f"{first}\n5,1,2\n6,3,3\n2,4,2\n3,1,3\n")
+    with pytest.warns(UserWarning, match="numbers of the columns, but is taken as data"):
+        assert len(read_samples(path, Reading()).labels) == 5
+    assert len(read_samples(path, Reading(header=False)).labels) == 5
+    assert len(read_samples(path, Reading(header=True)).labels) == 4
+
+
+def test_rows_that_only_resemble_a_doubtful_one_pass(saved):
+    assert len(read_samples(saved("0,1,a\n2.5,3,a\n4.5,1,b\n"), Reading()).labels) == 3
+    assert read_samples(saved("2theta,width,kind\n" + BODY), Reading()).names[0] == "2theta"
+
+
+@pytest.mark.parametrize("name", ["label", "Class", "true_labels", "y"])
+def test_a_feature_that_is_named_like_the_classes_is_pointed_out(saved, name):
+    path = saved(f"{name},a,b\n0,1,2\n0,2,1\n1,5,2\n1,6,1\n")
+    with pytest.warns(UserWarning, match="classes come from column 3, 'b'.*give --label 1"):
+        assert read_samples(path, Reading()).label_column == 3
+    assert read_samples(path, Reading(), name).label_source == f"column 1, '{name}'"
+
+
+def test_a_coordinate_named_y_is_a_plain_feature(saved):
+    assert read_samples(saved("x,y,kind\n" + BODY), Reading()).names == ["x", "y"]
+
+
 def test_written_text_stays_text_and_numbers_stay_exact(tmp_path):
     path = tmp_path / "out.csv"
     write_csv(path, ["=A1", "é"], [["@x", -0.1 - 0.2], ["a;+1", -1], ['a,"b"', "x-y"]])

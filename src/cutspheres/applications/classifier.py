@@ -119,6 +119,11 @@ class NeymanPearsonClassifier(Estimator):
     def fit(self, X: Any, y: Any) -> Self:
         """Find the best weights for the samples `X`, one per row, with the labels `y`.
 
+        Warns
+        -----
+        UserWarning
+            If at most a tenth of some class's samples are classified correctly.
+
         Raises
         ------
         ValueError
@@ -152,6 +157,8 @@ class NeymanPearsonClassifier(Estimator):
         self.losses_ = training.losses(result.x)
         if not result.success:
             warnings.warn(_unproven(result), ConvergenceWarning, stacklevel=2)
+        if neglect := training.neglect(result.x, "max_loss", "max_norm"):
+            warnings.warn(neglect, UserWarning, stacklevel=2)
         return self
 
     def decision_function(self, X: Any) -> Floats:

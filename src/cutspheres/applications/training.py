@@ -19,6 +19,8 @@ from cutspheres.runs.settings import Settings, positive
 
 # Second moments of the data, times squared weights, must stay far from overflow.
 _MAX_MAGNITUDE = 1e50
+# The share of a class's samples that are right.
+_ALMOST_NEVER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,30 @@ class Training:
         scores = self.features @ x.reshape(len(self.labels), -1).T
         predicted: NDArray[np.intp] = scores.argmax(axis=1)
         return predicted
+
+    def correct(self, x: Floats) -> NDArray[np.intp]:
+        """For each class, how many of its training samples the weights put in it."""
+        hits = self.classes[self.predictions(x) == self.classes]
+        return np.bincount(hits, minlength=len(self.labels))
+
+    def neglect(self, x: Floats, max_loss: str, max_norm: str) -> str | None:
+        """A warning if a class is almost never predicted, with these names for the settings."""
+        correct, sizes = self.correct(x), np.bincount(self.classes)
+        neglected = np.flatnonzero(correct <= _ALMOST_NEVER * sizes)
+        if not neglected.size:
+            return None
+        k = int(neglected[np.argmin((correct / sizes)[neglected])])
+        others = f", and so for {len(neglected) - 1} more" if len(neglected) > 1 else ""
+        remedy = f"Raise {max_norm}, or loosen the other classes' limits with {max_loss}"
+        if k != self.priority:
+            remedy = (
+                f"Lower {max_loss} well below its loss of {self.losses(x)[k]:.2g}, and raise "
+                f"{max_norm} from {self.max_norm:g} so that the limit can be met"
+            )
+        return (
+            f"class {self.labels.tolist()[k]!r} is almost never predicted: {correct[k]} of its "
+            f"{sizes[k]} training samples are right{others}. {remedy}."
+        )
 
     def impossible_limits(self) -> str:
         """What to tell a user whose limits are proven infeasible."""

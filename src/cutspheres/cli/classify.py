@@ -38,6 +38,8 @@ def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
     fit = None if result.x is None else _Fit(samples, training, result.x, factor, shift)
     if result.status == Status.INFEASIBLE:
         result.message = f"{training.impossible_limits().capitalize()}."
+    elif fit is not None and (neglect := training.neglect(fit.x, "--max-loss", "--max-norm")):
+        complain(f"warning: {neglect}")
 
     def save() -> None:
         for name, path in outputs.items():
@@ -55,6 +57,7 @@ def run(arguments: argparse.Namespace, settings: SettingsDict) -> Report:
         details={
             "classes": training.labels,
             "priority_class": training.labels[training.priority],
+            "label_column": samples.label_column,
             "features": samples.names,
             "samples": np.bincount(training.classes),
             **(fit.details() if fit else dict.fromkeys(_Fit.FIELDS)),
@@ -82,9 +85,7 @@ class _Fit:
         return coefficients, intercepts - coefficients @ self.shift
 
     def details(self) -> dict[str, Any]:
-        classes = self.training.classes
-        hits = classes[self.training.predictions(self.x) == classes]
-        correct = np.bincount(hits, minlength=len(self.training.labels))
+        classes, correct = self.training.classes, self.training.correct(self.x)
         values = (self.training.losses(self.x), correct, correct / np.bincount(classes))
         return dict(zip(self.FIELDS, (*values, *self.weights()), strict=True))
 
@@ -164,4 +165,6 @@ def _limit(word: str) -> float:
 def _overview(samples: Samples, training: Training) -> str:
     count, width = samples.features.shape
     features = "1 feature" if width == 1 else f"{width} features"
-    return f"{count:,} samples, {features}, {len(training.labels)} classes"
+    return (
+        f"{count:,} samples, {features}, {len(training.labels)} classes from {samples.label_source}"
+    )

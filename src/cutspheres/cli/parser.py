@@ -17,7 +17,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _EPILOG = """\
 examples:
   cutspheres pack 1 1 1 1 --plot packing.png
-  cutspheres classify iris.csv --time-limit 10
+  cutspheres classify iris.csv --max-norm 2 --max-loss 0.3
   cutspheres solve model.nl --json
   cutspheres model -AMPL time_limit=60      as AMPL and Pyomo call a solver
 
@@ -88,9 +88,9 @@ def _add_classify(subparsers: Subparsers) -> None:
         "classify",
         summary="fit a Neyman-Pearson classifier to the samples in a file",
         examples=[
-            "cutspheres classify iris.scale",
+            "cutspheres classify iris.csv --max-norm 2 --max-loss 0.3 --weights w.csv",
+            "cutspheres classify iris.csv --max-norm 3 --max-loss 0.3 --max-loss virginica=0.2",
             "cutspheres classify iris.csv --label species --scale --priority-class virginica",
-            "cutspheres classify iris.csv --max-loss 0.95 --max-loss virginica=0.8 --weights w.csv",
         ],
         plot="the loss and its bound over time, or the paper's loss and level by iteration",
     )

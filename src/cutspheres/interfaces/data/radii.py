@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cutspheres.interfaces.data.cells import NO_DELIMITER, find_delimiter
+from cutspheres.interfaces.data.cells import NO_DELIMITER, Row, find_delimiter
+from cutspheres.interfaces.data.headers import RADIUS, check_header
 from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
 from cutspheres.interfaces.data.table import Reading, Table, parse_table
 from cutspheres.interfaces.data.text import naming, note, place, quoted, read_text
 from cutspheres.model.arrays import Floats
-
-_RADIUS = re.compile(r"r|radi(us|i)(\W.*|_.*)?", re.IGNORECASE)
 
 
 def read_radii(path: Path, reading: Reading, column: str | None = None) -> Floats:
@@ -24,12 +23,16 @@ def read_radii(path: Path, reading: Reading, column: str | None = None) -> Float
             table = parse_table(_trimmed(text), NO_DELIMITER, reading.header)
         else:
             table = parse_table(text, find_delimiter(text), reading.header)
+        if reading.header is None:
+            check_header(table.header, table.rows)
         if column is None and table.header is None and len(table.rows) == 1:
             line, cells = table.rows[0]
             places = [place(line, j + 1) for j in range(len(cells))]
             radii = parse_numbers(cells, places.__getitem__, reading.decimal)
         else:
             index = _default_column(table) if column is None else table.find(column, "--column")
+            if table.header and reading.header is None and (column or "").isdecimal():
+                _note_heading(table.header, index)
             places = [place(row.line, index + 1) for row in table.rows]
             radii = table.numbers([index], reading.decimal).ravel()
         for i in np.flatnonzero(radii <= 0):
@@ -56,7 +59,7 @@ def _is_one_column(text: str, reading: Reading, column: str | None) -> bool:
         return True
     if reading.decimal == "." or column is not None or any("." in cell for cell in numerals):
         return False
-    if start and _RADIUS.fullmatch(name := cells[start - 1][1]) and "," not in name:
+    if start and RADIUS.fullmatch(name := cells[start - 1][1]) and "," not in name:
         return True
     if start and cells[start - 1][1].count(",") == 1:
         return False
@@ -66,9 +69,16 @@ def _is_one_column(text: str, reading: Reading, column: str | None) -> bool:
     )
 
 
+def _note_heading(header: Row, index: int) -> None:
+    """A column that is chosen by its number may have a word for its first radius."""
+    if not any(map(RADIUS.fullmatch, header.cells)):
+        name = quoted(header.cells[index])
+        note(f"{place(header.line, index + 1)}: taking {name} as the heading of the radii")
+
+
 def _default_column(table: Table) -> int:
     names = table.header.cells if table.header else []
-    found = [j for j, name in enumerate(names) if _RADIUS.fullmatch(name)]
+    found = [j for j, name in enumerate(names) if RADIUS.fullmatch(name)]
     if table.width == 1:
         if names and not found:
             note(f"taking {quoted(names[0])} as the heading of the radii")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutspheres.interfaces.data.cells import SAMPLE, find_delimiter
+from cutspheres.interfaces.data.headers import check_header, note_other_classes
 from cutspheres.interfaces.data.labels import parse_labels
 from cutspheres.interfaces.data.libsvm import is_libsvm, parse_libsvm
 from cutspheres.interfaces.data.numerals import is_numeral
@@ -26,6 +27,10 @@ class Samples(NamedTuple):
     """Where each sample stands in the file."""
     names: list[str]
     """Of the features."""
+    label_column: int
+    """Counted from 1."""
+    label_source: str
+    """The same in words."""
 
 
 def read_samples(
@@ -41,7 +46,7 @@ def read_samples(
             raise ValueError("--label, --ignore and --header are for tables, not LIBSVM files")
         features, labels, lines, first = parse_libsvm(text, reading.decimal)
         names = [f"feature {first + j}" for j in range(features.shape[1])]
-        return Samples(features, labels, lines, names)
+        return Samples(features, labels, lines, names, 1, "the first word of each line")
 
 
 def _from_table(
@@ -60,13 +65,18 @@ def _from_table(
     cells = [row.cells[target] for row in table.rows]
     if reading.header is None:
         _check_first_row(table, target, cells)
+        check_header(table.header, table.rows)
+    if table.header:
+        note_other_classes(table.header, table.rows, columns, target)
     features = table.numbers(columns, reading.decimal)
     labels = parse_labels(cells, lambda i: place(table.rows[i].line, target + 1))
     if min(features.shape) > 1 and len(features) >= 10 and (np.diff(features[:, 0]) == 1).all():
         first = columns[0] + 1
         note(f"column {first} counts the rows, but is used as a feature; --ignore {first} drops it")
     lines = [row.line for row in table.rows]
-    return Samples(features, labels, lines, [table.name(j) for j in columns])
+    name = table.header.cells[target] if table.header else ""
+    source = f"column {target + 1}" + (f", {quoted(name)}" if name else "")
+    return Samples(features, labels, lines, [table.name(j) for j in columns], target + 1, source)
 
 
 def _check_columns(table: Table, columns: Sequence[int]) -> None:

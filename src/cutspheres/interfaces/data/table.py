@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cutspheres.interfaces.data.cells import SAMPLE, Row, split_rows
+from cutspheres.interfaces.data.headers import RADIUS, is_spoilt_data
 from cutspheres.interfaces.data.numerals import is_numeral, parse_numbers
 from cutspheres.interfaces.data.text import note_title, place, quoted
 from cutspheres.model.arrays import Floats
@@ -72,7 +73,7 @@ def parse_table(text: str, delimiter: str, has_header: bool | None) -> Table:
     shape = _usual_shape(rows[:SAMPLE])
     above = list(itertools.takewhile(lambda row: _shape(row) != shape, rows))
     seen = {cell for row in rows[:SAMPLE] if _shape(row) == shape for cell in row.cells}
-    header = _header(rows[: len(above) + 1], len(shape), seen, has_header)
+    header = _header(rows[: len(above) + 1], shape, seen, has_header, delimiter, text)
     if header is None:
         title = list(itertools.takewhile(lambda row: _is_title(row, delimiter), above))
         if title and delimiter != " " and has_header is None:
@@ -101,19 +102,45 @@ def _usual_shape(rows: Sequence[Row]) -> tuple[bool, ...]:
     return max(counts, key=lambda shape: (counts[shape], len(shape), sum(shape)))
 
 
-def _header(rows: Sequence[Row], width: int, seen: set[str], has_header: bool | None) -> Row | None:
+def _header(
+    rows: Sequence[Row],
+    shape: Sequence[bool],
+    seen: set[str],
+    has_header: bool | None,
+    delimiter: str,
+    text: str,
+) -> Row | None:
     """The header among `rows`, of which the last is the first that looks like data."""
     if has_header is False:
         return None
     # Data frames leave the name of their index column empty.
-    full = [row for row in rows if len(row.cells) == width and all(row.cells[1:])]
+    full = [row for row in rows if len(row.cells) == len(shape) and all(row.cells[1:])]
     worded = [row for row in full if not any(_shape(row))]
     if not worded:
         return full[0] if has_header and full else None
-    if width == 1:
-        return worded[0] if len(worded) == 1 else _last_name(worded)
+    worded = [row for row in worded if not is_spoilt_data(row, shape)] or worded[:1]
+    if len(shape) == 1:
+        return _last_name(worded)
     # A row that shares a cell with the data, such as a label, is more likely damaged data.
-    return ([row for row in worded if seen.isdisjoint(row.cells)] or worded[:1])[-1]
+    header, *later = [row for row in worded if seen.isdisjoint(row.cells)] or worded[:1]
+    for row in later:
+        if _stands_above(header, row, text, delimiter):
+            header = row
+    return header
+
+
+def _stands_above(upper: Row, lower: Row, text: str, delimiter: str) -> bool:
+    """Whether the upper of two full rows of words is a title. If not, the lower is bad data."""
+    upper_names, lower_names = (any(map(RADIUS.fullmatch, row.cells)) for row in (upper, lower))
+    if upper_names != lower_names:
+        return lower_names
+    is_apart = lower.line > upper.line + 1
+    return is_apart or delimiter == " " or _is_prose(upper, lower, text, delimiter)
+
+
+def _is_prose(title: Row, below: Row, text: str, delimiter: str) -> bool:
+    lines, gap = text.split("\n", below.line), f"{delimiter} "
+    return gap in lines[title.line - 1] and gap not in lines[below.line - 1]
 
 
 def _last_name(rows: Sequence[Row]) -> Row:
@@ -132,9 +159,7 @@ def _is_title(row: Row, delimiter: str) -> bool:
 
 def _check_not_header(title: Row, first: Row, text: str, delimiter: str) -> None:
     """A header that does not fit the rows means lost cells, or decimal commas that split some."""
-    lines = text.split("\n", first.line)
-    gap = f"{delimiter} "
-    is_prose = gap in lines[title.line - 1] and gap not in lines[first.line - 1]
+    is_prose = _is_prose(title, first, text, delimiter)
     if len(title.cells) > 1 and first.line == title.line + 1 and not is_prose:
         names = sum(map(bool, title.cells))
         raise ValueError(
