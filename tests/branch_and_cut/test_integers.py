@@ -99,6 +99,15 @@ def test_conditions_and_floor_work_on_integers():
     assert_agrees(cs.minimize(objective, [(0, 99), (0, 5)], integrality=True), optimum)
 
 
+def test_a_descent_to_the_edge_of_a_jump_keeps_its_integers():
+    def objective(x):
+        return (x[0] - 2.4) ** 2 + x[1] ** 2 + (0 if x[0] * x[1] > 3.1 else 5)
+
+    result = cs.minimize(objective, [(0, 9), (0, 4)], integrality=[True, False])
+    assert_agrees(result, 0.36 + (3.1 / 3) ** 2, [True, False])
+    assert result.fun == pytest.approx(0.36 + (3.1 / 3) ** 2, rel=1e-7)
+
+
 def test_an_oracle_is_called_between_whole_numbers():
     seen = []
 

@@ -15,6 +15,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Evaluator, Tape
 from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides, step_units
 from cutspheres.model.arrays import Floats
+from cutspheres.model.integers import held_box, rounded
 from cutspheres.model.subprograms import Indices
 from cutspheres.model.unfolding import extended, unfolded
 from cutspheres.runs.state import Run
@@ -30,8 +31,8 @@ _NEAR, _MARGIN = 1e-5, 1e-10
 
 
 class Pieces:
-    def __init__(self, run: Run, evaluator: Evaluator, lower: Floats, upper: Floats) -> None:
-        self._run, self._evaluator, self._box = run, evaluator, (lower, upper)
+    def __init__(self, run: Run, evaluator: Evaluator) -> None:
+        self._run, self._evaluator, self._box = run, evaluator, run.problem.box
         program, place = unfolded(run.functions.program)
         jumps = np.flatnonzero(program.op >= Op.STEP.value)
         is_pair = (program.op == Op.MAX.value) & (np.diff(program.start) == 2)
@@ -68,11 +69,11 @@ class Pieces:
         """A feasible point, in the piece of `start` or in one that is reached from there."""
         if not self._is_usable:
             return None
-        best, settings = (
-            self._across(self._assessed(np.clip(start, *self._box))),
-            self._run.settings,
-        )
-        for _ in range(_ROUNDS if len(start) <= _MOST_VARIABLES else 0):
+        problem, settings = self._run.problem, self._run.settings
+        start = rounded(problem, start)
+        lower, upper = self._box = held_box(problem, start, *problem.box)
+        best = self._across(self._assessed(start))
+        for _ in range(_ROUNDS if len(start) <= _MOST_VARIABLES and (lower < upper).any() else 0):
             found = self._across(self._assessed(self._within(best.x)))
             gain = best.fun - found.fun if best.violation <= settings.feastol else math.inf
             if self._rank(found) >= self._rank(best):

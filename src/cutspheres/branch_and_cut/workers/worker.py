@@ -99,12 +99,8 @@ class Worker:
         self._local = LocalSolver(run, self.evaluator, lower, upper)
         self._completion: Completion | None = None
         if problem.integers and self.root is not None:
-            self._completion = Completion(
-                run,
-                self._local,
-                (tape, Tape(run.functions.program, run.clock, compiled)),
-                self.root,
-            )
+            tapes = tape, Tape(run.functions.program, run.clock, compiled)
+            self._completion = Completion(run, self._local, tapes, self.root)
             cost = expected_work(problem.size, len(problem.constraints))
             self.search.next_local_solve, self.search.next_completion = 3 * cost, cost / 5
             if (tied := epigraph_of(problem)) is not None:
@@ -115,7 +111,7 @@ class Worker:
         self._pieces: Pieces | None = None
         if run.jumps is not None:
             self.search.expect_jumps(*edges_of(outline.program))
-            self._pieces = Pieces(run, self.evaluator, *problem.box)
+            self._pieces = Pieces(run, self.evaluator)
         self._fitter, self._first_guesses = None, 1
         if len(outline.fits) == 1:
             self._fitter = Fitter(outline.fits[0], problem.box, rng, run.clock)
@@ -171,7 +167,7 @@ class Worker:
     def settle(self, relaxed: Floats) -> None:
         run = self._run
         if self._pieces is None and has_kinks(run.functions.program):
-            self._pieces = Pieces(run, self.evaluator, *run.problem.box)
+            self._pieces = Pieces(run, self.evaluator)
         pieces = self._pieces
         is_due = pieces is not None and pieces.work < self.search.work + _FIRST_SETTLING
         if pieces is not None and is_due and (point := pieces.solve(relaxed)) is not None:
@@ -205,14 +201,8 @@ class Worker:
 
     @property
     def _all_work(self) -> float:
-        parts = (
-            self.search,
-            self._local,
-            self._scouting,
-            self._fitter,
-            self._pieces,
-            self._completion,
-        )
+        optional = self._fitter, self._pieces, self._completion
+        parts = self.search, self._local, self._scouting, *optional
         return sum(part.work for part in parts if part is not None)
 
     def _first_start(self) -> Floats:
