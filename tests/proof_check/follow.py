@@ -12,7 +12,7 @@ from cutspheres._core.search import Box, Search, Witness
 from cutspheres._core.tape import Clock, Dependencies, Tape
 from cutspheres.branch_and_cut.free_variables.growth import bound_variables
 from cutspheres.branch_and_cut.rewriting.edges import edges_of
-from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
+from cutspheres.branch_and_cut.rewriting.integers.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.outline import drafts, outline
 from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.model.evaluation import Functions

@@ -15,18 +15,18 @@ from cutspheres._core.algebra import solve_for
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.search import Side
 from cutspheres._core.tape import Clock
-from cutspheres.branch_and_cut.rewriting.binaries import simplified_binaries
 from cutspheres.branch_and_cut.rewriting.centring import recentred
 from cutspheres.branch_and_cut.rewriting.cones import cones_as_norms
 from cutspheres.branch_and_cut.rewriting.curves import CurveFinder
 from cutspheres.branch_and_cut.rewriting.distances import as_relations
 from cutspheres.branch_and_cut.rewriting.domain_rows import domains
-from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.folding import fold
 from cutspheres.branch_and_cut.rewriting.implied_rows import implied_rows
-from cutspheres.branch_and_cut.rewriting.lattices import Lattice, lattice_of
+from cutspheres.branch_and_cut.rewriting.integers.binaries import simplified_binaries
+from cutspheres.branch_and_cut.rewriting.integers.epigraphs import epigraph_of
+from cutspheres.branch_and_cut.rewriting.integers.lattices import Lattice, lattice_of
+from cutspheres.branch_and_cut.rewriting.integers.monomials import convex_monomials
 from cutspheres.branch_and_cut.rewriting.loosening import loosened
-from cutspheres.branch_and_cut.rewriting.monomials import convex_monomials
 from cutspheres.branch_and_cut.rewriting.squares import Squarer
 from cutspheres.branch_and_cut.sums.finder import PlacedFit, Sums, find_sums
 from cutspheres.model.arrays import Floats

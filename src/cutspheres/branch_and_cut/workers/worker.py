@@ -20,8 +20,8 @@ from cutspheres.branch_and_cut.local_solves.snapping import has_sharp_kinks, sna
 from cutspheres.branch_and_cut.local_solves.solver import LocalSolver
 from cutspheres.branch_and_cut.local_solves.starts import Starts
 from cutspheres.branch_and_cut.rewriting.edges import edges_of
-from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.folding import MOST_DENSE
+from cutspheres.branch_and_cut.rewriting.integers.epigraphs import epigraph_of
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats

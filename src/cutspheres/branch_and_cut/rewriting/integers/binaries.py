@@ -6,7 +6,7 @@ import functools
 from collections.abc import Sequence
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.branch_and_cut.rewriting.rebuilding import rebuilt
+from cutspheres.branch_and_cut.rewriting.integers.rebuilding import rebuilt
 from cutspheres.model.graph import Affine, Graph, Node
 from cutspheres.model.problem import Problem
 

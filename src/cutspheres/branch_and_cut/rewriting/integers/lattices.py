@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.branch_and_cut.rewriting.epigraphs import epigraph_of
+from cutspheres.branch_and_cut.rewriting.integers.epigraphs import epigraph_of
 from cutspheres.model.graph import JUMPS, Affine, Graph
 from cutspheres.model.problem import Problem
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.branch_and_cut.rewriting.rebuilding import rebuilt
+from cutspheres.branch_and_cut.rewriting.integers.rebuilding import rebuilt
 from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Affine, Graph, Node
 
