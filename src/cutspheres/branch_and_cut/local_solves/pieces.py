@@ -130,7 +130,8 @@ class Pieces:
     def _past_edges(self, t: Floats) -> Floats:
         """How far each argument lies beyond its nearest edge."""
         shifted = t - 0.5 * (self._op == Op.ROUND.value)
-        return np.where(self._counts, shifted - np.round(shifted / self._unit) * self._unit, t)
+        with np.errstate(invalid="ignore"):
+            return np.where(self._counts, shifted - np.round(shifted / self._unit) * self._unit, t)
 
     def _freeze(self, levels: Floats) -> None:
         """Make each switch what it is at its level: a constant, or a multiple of an argument."""

@@ -1,0 +1,201 @@
+"""The methods of a traced series or table that compute, with the meaning that pandas gives them."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Groups
+
+if TYPE_CHECKING:
+    from cutspheres.modelling.following.versions.labelled import Labelled
+
+_OPERATORS = {
+    **{
+        name: getattr(operator, name)
+        for name in ("add", "sub", "mul", "truediv", "pow", "floordiv", "mod")
+    },
+    **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
+    **{
+        "subtract": operator.sub,
+        "multiply": operator.mul,
+        "div": operator.truediv,
+        "divide": operator.truediv,
+    },
+}
+RUNNING = {
+    "cumsum": (np.add, 0.0),
+    "cumprod": (np.multiply, 1.0),
+    "cummax": (np.maximum, -np.inf),
+    "cummin": (np.minimum, np.inf),
+}
+AXES = {"index": 0, "rows": 0, "columns": 1}
+
+
+def _reduced(
+    name: str,
+    table: Labelled,
+    axis: Any = 0,
+    skipna: bool = True,
+    numeric_only: bool = False,
+    **details: Any,
+) -> Any:
+    axis = AXES.get(axis, axis) if table.ndim == 2 else None
+    details = {"ddof": 1, **details} if name in ("var", "std") else details
+    found = REDUCTIONS[name][not skipna](table.values, axis=axis, **details)
+    return found if axis is None else table.as_series(found, table.coded.axes[1 - axis])
+
+
+def _running(ufunc: Any, neutral: float, table: Labelled, axis: Any = 0) -> Any:
+    is_missing = np.isnan(values := table.values)
+    found = ufunc.accumulate(np.where(is_missing, neutral, values), axis=AXES.get(axis, axis) or 0)
+    return table.with_values(found.or_nan(is_missing, np.where(is_missing, 0.0, values)))
+
+
+def _operated(name: str, table: Labelled, other: Any, axis: Any = 1, fill_value: Any = None) -> Any:
+    template, arrays = table.aligned_arrays(
+        (table, other) if name in _OPERATORS else (other, table), axis
+    )
+    if fill_value is not None:
+        gaps = [np.isnan(array) for array in arrays]
+        arrays = [np.where(gaps[k] & ~gaps[1 - k], fill_value, arrays[k]) for k in (0, 1)]
+    operation = _OPERATORS[name if name in _OPERATORS else name[1:]]
+    return template.with_values(operation(*map(table.as_traced, arrays)))
+
+
+def _abs(table: Labelled) -> Any:
+    return np.abs(table)
+
+
+def _astype(table: Labelled, dtype: Any) -> Any:
+    return table.with_values(table.values.astype(dtype))
+
+
+def _round(table: Labelled, decimals: int = 0) -> Any:
+    return table.with_values(np.round(table.values, decimals))
+
+
+def _clip(table: Labelled, lower: Any = None, upper: Any = None) -> Any:
+    """A limit that is NaN is no limit."""
+    template, (found, *limits) = table.aligned_arrays((table, lower, upper))
+    for bound, limit in zip((np.maximum, np.minimum), limits, strict=True):
+        if limit is not None:
+            found = np.where(np.isnan(limit), found, bound(found, limit))
+    return template.with_values(found)
+
+
+def _where(table: Labelled, cond: Any, other: Any = np.nan) -> Any:
+    template, (values, condition, other) = table.aligned_arrays((table, cond, other), axis=0)
+    return template.with_values(np.where(condition, values, other))
+
+
+def _mask(table: Labelled, cond: Any, other: Any = np.nan) -> Any:
+    return table.where(~cond, other)
+
+
+def _isna(table: Labelled) -> Any:
+    return np.isnan(table)
+
+
+def _notna(table: Labelled) -> Any:
+    return ~np.isnan(table)
+
+
+def _fillna(table: Labelled, value: Any) -> Any:
+    return table.mask(table.isna(), value)
+
+
+def _dropna(table: Labelled) -> Any:
+    is_missing = np.isnan(table.values)
+    return table[~(is_missing.any(axis=1) if table.ndim == 2 else is_missing)]
+
+
+def _diff(table: Labelled, periods: int = 1) -> Any:
+    return table - table.shift(periods)
+
+
+def _pct_change(table: Labelled, periods: int = 1, fill_method: None = None) -> Any:
+    return table / table.shift(periods) - 1
+
+
+def _quantile(table: Labelled, q: float = 0.5) -> Any:
+    found = np.nanquantile(table.values, q, axis=0)
+    return found if table.ndim == 1 else table.as_series(found, table.columns)
+
+
+def _cov(table: Labelled, other: Any = None) -> Any:
+    return _moments(table, np.cov, other)
+
+
+def _corr(table: Labelled, other: Any = None) -> Any:
+    return _moments(table, np.corrcoef, other)
+
+
+def _moments(table: Labelled, function: Any, other: Any) -> Any:
+    if other is None:
+        return table.as_frame(function(table.values.T), table.columns)
+    rows = np.stack(table.aligned_arrays((table, other))[1])
+    return function(rows[:, ~np.isnan(rows).any(axis=0)])[0, 1]
+
+
+def _map(table: Labelled, function: Callable[..., Any]) -> Any:
+    found = np.stack([table.as_traced([function(value)])[0] for value in table.values.reshape(-1)])
+    return table.with_values(found.reshape(table.shape))
+
+
+def _apply(
+    table: Labelled, function: Callable[..., Any], axis: Any = 0, args: tuple[Any, ...] = ()
+) -> Any:
+    if isinstance(function, np.ufunc):
+        return function(table)
+    if table.ndim == 1:
+        return table.map(lambda value: function(value, *args))
+    labels, parts = zip(*(table.iterrows() if AXES.get(axis, axis) else table.items()), strict=True)
+    return table.as_series(table.as_traced([function(part, *args) for part in parts]), list(labels))
+
+
+def _rolling(table: Labelled, window: int) -> Any:
+    return Groups(
+        table,
+        [np.arange(k - window + 1, k + 1) if k >= window - 1 else None for k in range(len(table))],
+        table.index,
+        False,
+    )
+
+
+def _groupby(table: Labelled, by: Any) -> Any:
+    groups = table.coded.groupby(by).indices
+    rest = table.drop(columns=by) if isinstance(by, str) and table.ndim == 2 else table
+    return Groups(table.of(table.record, rest), list(groups.values()), list(groups), True)
+
+
+METHODS: dict[str, Callable[..., Any]] = {
+    **{name: functools.partial(_reduced, name) for name in REDUCTIONS},
+    **{name: functools.partial(_running, *rule) for name, rule in RUNNING.items()},
+    **{name: functools.partial(_operated, name) for name in _OPERATORS},
+    **{f"r{name}": functools.partial(_operated, f"r{name}") for name in _OPERATORS},
+    "abs": _abs,
+    "astype": _astype,
+    "round": _round,
+    "clip": _clip,
+    "where": _where,
+    "mask": _mask,
+    "isna": _isna,
+    "notna": _notna,
+    "fillna": _fillna,
+    "dropna": _dropna,
+    "diff": _diff,
+    "pct_change": _pct_change,
+    "quantile": _quantile,
+    "cov": _cov,
+    "corr": _corr,
+    "map": _map,
+    "apply": _apply,
+    "rolling": _rolling,
+    "groupby": _groupby,
+}
+"""Each takes the table first."""
