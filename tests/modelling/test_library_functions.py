@@ -54,6 +54,7 @@ NUMPY = {
         POINTS[:, 0] @ [1, 2] + POINTS.T[x > 0].sum(),
     ],
     "masked means": lambda x: [x[x > 0].mean(), x[x > 0].max(), np.var(x[x > -1])],
+    "masked methods": lambda x: x[x > 0].copy().clip(1, 2).round(1).sum() + x[x > 0].ndim,
     "masked write": _masked_write,
     "counts": lambda x: [
         np.count_nonzero(x),

@@ -232,6 +232,18 @@ BRANCHING_UNARY = {
         "o35 o29 {0} n0 o2 {0} o43 {0} n7e9",
         ENDS,
     ),
+    "compared logarithm": Operation(
+        lambda t: arb(_is_above(t) and _is_above(1 - t)),
+        [lambda t: 1.0 * (np.log(t) < 0) * (t > 0), lambda t: 1.0 * ((t > 0) & (np.sqrt(t) < 1))],
+        None,
+        ENDS,
+    ),
+    "root or seven": Operation(
+        lambda t: power(t, 0.5) if _is_above(t, False) else arb(7),
+        [lambda t: 7.0 if np.isnan(root := np.sqrt(t)) else root],
+        None,
+        ENDS,
+    ),
     "guarded sinc": Operation(
         arb.sinc,
         [lambda t: np.sin(t) / t if t != 0 else 1.0, lambda t: np.sin(t) / t if t else 1.0],

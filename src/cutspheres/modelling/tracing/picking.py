@@ -75,6 +75,10 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
             return functools.partial(reduce, ddof=1) if name in ("var", "std") else reduce
         if name in (*_REDUCTIONS, "dot", "abs", "astype", "size", "shape"):
             return getattr(self, name)
+        if name == "ndim":
+            return self.values.ndim
+        if name == "round" or (name in ("clip", "copy") and not self._is_series):
+            return functools.partial(getattr(np, name), self)
         if self._is_series and name in ("values", "to_numpy"):
             array = Masked(self.values, self.mask)
             return array if name == "values" else lambda: array
