@@ -7,10 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.tracing import conditions, refusals, tensor_products
-from cutspheres.modelling.tracing.compounds import COMPOUNDS
+from cutspheres.modelling.tracing import conditions, refusals
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.functions import FUNCTIONS, STACKING, UFUNC_METHODS, UFUNCS
+from cutspheres.modelling.tracing.library import tensor_products
+from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
+from cutspheres.modelling.tracing.library.functions import (
+    FUNCTIONS,
+    STACKING,
+    UFUNC_METHODS,
+    UFUNCS,
+)
 from cutspheres.modelling.tracing.operands import (
     Recorded,
     as_numbers,

@@ -11,16 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.tracing import (
-    conditions,
-    elementwise,
-    protocols,
-    refusals,
-    tensor_products,
-)
-from cutspheres.modelling.tracing.compounds import COMPOUNDS
+from cutspheres.modelling.tracing import conditions, elementwise, protocols, refusals
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.functions import UFUNCS
+from cutspheres.modelling.tracing.library import tensor_products
+from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
+from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.operands import (
     Recorded,
     as_numbers,

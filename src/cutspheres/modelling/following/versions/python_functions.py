@@ -29,7 +29,7 @@ from cutspheres.modelling.following.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import logic
-from cutspheres.modelling.tracing.compounds import unless_infinite
+from cutspheres.modelling.tracing.library.compounds import unless_infinite
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import (
     Traced,

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import linalg, special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
-from cutspheres.modelling.tracing.functions import STACKING
+from cutspheres.modelling.tracing.library.functions import STACKING
+from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import lifted
-from cutspheres.modelling.tracing.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
 from cutspheres.modelling.tracing.whole_numbers import wholeness
 

@@ -7,15 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutspheres.modelling.tracing import (
-    conditions,
-    elementwise,
-    logic,
-    reductions,
-    special_functions,
-    tensor_products,
-)
+from cutspheres.modelling.tracing import conditions, elementwise, logic
 from cutspheres.modelling.tracing.elementwise import Rule
+from cutspheres.modelling.tracing.library import reductions, special_functions, tensor_products
 from cutspheres.modelling.tracing.recording import Operand, Recording
 
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing.elementwise import add, multiply, subtract
+from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
-from cutspheres.modelling.tracing.reductions import total
 
 
 def contract(record: Recording, a: Operand, b: Operand) -> Operand:
