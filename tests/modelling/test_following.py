@@ -16,6 +16,7 @@ import pytest
 from support.tracing_helpers import assert_follows, traced
 
 import cutspheres as cs
+from cutspheres.modelling.following import bytecode, fusing, machine
 
 CASES = {}
 
@@ -407,3 +408,27 @@ def test_solves_in_threads():
     for thread in threads:
         thread.join()
     assert found == {shift: shift for shift in range(6)}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_fused_steps_do_what_the_single_ones_do(name, monkeypatch):
+    def fused_flow(code):
+        if (flow := bytecode.flow_of.__wrapped__(code)) is not None:
+            fusing.fuse(flow)
+        return flow
+
+    monkeypatch.setattr(machine, "flow_of", fused_flow)
+    assert_follows(CASES[name], points=10)
+
+
+def test_a_long_loop_with_branches_and_a_handler():
+    def function(x):
+        total, weights = 0, np.linspace(0, 1, 150)
+        for k in range(150):
+            try:
+                total += weights[k] * x[k % 3] / (1 / (k % 50)) if x[0] > k / 100 else -np.sin(x[1])
+            except ZeroDivisionError:
+                total -= 1
+        return total
+
+    assert_follows(function, points=10)

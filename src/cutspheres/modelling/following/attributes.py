@@ -129,6 +129,8 @@ def exemplar(value: Any) -> Any:
 class Attributes:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
+        self._ordinary: set[tuple[type, str]] = set()
+        """The classes and names for which Python's own look-up runs no code."""
 
     def _call(self, function: Any, *args: Any) -> Any:
         return self._machine.calls.call(function, list(args), {})
@@ -171,6 +173,11 @@ class Attributes:
 
     def get(self, owner: Any, name: str) -> Any:
         kind, memory = type(owner), self._memory
+        if (kind, name) in self._ordinary and not memory.has_special_slots:
+            if not memory.slots or (found := memory.read(owner, name)) is NULL:
+                return getattr(owner, name)
+            if type(found) is not Maybe:
+                return found
         if kind is ModuleType:
             if not memory.slots or (found := memory.read(vars(owner), name)) is NULL:
                 return getattr(owner, name)
@@ -183,7 +190,10 @@ class Attributes:
             return self._of_class(owner, name)
         if is_users_class(kind):
             owner = memory.original(owner)
-            lookup = special(owner, "__getattribute__")
+            lookup, found = special(owner, "__getattribute__"), declared(kind, name)
+            is_passive = type(found) is FunctionType or not hasattr(type(found), "__get__")
+            if is_passive and not (lookup or hasattr(kind, "__getattr__")):
+                self._ordinary.add((kind, name))
             if special(owner, "__getattr__") and (lookup or self._may_lack(owner, name)):
                 lookup = lookup or object.__getattribute__
                 return self._call(paraphrases.attribute_or_fallback, lookup, owner, name)

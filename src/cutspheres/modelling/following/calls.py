@@ -12,8 +12,9 @@ import numpy as np
 
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Method, Namespace
 from cutspheres.modelling.following.containers import DICT_VIEWS, base_of
+from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Generator, Managed
-from cutspheres.modelling.following.libraries import Followed
+from cutspheres.modelling.following.libraries import ON_NUMBERS, Followed
 from cutspheres.modelling.following.loans import TRACED, Loan
 from cutspheres.modelling.following.origins import (
     is_installed,
@@ -49,11 +50,23 @@ _GETTERS = operator.attrgetter, operator.itemgetter, operator.methodcaller
 class Calls:
     def __init__(self, machine: Machine) -> None:
         self.machine, self.record, self._memory = machine, machine.record, machine.memory
+        self._flows: dict[Any, Flow] = {}
+        """Of the functions that are followed whatever their arguments are."""
 
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool = False
     ) -> Any:
         kind, machine = type(function), self.machine
+        if id(function) in ON_NUMBERS and not keywords:
+            return machine.libraries.on_numbers(function, args, is_dropped)
+        if (
+            kind is MethodType
+            and type(inner := function.__func__) is FunctionType
+            and inner in self._flows
+        ):
+            kind, function, args = FunctionType, function.__func__, [function.__self__, *args]
+        if kind is FunctionType and function in self._flows:
+            return machine.follow(function, self._flows[function], args, keywords)
         if kind is FunctionType and is_users_function(function):
             return self._of_users(function, args, keywords, is_dropped)
         if kind is Method:
@@ -120,6 +133,8 @@ class Calls:
             return error_modes.within(self, mode, inner, args, keywords)
         if self._is_worth_following(function, [args, keywords]):
             if (flow := machine.flow_of(function)) is not None:
+                if not is_installed(function):
+                    self._flows[function] = flow
                 return machine.follow(function, flow, args, keywords)
             machine.libraries.check_unfollowed(function)
         return self.native(function, args, keywords, is_dropped)

@@ -25,7 +25,7 @@ class Handler(NamedTuple):
     takes_offset: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Flow:
     steps: list[Step]
     offsets: list[int]
@@ -37,6 +37,8 @@ class Flow:
     handlers: list[Handler]
     caught: list[tuple[str, ...]]
     """The dotted names in its `except` clauses."""
+    patience: int = 100
+    """The passes through it that are left until its steps are fused."""
 
     def handler_at(self, place: int) -> Handler | None:
         offset = self.offsets[place]

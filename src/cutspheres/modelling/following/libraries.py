@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import io
+import math
 import operator
 import random
 from collections.abc import Callable
@@ -32,6 +33,7 @@ from cutspheres.modelling.following.versions.labelled import Labelled, is_table,
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.following.versions.scientific_functions import JOINING, version_of
 from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.functions import UFUNCS
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
@@ -40,6 +42,7 @@ from cutspheres.modelling.tracing.symbolic import (
     TracedArray,
     TracedScalar,
     from_objects,
+    wrap,
 )
 
 if TYPE_CHECKING:
@@ -49,6 +52,9 @@ if TYPE_CHECKING:
 _NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
 _OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
 _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
+_SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
+ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(own)} - {id(math.prod)}
+"""By `id`, the functions that long loops spend their time in."""
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
 # Functions of these packages look at a function that they are given, and do not call it.
@@ -114,6 +120,30 @@ class Libraries:
             self._memory.note_view(result, values)
         return result
 
+    def on_numbers(self, function: Any, args: list[Any], is_dropped: bool) -> Any:
+        """A shorter way to the same result, for a function in `ON_NUMBERS`."""
+        if len(args) == 1:
+            if (kind := type(value := args[0])) in INERT:
+                return function(value)
+            is_own = kind is TracedScalar or (kind is TracedArray and not self._memory.shadows)
+            if (
+                is_own
+                and function in _SMOOTH
+                and value.record is self._record
+                and not value.is_truth
+            ):
+                return wrap(self._record, UFUNCS[function](self._record, value.numbers))
+        return self.call(function, args, {}, is_dropped, "")
+
+    def operate(self, operation: Any, left: Any, right: Any) -> Any:
+        """The same for an operator on numbers and arrays."""
+        if self._memory.shadows or any(
+            type(v) is np.ndarray and v.dtype.hasobject for v in (left, right)
+        ):
+            return self.call(operation, [left, right], {}, False, "")
+        is_traced = isinstance(left, Traced) or isinstance(right, Traced)
+        return self.watched(operation, operation, [left, right], {}, False, is_traced)
+
     def array_method(
         self, array: Any, name: str, args: list[Any], keywords: dict[str, Any], is_dropped: bool
     ) -> Any:
@@ -143,7 +173,10 @@ class Libraries:
     def _without_loan(
         self, function: Any, values: list[Any], names: list[str], is_dropped: bool, name: str
     ) -> Any:
-        given, is_traced = self._machine.calls.prepared(values)
+        if len(values) == 1 and type(values[0]) is TracedArray and not self._memory.shadows:
+            given, is_traced = values, True
+        else:
+            given, is_traced = self._machine.calls.prepared(values)
         result = self._run(function, function, given, names, is_traced, is_dropped, name)
         return values[0] if given and result is given[0] else result
 

@@ -16,6 +16,7 @@ from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.failures import Failures
 from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Frame, Generator, bound_names
+from cutspheres.modelling.following.fusing import fuse
 from cutspheres.modelling.following.iteration import Iteration
 from cutspheres.modelling.following.libraries import Libraries
 from cutspheres.modelling.following.memory import Memory
@@ -62,10 +63,17 @@ class Machine:
     def follow(
         self, function: FunctionType, flow: Flow, args: list[Any], keywords: dict[str, Any]
     ) -> Any:
+        if flow.patience:
+            self.count_pass(flow)
         frame = Frame(self, function, flow, bound_names(function, args, keywords))
         return (
             Generator(frame) if function.__code__.co_flags & inspect.CO_GENERATOR else frame.run()
         )
+
+    def count_pass(self, flow: Flow) -> None:
+        flow.patience = left = max(flow.patience - 1, 0)
+        if not left:
+            fuse(flow)
 
     def enter(self, frame: Frame) -> None:
         if len(self.frames) > _DEEPEST_CALLS and self.path.depth > _DEEPEST_CALLS / 3:

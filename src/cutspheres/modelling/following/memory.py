@@ -32,6 +32,8 @@ class Memory:
         self.fresh: dict[int, Any] = {}
         """Objects that no other path can see, and that are therefore written in place."""
         self.has_forked = False
+        self.has_special_slots = False
+        """Whether a class has been written to, or a copy stands for an object."""
         self.writes: dict[int, int] = {}
         """How often each object that is not fresh has been written, on any path."""
         self.lineage = Lineage(record)
@@ -55,6 +57,7 @@ class Memory:
         if id(owner) in self.fresh:
             containers.set_state(owner, [(name, value)])
         else:
+            self.has_special_slots |= isinstance(owner, type)
             self.originals[id(owner)] = owner
             self.slots[id(owner), name] = value
 
@@ -86,6 +89,7 @@ class Memory:
     def stand_in(self, copy: Any, original: Any) -> None:
         self.originals.setdefault(key := self.key_of(original), original)
         self.adopt(key, copy)
+        self.has_special_slots = True
         self.fresh.pop(id(original), None)
 
     def is_whole(self, array: Any) -> bool:

@@ -68,7 +68,7 @@ class Objects:
         if isinstance(left, SCALARS) and isinstance(right, SCALARS):
             return self._of_numbers(name, operation, left, right)
         if type(left) in _NUMERIC and type(right) in _NUMERIC and not is_update:
-            return self._machine.calls.native(operation, [left, right], {})
+            return self._machine.libraries.operate(operation, left, right)
         if type(left) is Either or type(right) is Either:
             return self._machine.distributed(self.binary, operation, left, right)
         if is_users_class(type(left)) or is_users_class(type(right)):

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.attributes import Namespace
+from cutspheres.modelling.following.attributes import ARRAYS, Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Unknown
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
 # Operations on these need no look at the memory, and call no code of the user's.
-_SIMPLE = {float, int, np.float64, np.int64, TracedScalar}
-_INDEXED = {TracedArray, np.ndarray, list, tuple}
+SIMPLE = {float, int, np.float64, np.int64, TracedScalar}
+INDEXED = {TracedArray, np.ndarray, list, tuple}
+_ENDS = {int, type(None)}
 _FUNCTION_PARTS = {1: "__defaults__", 2: "__kwdefaults__"}
 _CLOSURE = 8
 
@@ -134,7 +135,7 @@ def delete_attribute(frame: Frame, name: str) -> None:
 def binary(frame: Frame, operation: Any) -> None:
     stack = frame.stack
     right = stack.pop()
-    if type(right) in _SIMPLE and type(left := stack[-1]) in _SIMPLE and not frame.mixed:
+    if type(right) in SIMPLE and type(left := stack[-1]) in SIMPLE and not frame.mixed:
         stack[-1] = operation(left, right)
     else:
         stack[-1] = frame.objects.binary(operation, stack[-1], right)
@@ -142,7 +143,7 @@ def binary(frame: Frame, operation: Any) -> None:
 
 def unary(frame: Frame, operation: Any) -> None:
     value = frame.stack[-1]
-    is_simple = type(value) in _SIMPLE and not frame.mixed
+    is_simple = type(value) in SIMPLE and not frame.mixed
     frame.stack[-1] = operation(value) if is_simple else frame.objects.unary(operation, value)
 
 
@@ -163,17 +164,35 @@ def contains(frame: Frame, is_inverted: bool) -> None:
     frame.stack.append(_as_bool(frame, frame.objects.contains(*_popped(frame, 2)), is_inverted))
 
 
+def _is_fixed(key: Any) -> bool:
+    """Whether it is made of Python's integers alone."""
+    if (kind := type(key)) is slice:
+        return _ENDS.issuperset(map(type, (key.start, key.stop, key.step)))
+    return kind is int or (
+        kind is tuple and (_ENDS.issuperset(map(type, key)) or all(map(_is_fixed, key)))
+    )
+
+
 def get_item(frame: Frame, _: None) -> None:
     stack = frame.stack
     key = stack.pop()
-    if type(key) is int and type(stack[-1]) in _INDEXED and not frame.memory.shadows:
-        stack[-1] = stack[-1][key]
+    if (
+        type(stack[-1]) in INDEXED
+        and _is_fixed(key)
+        and type(seen := frame.memory.view(stack[-1])) in INDEXED
+    ):
+        stack[-1] = seen[key]
     else:
         stack[-1] = frame.objects.item(stack[-1], key)
 
 
 def set_item(frame: Frame, _: None) -> None:
     value, container, key = _popped(frame, 3)
+    if type(value) is TracedScalar and type(container) in ARRAYS and _is_fixed(key):
+        memory = frame.memory
+        if type(memory.view(container)) is TracedArray and not memory.is_whole(container):
+            memory.writable(container)[key] = value
+            return
     frame.objects.set_item(container, key, value)
 
 
@@ -277,6 +296,8 @@ def produce(frame: Frame, _: None) -> int:
 
 
 def join(frame: Frame, _: None) -> int:
+    if (flow := frame.flow).patience:
+        frame.machine.count_pass(flow)
     return frame.join() if frame.waiting else 0
 
 
