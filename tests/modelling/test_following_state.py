@@ -68,6 +68,24 @@ def a_filtered_generator_runs_no_further_than_it_is_asked(x):
 
 
 @followed
+def a_generator_with_inner_loops_that_is_left_early(x):
+    def pairs():
+        for i, v in enumerate(x):
+            if v < -2:
+                return
+            for j, w in enumerate(x):
+                if w > v:
+                    yield i + j
+
+    total = 0
+    for k in pairs():
+        total += k
+        if total > 4:
+            break
+    return total
+
+
+@followed
 def rows_and_views(x):
     found = []
     for start in (np.zeros((2, 3)), np.outer(x[:2], x), np.ones((2, 3), int)):
@@ -326,6 +344,17 @@ def libraries_that_change_an_array(x):
         f.sort()
         np.ndarray.fill(g, 2)
     return [*a, *b, np.isnan(c[0]), *d, *e, *f, *g]
+
+
+@followed
+def traced_values_that_libraries_put_in_place(x):
+    a, b, c, d = np.zeros(3), x * 2, np.zeros((2, 2)), np.fromiter(map(abs, x), float)
+    if x[0] > 0:
+        a.put([0], [x[1]])
+        np.copyto(b, 1.5)
+        np.putmask(d, [True, False, True], x)
+        np.fill_diagonal(c, x[:2])
+    return [*a, *b, *c.flat, *d, math.fsum(map(abs, x))]
 
 
 @followed

@@ -8,7 +8,7 @@ import io
 import math
 import operator
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +53,9 @@ _NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
 _OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
 _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
-ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(own)} - {id(math.prod)}
+ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(own)} - {
+    id(math.prod)
+}
 """By `id`, the functions that long loops spend their time in."""
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
@@ -92,6 +94,8 @@ class Libraries:
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool, name: str
     ) -> Any:
+        if args and isinstance(args[0], Iterator) and _uses_up(function, args, keywords):
+            args = [self._machine.calls.call(list, args[:1], {}), *args[1:]]
         values = [*args, *keywords.values()]
         if not _NUMERIC.issuperset(map(type, values)) and Either in map(type, values):
             count = len(args)
@@ -439,6 +443,12 @@ def _changes_nothing(function: Any, values: list[Any], keywords: dict[str, Any])
     if type(function) is BuiltinFunctionType and function.__module__ in ("math", "_operator"):
         return function is not operator.setitem and function is not operator.delitem
     return len(values) == 1 + ("axis" in keywords) and _is_in(function, _OF_ONE)
+
+
+def _uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:
+    """Whether it takes all items of its first argument, which may turn out to be traced."""
+    is_uncounted = len(args) < 3 and "count" not in keywords
+    return _is_in(function, FOR_TRACED) or (function is np.fromiter and is_uncounted)
 
 
 def _targets(function: Any, args: list[Any], keywords: dict[str, Any]) -> list[int]:

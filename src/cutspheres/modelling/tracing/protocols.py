@@ -202,16 +202,27 @@ def _refusing_arguments(
 def _on_objects(owner: Traced, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
     """A function without a rule may still work on arrays of traced scalars."""
 
+    arrays: list[tuple[Any, Any, list[Any]]] = []
+
     def unwrapped(value: Any) -> Any:
         if type(value) in (list, tuple):
             return type(value)(map(unwrapped, value))
-        return np.asarray(value) if isinstance(value, Recorded) else value
+        if not isinstance(value, Recorded):
+            return value
+        arrays.append((value, entries := np.asarray(value), list(entries.flat)))
+        return entries
 
     name = f"{function.__module__}.{function.__name__}"
     try:
         found = function(*unwrapped(args), **{k: unwrapped(v) for k, v in kwargs.items()})
     except (TypeError, AttributeError):
         raise owner.record.refuse(name, refusals.advice(name)) from None
+    for array, entries, before in arrays:
+        # As np.put does, it may have written to its argument.
+        if array.ndim and any(
+            new is not old for new, old in zip(entries.flat, before, strict=True)
+        ):
+            array[...] = entries
     return owner.gathered(found)
 
 
