@@ -10,18 +10,18 @@ class Aliases:
     def __init__(self, key_of: Callable[[Any], int]) -> None:
         self._key_of = key_of
         self._sources: dict[int, list[Any]] = {}
-        self._uses: dict[int, list[Any]] = {}
+        self.uses: dict[int, list[Any]] = {}
 
     def link(self, found: Any, source: Any) -> None:
         self._sources.setdefault(self._key_of(found), []).append(source)
-        self._uses.setdefault(self._key_of(source), []).append(found)
+        self.uses.setdefault(self._key_of(source), []).append(found)
 
     def of(self, key: int, is_lost: Callable[[int], bool]) -> list[Any]:
         """All that have a source in common with it. What is lost has taken its aliases along."""
-        if key not in self._sources and key not in self._uses:
+        if key not in self._sources and key not in self.uses:
             return []
         found: dict[int, Any] = {}
-        for links in (self._sources, self._uses):
+        for links in (self._sources, self.uses):
             pending = [key, *found]
             while pending:
                 for other in links.get(pending.pop(), ()):

@@ -14,7 +14,8 @@ import numpy as np
 
 from cutspheres.modelling.following import steps
 from cutspheres.modelling.following.flow import Flow, Step
-from cutspheres.modelling.following.placeholders import NULL, Maybe
+from cutspheres.modelling.following.libraries import ON_NUMBERS
+from cutspheres.modelling.following.placeholders import INERT, NULL, Maybe
 from cutspheres.modelling.tracing.symbolic import TracedScalar
 
 _SIMPLE = "type({0}) in SIMPLE and not mixed"
@@ -44,6 +45,7 @@ _OTHERS = {steps.push, steps.store, steps.call, steps.build, steps.jump}
 _NAMES: dict[str, Any] = {"NULL": NULL, "Maybe": Maybe, "ModuleType": ModuleType}
 _NAMES |= {"SIMPLE": steps.SIMPLE, "INDEXED": steps.INDEXED}
 _NAMES |= {"float64": np.float64, "TracedScalar": TracedScalar}
+_NAMES |= {"INERT": INERT, "ON_NUMBERS": ON_NUMBERS}
 
 
 def fuse(flow: Flow) -> None:
@@ -121,8 +123,8 @@ class _Writer:
             return count + 2, "False", "None"
         function = f"{{{1 - below.index('NULL')}}}"
         args = ", ".join(f"{{{k + 2}}}" for k in range(count))
-        return (
-            count + 2,
-            f"{function} is not super and {function} is not globals",
-            f"frame.machine.calls.call({function}, [{args}], {{{{}}}}, {is_dropped})",
-        )
+        value = f"frame.machine.calls.call({function}, [{args}], {{{{}}}}, {is_dropped})"
+        if count == 1:
+            is_constant = f"type({args}) in INERT and id({function}) in ON_NUMBERS"
+            value = f"{function}({args}) if {is_constant} else {value}"
+        return count + 2, f"{function} is not super and {function} is not globals", value

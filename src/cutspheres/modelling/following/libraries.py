@@ -57,6 +57,7 @@ ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(ow
     id(math.prod)
 }
 """By `id`, the functions that long loops spend their time in."""
+_REFLECTED = {operator.add: "__radd__", operator.mul: "__rmul__", operator.matmul: "__rmatmul__"}
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
 # Functions of these packages look at a function that they are given, and do not call it.
@@ -141,12 +142,17 @@ class Libraries:
 
     def operate(self, operation: Any, left: Any, right: Any) -> Any:
         """The same for an operator on numbers and arrays."""
-        if self._memory.shadows or any(
-            type(v) is np.ndarray and v.dtype.hasobject for v in (left, right)
-        ):
-            return self.call(operation, [left, right], {}, False, "")
-        is_traced = isinstance(left, Traced) or isinstance(right, Traced)
-        return self.watched(operation, operation, [left, right], {}, False, is_traced)
+        view = self._memory.view
+        a, b = (view(left), view(right)) if self._memory.shadows else (left, right)
+        if _is_plain_operand(a) and _is_plain_operand(b):
+            is_traced = isinstance(a, Traced) or isinstance(b, Traced)
+            if type(a) is np.ndarray and type(b) is TracedArray and operation in _REFLECTED:
+                # NumPy would come to the same method, by a longer way.
+                return self.watched(
+                    operation, getattr(b, _REFLECTED[operation]), [a], {}, False, True
+                )
+            return self.watched(operation, operation, [a, b], {}, False, is_traced)
+        return self.call(operation, [left, right], {}, False, "")
 
     def array_method(
         self, array: Any, name: str, args: list[Any], keywords: dict[str, Any], is_dropped: bool
@@ -443,6 +449,10 @@ def _changes_nothing(function: Any, values: list[Any], keywords: dict[str, Any])
     if type(function) is BuiltinFunctionType and function.__module__ in ("math", "_operator"):
         return function is not operator.setitem and function is not operator.delitem
     return len(values) == 1 + ("axis" in keywords) and _is_in(function, _OF_ONE)
+
+
+def _is_plain_operand(value: Any) -> bool:
+    return type(value) is not Unknown and not (type(value) is np.ndarray and value.dtype.hasobject)
 
 
 def _uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:

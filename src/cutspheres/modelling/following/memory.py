@@ -148,6 +148,21 @@ class Memory:
             whole = self.replace(value, _copied(whole))
         return _unlocked(self._part(value, whole))
 
+    def open_target(self, array: Any) -> TracedArray | None:
+        """A shorter way to `writable`, for a whole array of traced floats that needs no copy."""
+        own = _buffer(array)
+        if own.base is not None or (key := id(own)) in self._keys or key in self._whole:
+            return None
+        if (found := self.shadows.get(key)) is None:
+            is_open = own is not array and not self.has_forked and own.flags.writeable
+            found = array if is_open else None
+        elif id(found) not in self.fresh or (own is array and own.dtype.kind != "f"):
+            return None
+        if type(found) is not TracedArray:
+            return None
+        self._note_write(key, True)
+        return found
+
     def rewrite(self, value: Any, shadow: Any, is_shared: bool = True) -> None:
         """A write that gives all of an object's new contents."""
         self._note_write(self.key_of(value), is_shared)
@@ -155,6 +170,8 @@ class Memory:
 
     def _note_write(self, key: int, is_shared: bool) -> None:
         self.writes[key] = self.writes.get(key, 0) + 1
+        if not (self.identities.uses or self.sharing.uses):
+            return
         for other in self.identities.of(key, self._is_lost):
             self._lose(other, "another name on only some branches")
         for other in self.sharing.of(key, self._is_lost) if is_shared else ():
@@ -214,9 +231,9 @@ def _buffer(array: Any) -> Any:
 
 
 def _root(array: Any) -> Any:
-    array = _buffer(array)
-    while isinstance(array.base, np.ndarray):
-        array = array.base
+    array = array.numbers if type(array) is TracedArray else array
+    while (base := array.base) is not None and isinstance(base, np.ndarray):
+        array = base
     return array
 
 

@@ -188,11 +188,10 @@ def get_item(frame: Frame, _: None) -> None:
 
 def set_item(frame: Frame, _: None) -> None:
     value, container, key = _popped(frame, 3)
-    if type(value) is TracedScalar and type(container) in ARRAYS and _is_fixed(key):
-        memory = frame.memory
-        if type(memory.view(container)) is TracedArray and not memory.is_whole(container):
-            memory.writable(container)[key] = value
-            return
+    is_simple = type(value) is TracedScalar and type(container) in ARRAYS and _is_fixed(key)
+    if is_simple and (target := frame.memory.open_target(container)) is not None:
+        target[key] = value
+        return
     frame.objects.set_item(container, key, value)
 
 
