@@ -16,7 +16,8 @@ import pytest
 from support.tracing_helpers import assert_follows, traced
 
 import cutspheres as cs
-from cutspheres.modelling.following import bytecode, fusing, machine
+from cutspheres.modelling.following import machine
+from cutspheres.modelling.following.reading import bytecode, fusing
 
 CASES = {}
 

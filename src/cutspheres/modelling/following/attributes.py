@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.containers import CONTAINERS, declared, held, state_of
-from cutspheres.modelling.following.origins import is_users_class, special
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.boundary.origins import is_users_class, special
+from cutspheres.modelling.following.state.containers import CONTAINERS, declared, held, state_of
+from cutspheres.modelling.following.state.placeholders import (
     NULL,
     Either,
     Maybe,

@@ -10,7 +10,7 @@ import numpy as np
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.modelling.following.machine import Machine
-from cutspheres.modelling.following.placeholders import Either, Unknown
+from cutspheres.modelling.following.state.placeholders import Either, Unknown
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import guards, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable

@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Method, Namespace
-from cutspheres.modelling.following.containers import DICT_VIEWS, base_of
-from cutspheres.modelling.following.flow import Flow
-from cutspheres.modelling.following.frames import Generator, Managed
-from cutspheres.modelling.following.libraries import ON_NUMBERS, Followed
-from cutspheres.modelling.following.loans import TRACED, Loan
-from cutspheres.modelling.following.origins import (
+from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS, Followed
+from cutspheres.modelling.following.boundary.loans import TRACED, Loan
+from cutspheres.modelling.following.boundary.origins import (
     is_installed,
     is_users_class,
     is_users_function,
     package_of,
     special,
 )
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.frames import Generator, Managed
+from cutspheres.modelling.following.reading.flow import Flow
+from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of
+from cutspheres.modelling.following.state.placeholders import (
     INERT,
     Either,
     Maybe,

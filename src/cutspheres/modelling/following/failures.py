@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres.modelling.following.boundary.origins import special
 from cutspheres.modelling.following.frames import Frame, Managed
-from cutspheres.modelling.following.origins import special
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar

@@ -9,10 +9,10 @@ from collections import abc
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cutspheres.modelling.following.flow import Flow, Handler, Turn
-from cutspheres.modelling.following.merging import World
-from cutspheres.modelling.following.paths import Path
-from cutspheres.modelling.following.placeholders import NULL, Maybe
+from cutspheres.modelling.following.reading.flow import Flow, Handler, Turn
+from cutspheres.modelling.following.state.merging import World
+from cutspheres.modelling.following.state.paths import Path
+from cutspheres.modelling.following.state.placeholders import NULL, Maybe
 from cutspheres.modelling.tracing.logic import both, opposite
 from cutspheres.modelling.tracing.recording import Untraceable
 

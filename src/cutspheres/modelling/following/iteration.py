@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.containers import DICT_VIEWS, base_of, dict_of, is_foreign
+from cutspheres.modelling.following.boundary.origins import is_users_class, special
 from cutspheres.modelling.following.frames import Generator
-from cutspheres.modelling.following.origins import is_users_class, special
-from cutspheres.modelling.following.paths import Path
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of, dict_of, is_foreign
+from cutspheres.modelling.following.state.paths import Path
+from cutspheres.modelling.following.state.placeholders import (
     Either,
     Maybe,
     Ragged,

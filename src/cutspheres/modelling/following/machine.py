@@ -11,20 +11,20 @@ from types import FunctionType
 from typing import Any
 
 from cutspheres.modelling.following.attributes import Attributes
-from cutspheres.modelling.following.bytecode import flow_of
+from cutspheres.modelling.following.boundary.libraries import Libraries
 from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.failures import Failures
-from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Frame, Generator, bound_names
-from cutspheres.modelling.following.fusing import fuse
 from cutspheres.modelling.following.iteration import Iteration
-from cutspheres.modelling.following.libraries import Libraries
-from cutspheres.modelling.following.memory import Memory
-from cutspheres.modelling.following.merging import Merger, World
 from cutspheres.modelling.following.methods import Methods
 from cutspheres.modelling.following.objects import Objects
-from cutspheres.modelling.following.paths import Path
-from cutspheres.modelling.following.placeholders import Either, Maybe, Unknown
+from cutspheres.modelling.following.reading.bytecode import flow_of
+from cutspheres.modelling.following.reading.flow import Flow
+from cutspheres.modelling.following.reading.fusing import fuse
+from cutspheres.modelling.following.state.memory import Memory
+from cutspheres.modelling.following.state.merging import Merger, World
+from cutspheres.modelling.following.state.paths import Path
+from cutspheres.modelling.following.state.placeholders import Either, Maybe, Unknown
 from cutspheres.modelling.following.tables import Tables
 from cutspheres.modelling.tracing import logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.following import containers, paraphrases
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.state import containers
+from cutspheres.modelling.following.state.placeholders import (
     Either,
     Maybe,
     Ragged,

@@ -12,10 +12,15 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import ARRAYS, MUTABLE, Flat, Namespace
-from cutspheres.modelling.following.containers import CONTAINERS, DICT_VIEWS, dict_of, is_foreign
-from cutspheres.modelling.following.merging import SCALARS
-from cutspheres.modelling.following.origins import is_users_class, special
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.boundary.origins import is_users_class, special
+from cutspheres.modelling.following.state.containers import (
+    CONTAINERS,
+    DICT_VIEWS,
+    dict_of,
+    is_foreign,
+)
+from cutspheres.modelling.following.state.merging import SCALARS
+from cutspheres.modelling.following.state.placeholders import (
     INERT,
     NULL,
     Either,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.following.placeholders import Unknown
+from cutspheres.modelling.following.state.placeholders import Unknown
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table, table_call
 from cutspheres.modelling.tracing.symbolic import TracedArray
 

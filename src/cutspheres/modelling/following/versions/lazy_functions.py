@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.boundary.origins import special
 from cutspheres.modelling.following.frames import Generator
-from cutspheres.modelling.following.origins import special
-from cutspheres.modelling.following.placeholders import NULL, Maybe
+from cutspheres.modelling.following.state.placeholders import NULL, Maybe
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls

@@ -12,10 +12,10 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import exemplar
+from cutspheres.modelling.following.boundary.loans import Loan
+from cutspheres.modelling.following.boundary.origins import special
 from cutspheres.modelling.following.frames import Managed
-from cutspheres.modelling.following.loans import Loan
-from cutspheres.modelling.following.origins import special
-from cutspheres.modelling.following.placeholders import INERT, Either, Unknown
+from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedScalar
 
 if TYPE_CHECKING:

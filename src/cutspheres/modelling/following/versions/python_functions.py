@@ -13,11 +13,16 @@ import numpy as np
 from scipy import special
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.containers import CONTAINERS, DICT_VIEWS, dict_of, is_foreign
-from cutspheres.modelling.following.lineage import PLAIN
-from cutspheres.modelling.following.merging import SCALARS
-from cutspheres.modelling.following.origins import special as users_method
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.boundary.origins import special as users_method
+from cutspheres.modelling.following.state.containers import (
+    CONTAINERS,
+    DICT_VIEWS,
+    dict_of,
+    is_foreign,
+)
+from cutspheres.modelling.following.state.lineage import PLAIN
+from cutspheres.modelling.following.state.merging import SCALARS
+from cutspheres.modelling.following.state.placeholders import (
     INERT,
     NULL,
     Either,

@@ -15,10 +15,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.attributes import ARRAYS, Method
-from cutspheres.modelling.following.containers import declared
-from cutspheres.modelling.following.failures import TEST_FIRST
-from cutspheres.modelling.following.loans import Loan
-from cutspheres.modelling.following.origins import (
+from cutspheres.modelling.following.boundary.loans import Loan
+from cutspheres.modelling.following.boundary.origins import (
     is_for_output,
     is_installed,
     is_users_function,
@@ -26,8 +24,10 @@ from cutspheres.modelling.following.origins import (
     package_of,
     special,
 )
-from cutspheres.modelling.following.placeholders import INERT, Either, Unknown
-from cutspheres.modelling.following.reach import Reach, hooks_of
+from cutspheres.modelling.following.boundary.reach import Reach, hooks_of
+from cutspheres.modelling.following.failures import TEST_FIRST
+from cutspheres.modelling.following.state.containers import declared
+from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table, table_call
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED

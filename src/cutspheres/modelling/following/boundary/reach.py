@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from cutspheres.modelling.following.containers import CONTAINERS, contents, state_of
-from cutspheres.modelling.following.memory import Memory, Slot
-from cutspheres.modelling.following.origins import (
+from cutspheres.modelling.following.boundary.origins import (
     is_users_class,
     is_users_function,
     is_users_module,
 )
-from cutspheres.modelling.following.placeholders import INERT
+from cutspheres.modelling.following.state.containers import CONTAINERS, contents, state_of
+from cutspheres.modelling.following.state.memory import Memory, Slot
+from cutspheres.modelling.following.state.placeholders import INERT
 
 _MOST_OBJECTS = 20_000
 _STORES = {dis.opmap[name] for name in ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")}

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
-from cutspheres.modelling.following import steps
-from cutspheres.modelling.following.flow import Flow, Handler, Step
-from cutspheres.modelling.following.placeholders import NULL
+from cutspheres.modelling.following.reading import steps
+from cutspheres.modelling.following.reading.flow import Flow, Handler, Step
+from cutspheres.modelling.following.state.placeholders import NULL
 
 _VERSION = sys.version_info[:2]
 # In 3.15, a loop keeps a second entry on the stack above its iterator.

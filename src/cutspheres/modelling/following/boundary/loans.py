@@ -15,16 +15,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cutspheres.modelling.following import containers
 from cutspheres.modelling.following.attributes import Flat, Namespace
-from cutspheres.modelling.following.containers import CONTAINERS, DICT_VIEWS, contents, refill
-from cutspheres.modelling.following.frames import Generator
-from cutspheres.modelling.following.origins import (
+from cutspheres.modelling.following.boundary.origins import (
     is_for_output,
     is_installed_module,
     is_users_class,
 )
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following.state import containers
+from cutspheres.modelling.following.state.containers import CONTAINERS, DICT_VIEWS, contents, refill
+from cutspheres.modelling.following.state.placeholders import (
     INERT,
     NULL,
     Either,

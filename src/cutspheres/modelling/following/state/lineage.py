@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.following.placeholders import Maybe
+from cutspheres.modelling.following.state.placeholders import Maybe
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import PlainScalar, TracedScalar

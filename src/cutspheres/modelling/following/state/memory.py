@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following import containers
-from cutspheres.modelling.following.aliases import Aliases
-from cutspheres.modelling.following.lineage import Lineage
-from cutspheres.modelling.following.placeholders import NULL, Maybe, Unknown
+from cutspheres.modelling.following.state import containers
+from cutspheres.modelling.following.state.aliases import Aliases
+from cutspheres.modelling.following.state.lineage import Lineage
+from cutspheres.modelling.following.state.placeholders import NULL, Maybe, Unknown
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedArray, quantities
 

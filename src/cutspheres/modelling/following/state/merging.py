@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutspheres.modelling.following import containers
-from cutspheres.modelling.following.lineage import PLAIN
-from cutspheres.modelling.following.memory import Memory, Slot
-from cutspheres.modelling.following.paths import Path, joined
-from cutspheres.modelling.following.placeholders import (
+from cutspheres.modelling.following.state import containers
+from cutspheres.modelling.following.state.lineage import PLAIN
+from cutspheres.modelling.following.state.memory import Memory, Slot
+from cutspheres.modelling.following.state.paths import Path, joined
+from cutspheres.modelling.following.state.placeholders import (
     NULL,
     Either,
     Maybe,

@@ -10,7 +10,7 @@ import numpy as np
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import ARRAYS, Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
-from cutspheres.modelling.following.placeholders import NULL, Either, Maybe, Unknown
+from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 

@@ -1,0 +1,1 @@
+"""Turns a function's bytecode into the steps that the machine runs."""
