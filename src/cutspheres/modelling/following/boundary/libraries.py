@@ -33,7 +33,7 @@ from cutspheres.modelling.following.versions.labelled import Labelled, is_table,
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.following.versions.scientific_functions import JOINING, version_of
 from cutspheres.modelling.tracing import refusals
-from cutspheres.modelling.tracing.functions import UFUNCS
+from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
