@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import linalg
 from support.following_cases import Cases
 
 cases = Cases()
@@ -141,7 +142,7 @@ def a_library_that_may_raise(x):
     return _or(9, ZeroDivisionError, lambda: np.average([1.0, 2.0], weights=np.floor(x[:2])))
 
 
-@refused("power that may overflow")
+@refused("may overflow")
 def a_power_that_overflows(x):
     return _or(9, OverflowError, lambda: 10.0 ** float(103 * x[0]))
 
@@ -226,6 +227,78 @@ def sorting_with_nan(x):
 def booleans_as_numbers(x):
     a, b = float(x[0]) > 0, float(x[1]) > 0
     return [round(a) + round(b), round(a, 1) + round(b), -a, abs(a) + abs(b), int(x[0] > 0) + a]
+
+
+@followed
+def the_size_of_what_a_mask_picks_is_pythons_own_number(x):
+    part = x[x > 0]
+    counts = part.size, part.shape[0], np.size(part), len(part)
+    return [_or(9, ZeroDivisionError, lambda count=count: 1 / count) for count in counts]
+
+
+@followed
+def errors_of_the_math_module(x):
+    endless = math.inf if x[0] > 1 else 0.5
+    return [
+        _or(9, ZeroDivisionError, lambda: math.log(3, 1 + max(float(x[1]), 0))),
+        _or(9, OverflowError, lambda: int(endless)),
+        _or(9, OverflowError, lambda: math.floor(-endless)),
+        _or(9, ValueError, lambda: math.sin(endless)),
+        _or(9, ValueError, lambda: math.fmod(endless, 2)),
+    ]
+
+
+@refused("may overflow")
+def a_power_of_the_math_module_that_overflows(x):
+    return _or(9, OverflowError, lambda: min(math.pow(10, 103 * x[0]), 1))
+
+
+@refused("may overflow")
+def a_gamma_function_that_overflows(x):
+    return _or(9, OverflowError, lambda: min(math.gamma(170 + x[0]), 1))
+
+
+@refused("inside `try`")
+def a_library_that_checks_for_infinities(x):
+    return _or(9, ValueError, lambda: linalg.norm([math.inf if x[0] > 2.9 else 1, x[1]]))
+
+
+@refused("inside `try`")
+def a_conversion_that_checks_for_nan(x):
+    roots = np.sqrt(x + 2.99)
+    return _or(9, ValueError, lambda: np.asarray_chkfinite(roots).sum())
+
+
+@refused("may be negative")
+def a_negative_power_of_numpys_integers(x):
+    return _or(9, ValueError, lambda: np.int64(2) ** int(x[0] + 1.99))
+
+
+@followed
+def a_return_in_finally_swallows_the_error(x):
+    found = 9
+    try:
+        found = math.sqrt(x[0])
+    finally:
+        return found  # noqa: B012
+
+
+@refused("advanced on only some branches")
+def a_generator_that_one_branch_uses_up(x):
+    numbers = (k for k in (1, 2))
+    return (sum(numbers) if x[0] > 2.9 else 0) - sum(numbers)
+
+
+@refused("advanced on only some branches")
+def a_generator_that_one_branch_searches(x):
+    numbers = (k for k in (1, 2))
+    return (x[0] < 2.9 and 5 in numbers) + next(numbers, 7)
+
+
+@refused("advanced on only some branches")
+def an_iterator_that_one_branch_uses_up(x):
+    numbers = enumerate([1, 2])
+    return (len(list(numbers)) if x[0] > 2.9 else 0) - len(list(numbers))
 
 
 @pytest.mark.parametrize("name", cases)

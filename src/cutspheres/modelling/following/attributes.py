@@ -297,7 +297,11 @@ class Attributes:
             return Namespace(machine, owner)
         if (memory.slots or memory.shadows) and isinstance(declared(type(owner), name), property):
             return machine.calls.native(getattr, [owner, name], {})
-        return viewed.attribute(name) if type(viewed) is Masked else getattr(owner, name)
+        if type(viewed) is not Masked:
+            return getattr(owner, name)
+        if type(found := viewed.attribute(name)) is Masked:
+            memory.sharing.link(found, owner)
+        return found
 
     def _of_traced(self, owner: Any, viewed: Traced, name: str) -> Any:
         if name == "dtype":

@@ -17,11 +17,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.following.boundary.origins import special
+from cutspheres.modelling.following.boundary.origins import name_of, special
 from cutspheres.modelling.following.frames import Frame, Managed
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Untraceable
-from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
+from cutspheres.modelling.tracing.risks import is_doubtful
+from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities
+from cutspheres.modelling.tracing.whole_numbers import may_be_integers
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -69,6 +71,8 @@ class Failures:
         if name not in _DIVISIONS and name != "pow":
             return
         is_plain = logic.both(record, *map(machine.memory.lineage.plainness, (left, right)))
+        if name == "pow" and is_plain != record.true and self.is_caught(ValueError):
+            self._check_integer_power(quantities(record, left), quantities(record, right))
         if is_plain == record.false:
             return
         if self.is_caught(ZeroDivisionError):
@@ -78,26 +82,45 @@ class Failures:
                 holds = logic.both(record, holds, machine.objects.condition(test))
             machine.raise_if(TracedScalar(record, holds), ZeroDivisionError("division by zero"))
 
+    def _check_integer_power(self, base: int, exponent: int) -> None:
+        record = self._record
+        are_integers = may_be_integers(record, base) and may_be_integers(record, exponent)
+        if are_integers and record.ranges(exponent)[0] < 0:
+            operation = "a power of integers whose exponent may be negative inside `try`"
+            raise record.refuse(operation, TEST_FIRST)
+
     def after_power(self, first: int, found: Any) -> None:
         """That of Python's own numbers may overflow, or be complex."""
         record = self._record
         if self._machine.memory.lineage.plainness(found) == record.false:
             return
-        new = range(first, len(record))
-        if (self.is_caught(OverflowError) and any(map(self._may_overflow, new))) or (
-            self.is_caught(TypeError) and any(map(self._makes_nan, new))
-        ):
-            raise record.refuse("a power that may overflow or be complex inside `try`", TEST_FIRST)
+        self.check_overflow(first)
+        if self.is_caught(TypeError) and any(map(self._makes_nan, range(first, len(record)))):
+            raise record.refuse("a power that may be complex inside `try`", TEST_FIRST)
+
+    def check_overflow(self, first: int) -> None:
+        """For the quantities from this one on, which Python computes itself."""
+        new = range(first, len(self._record))
+        if self.is_caught(OverflowError) and any(map(self._may_overflow, new)):
+            raise self._record.refuse("a number that may overflow inside `try`", TEST_FIRST)
 
     def before_call(self, function: Any, args: list[Any]) -> bool:
         """Take the branch on which a library raises. False unless that is all that it can do."""
         name, machine = getattr(function, "__name__", ""), self._machine
+        checks = name == "asarray_chkfinite" or name_of(function).startswith("scipy.linalg")
+        if checks and self.is_caught(ValueError) and any(map(self._may_be_special, args)):
+            raise self._record.refuse(
+                f"{name_of(function)} inside `try`, where it may meet NaN or infinity", TEST_FIRST
+            )
         if name in ("solve", "inv") and "linalg" in (getattr(function, "__module__", None) or ""):
             if args and type(args[0]) is not np.ndarray and self.is_caught(np.linalg.LinAlgError):
                 is_singular = np.any(operator.eq(np.linalg.det(args[0]), 0))
                 machine.raise_if(is_singular, np.linalg.LinAlgError("Singular matrix"))
             return not any(map(self.may_be_nan, args))
         return False
+
+    def _may_be_special(self, value: Any) -> bool:
+        return isinstance(value, Traced) and is_doubtful(self._record, value.numbers)
 
     def may_have_raised(self, first: int) -> bool:
         """Whether one of the quantities from this one on may be undefined."""
@@ -175,8 +198,8 @@ class Failures:
     def check_raising(self) -> None:
         tests = self._makes_nan, self._has_pole, self._may_overflow, self._may_underflow
         for span in self._spans.values():
-            quantities = range(span.first, span.last or len(self._record))
-            if span.is_caught and any(test(q) for q in quantities for test in tests):
+            within = range(span.first, span.last or len(self._record))
+            if span.is_caught and any(test(q) for q in within for test in tests):
                 refusal = Untraceable(
                     f"a handler for {span.error.__name__}, which NumPy may raise for some x",
                     TEST_FIRST,

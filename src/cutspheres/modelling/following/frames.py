@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
-from collections import abc
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -195,21 +194,33 @@ class Frame:
         return self.resume()
 
 
+class _Entries:
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+
+    def __iter__(self) -> _Entries:
+        return self
+
+    def __next__(self) -> Any:
+        frame = self._frame
+        if frame.next_place == DONE:
+            frame.machine.iteration.check_progress(frame)
+            raise StopIteration
+        frame.machine.iteration.claim(frame)
+        try:
+            result = frame.run()
+        except StopIteration as stop:
+            raise RuntimeError("generator raised StopIteration") from stop
+        if frame.next_place == DONE:
+            raise StopIteration(result)
+        return result
+
+
 class Generator:
     """A followed generator. Only the machine can take an item that is a `Maybe`."""
 
     def __init__(self, frame: Frame) -> None:
-        self.frame = frame
-        self.entries: abc.Iterator[Any] = self._entries()
-
-    def _entries(self) -> abc.Generator[Any, None, Any]:
-        frame = self.frame
-        while True:
-            frame.machine.iteration.claim(self)
-            result = frame.run()
-            if frame.next_place == DONE:
-                return result
-            yield result
+        self.frame, self.entries = frame, _Entries(frame)
 
     def __iter__(self) -> Generator:
         return self

@@ -12,7 +12,7 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.boundary.origins import is_users_class, special
-from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of, dict_of, is_foreign
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import (
@@ -48,17 +48,8 @@ class Iteration:
         That state is right only for the points that have taken part in every change so far.
         """
         path, key = self._machine.path, id(value)
-        if key in self._uses and (last := self._uses[key][1]) is not path:
-            while last.successor is not None:
-                last = last.successor
-            if path.meet(last) is not last:
-                kind = "generator" if type(value) is Generator else type(value).__name__
-                raise self._record.refuse(
-                    f"an object ({kind}) that has advanced on only some branches",
-                    "Take its values before the condition on x.",
-                )
-            del self._uses[key]
-        if key not in self._uses:
+        if key not in self._uses or self._uses[key][1] is not path:
+            self.check_progress(value)
             self._uses[key] = value, path
         if key in self._sources and any(
             self._memory.writes.get(own, 0) != count for own, count in self._sources[key].items()
@@ -66,6 +57,19 @@ class Iteration:
             raise self._record.refuse(
                 "a library's loop over something that changes on the way", _COPY_FIRST
             )
+
+    def check_progress(self, value: Any) -> None:
+        """The same before a look at that state."""
+        if id(value) in self._uses:
+            last = self._uses[id(value)][1]
+            while last.successor is not None and last is not self._machine.path:
+                last = last.successor
+            if self._machine.path.meet(last) is not last:
+                kind = "generator" if type(value) is Frame else type(value).__name__
+                raise self._record.refuse(
+                    f"an object ({kind}) that has advanced on only some branches",
+                    "Take its values before the condition on x.",
+                )
 
     def restart(self, value: Any) -> None:
         """Its state no longer depends on earlier changes."""

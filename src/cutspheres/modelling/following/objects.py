@@ -12,7 +12,7 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import ARRAYS, MUTABLE, Flat, Namespace
-from cutspheres.modelling.following.boundary.origins import is_users_class, special
+from cutspheres.modelling.following.boundary.origins import is_users_class, package_of, special
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
     DICT_VIEWS,
@@ -33,7 +33,15 @@ from cutspheres.modelling.following.state.placeholders import (
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked, assigned, taken
-from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.symbolic import (
+    PlainScalar,
+    Traced,
+    TracedArray,
+    TracedScalar,
+    plain,
+    quantities,
+)
+from cutspheres.modelling.tracing.whole_numbers import check_write
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -71,7 +79,10 @@ class Objects:
     def binary(self, operation: Any, left: Any, right: Any) -> Any:
         name, is_update = _parts_of(operation)
         if isinstance(left, SCALARS) and isinstance(right, SCALARS):
-            return self._of_numbers(name, operation, left, right)
+            found = self._of_numbers(name, operation, left, right)
+            if is_update and id(left) in self._memory.lineage.axisless:
+                return self._overwritten(left, found)
+            return found
         if type(left) in _NUMERIC and type(right) in _NUMERIC and not is_update:
             return self._machine.libraries.operate(operation, left, right)
         if type(left) is Either or type(right) is Either:
@@ -89,7 +100,7 @@ class Objects:
             if name == "ne" and special(left, "__eq__"):
                 is_equal = self.condition(self.binary(operator.eq, left, right))
                 return self._machine.as_bool(logic.opposite(self._record, is_equal))
-        if is_update and (isinstance(left, MUTABLE) or is_table(left)):
+        if is_update and (isinstance(left, (*MUTABLE, Masked)) or is_table(left)):
             return self._update(getattr(operator, f"__{name}__"), operation, left, right)
         if name in _MIRRORED and isinstance(left, tuple | list) and type(left) is type(right):
             return self._in_order(name, left, right)
@@ -109,7 +120,18 @@ class Objects:
         found = self._memory.lineage.computed(operation(left, right), left, right)
         if is_risky and name == "pow":
             failures.after_power(first, found)
+        if name == "add" and isinstance(found, Traced) and found.is_truth:
+            # NumPy's Booleans add up to at most 1, and Python's own to 2.
+            is_plain = self._memory.lineage.plainness(found)
+            if is_plain != self._record.false:
+                return self._machine.choice(is_plain, plain(left * 1 + right), found)
         return found
+
+    def _overwritten(self, array: Any, value: Any) -> Any:
+        """An array without axes is traced as a number, which each of its names must see change."""
+        is_here = self._machine.path.whole(self._record)
+        array.numbers = logic.select(self._record, is_here, value.numbers, array.numbers)
+        return array
 
     def _update(self, operation: Any, in_place: Any, left: Any, right: Any) -> Any:
         machine = self._machine
@@ -117,6 +139,8 @@ class Objects:
             self.set_item(left, ..., self.binary(operation, left, right))
         elif is_table(left):
             machine.tables.rewrite(left, self.binary(operation, left, right))
+        elif type(left) is Masked:
+            self._memory.rewrite(left, self.binary(operation, left, right))
         elif in_place is operator.iadd and isinstance(left, list | Ragged | deque):
             machine.methods.call(left, "extend", [right], {})
         else:
@@ -245,6 +269,7 @@ class Objects:
             return machine.distributed(self.item, container, key)
         if own := special(container, "__getitem__"):
             return self._call(own, container, key)
+        key = self._machine.tables.key_for(container, key)
         if type(container) is Indexer:
             found = machine.calls.native(container.read, [container.table, key], {})
             return machine.tables.note_part(found, container.table)
@@ -278,7 +303,10 @@ class Objects:
         if not isinstance(container, _INDEXED):
             return self._machine.calls.native(operator.getitem, [owner, key], {})
         indexed: Any = container
-        return indexed[key]
+        found = indexed[key]
+        if type(container) is Masked and type(key) is tuple:
+            self._memory.sharing.link(found, owner)
+        return found
 
     def _looked_up(self, mapping: Any, key: Any) -> Any:
         machine, viewed = self._machine, self._memory.view(mapping)
@@ -363,7 +391,12 @@ class Objects:
         elif own := special(container, "__setitem__"):
             self._call(own, container, key, value)
         elif holds_numbers:
-            self._set_numbers(container, key, value)
+            self._set_numbers(container, machine.tables.key_for(container, key), value)
+        elif type(container) is memoryview or package_of(type(container)) == "pandas":
+            raise self._record.refuse(
+                f"a write through a {type(container).__name__}",
+                "Write to the array or table itself.",
+            )
         elif type(container) in (Flat, Namespace):
             container[key] = value
         elif not isinstance(container, (*CONTAINERS, Ragged, RaggedDict, Unknown)):
@@ -415,6 +448,8 @@ class Objects:
                 value = value.values if isinstance(value, Labelled) else value
             if memory.is_whole(owner):
                 value = np.trunc(value) if is_traced else np.asarray(value).astype(np.int64)
+            elif memory.may_be_whole(owner):
+                check_write(self._record, quantities(self._record, value))
             is_of_objects = isinstance(owner, np.ndarray) and owner.dtype.kind == "O"
             memory.writable(owner, is_traced or is_of_objects)[key] = value
 

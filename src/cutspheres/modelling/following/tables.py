@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.state.placeholders import Unknown
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table, table_call
+from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table, moved
+from cutspheres.modelling.following.versions.table_functions import method_call
 from cutspheres.modelling.tracing.symbolic import TracedArray
 
 if TYPE_CHECKING:
@@ -71,6 +72,15 @@ class Tables:
                 parent, Labelled.of(self._record, before).updated(None, name, new), False
             )
 
+    def key_for(self, container: Any, key: Any) -> Any:
+        """pandas calls a function that stands for a key, on the table."""
+        table = container.table if type(container) is Indexer else container
+        if not is_table(table):
+            return key
+        if type(key) is tuple:
+            return tuple(self.key_for(table, part) for part in key)
+        return self._machine.calls.call(key, [table], {}) if callable(key) else key
+
     def set_item(self, table: Any, indexer: str | None, key: Any, value: Any) -> None:
         old = Labelled.of(self._record, self._memory.view(table))
         is_column = old.ndim == 2 and indexer is None and isinstance(key, str | int | list)
@@ -99,7 +109,7 @@ class Tables:
         if name == "__setitem__":
             return machine.objects.set_item(table, *args)
         keywords = {key: value for key, value in keywords.items() if key != "inplace"}
-        run = functools.partial(table_call, self._record, name)
+        run = functools.partial(method_call, self._record, name)
         found = machine.calls.native(run, [table, *args], keywords, name=name)
         is_by_row = name in ("iterrows", "itertuples") or (name == "items" and table.ndim == 1)
         if is_by_row and type(found) is not Unknown:
@@ -117,7 +127,7 @@ class Tables:
         if name == "update" and calls.prepared([table, args, keywords])[1]:
             raise self._record.refuse("pandas' update", "Assign with .loc.")
         coded = Labelled.of(self._record, self._memory.view(table)).coded.copy()
-        run = functools.partial(table_call, self._record, getattr(coded, name))
+        run = functools.partial(moved, self._record, getattr(coded, name))
         args = [calls.lifted(calls.prepared(arg)[0]) for arg in args]
         found = calls.native(run, args, keywords, is_dropped=True, name=name)
         self.rewrite(table, Labelled(self._record, coded).simplest(), name == "update")

@@ -9,6 +9,7 @@ import numpy as np
 
 from cutspheres.modelling.tracing import conditions, elementwise
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.whole_numbers import INTEGER, note_type
 
 
 class Recorded:
@@ -74,7 +75,7 @@ def quantities(record: Recording, value: Any) -> Operand:
         return conditions.truth(record, np.asarray(value, float))
     found = record.traced(operand(record, value))
     if isinstance(value, int | np.integer):
-        record.integers.add(found)
+        note_type(record, found, INTEGER)
     return found
 
 

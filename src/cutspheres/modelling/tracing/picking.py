@@ -13,7 +13,7 @@ from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.operands import is_boolean
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
-from cutspheres.modelling.tracing.symbolic import Traced
+from cutspheres.modelling.tracing.symbolic import Traced, plain
 
 _ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
 _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
@@ -44,6 +44,8 @@ def taken(values: Any, position: Traced) -> Any:
     if np.all(is_inside := (place >= -count) & (place < count)) is not np.True_:
         return np.where(is_inside, found, np.nan)
     found = np.broadcast_to(position.lift(found), position.shape + np.shape(values)[1:]).copy()
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        return position.lift(found).as_integers()
     return found != 0 if is_boolean(values) else found
 
 
@@ -63,7 +65,8 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def of(values: Any, mask: Traced) -> Masked:
         if np.shape(values)[: mask.ndim] != mask.shape:
             raise IndexError(f"a mask of shape {mask.shape} does not match {np.shape(values)}")
-        return Masked(values.reshape(mask.size, *values.shape[mask.ndim :]), mask.reshape(-1))
+        rows = values.reshape(mask.size, *values.shape[mask.ndim :])
+        return Masked(rows.copy(), mask.flatten())
 
     def refuse(self, use: str) -> Untraceable:
         return self.record.refuse(f"{use} an array whose length depends on x", refusals.LENGTH)
@@ -107,24 +110,22 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def filled(self, filler: Any) -> Any:
         return np.where(self.mask.reshape(-1, *(1,) * (self.values.ndim - 1)), self.values, filler)
 
-    def _like(self, values: Any) -> Masked:
+    def like(self, values: Any) -> Masked:
         return Masked(values, self.mask, self._is_series)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        (target,) = kwargs.pop("out", (None,))
-        if ufunc is np.matmul and all(isinstance(part, Masked) for part in inputs):
+        if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
             return (inputs[0] * inputs[1]).sum()
         if method != "__call__" or kwargs or (ufunc is np.matmul and inputs[0] is not self):
             raise self.refuse(f"{ufunc.__name__} in this way on")
-        found = self._like(ufunc(*(inputs if ufunc is np.matmul else map(self.aligned, inputs))))
-        return found if target is None or isinstance(target, Masked) else NotImplemented
+        return self.like(ufunc(*(inputs if ufunc is np.matmul else map(self.aligned, inputs))))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
         name = {"amax": "max", "amin": "min"}.get(name, name)
-        if name in _ENTRYWISE:
+        if name in _ENTRYWISE and "out" not in kwargs:
             found = function(*map(self.aligned, args), **kwargs)
-            return self._like(found) if name in ("clip", "round") else Masked(found, self.mask)
+            return self.like(found) if name in ("clip", "round") else Masked(found, self.mask)
         if name == "size":
             return self.size
         if name in _REDUCTIONS:
@@ -142,7 +143,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         if isinstance(key, Masked):
             return Masked(self.values, self.mask & self.aligned(key), self._is_series)
         if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
-            return self._like(self.values[key])
+            return self.like(self.values[key])
         raise self.refuse("a position in")
 
     def __bool__(self) -> bool:
@@ -150,19 +151,19 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     @property
     def count(self) -> Any:
-        return self.mask.astype(float).sum()
+        return self.mask.astype(int).sum()
 
     @property
     def size(self) -> Any:
-        return self.count * math.prod(self.values.shape[1:])
+        return plain(self.count * math.prod(self.values.shape[1:]))
 
     @property
     def shape(self) -> tuple[Any, ...]:
-        return self.count, *self.values.shape[1:]
+        return plain(self.count), *self.values.shape[1:]
 
     def _reduced(self, function: Callable[..., Any], filler: Any, axis: Any) -> Any:
         if axis is not None and axis % self.values.ndim:
-            return self._like(function(self.values, axis=axis))
+            return self.like(function(self.values, axis=axis))
         return function(self.filled(filler), axis=axis)
 
     def sum(self, axis: Any = None) -> Any:
@@ -205,7 +206,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return np.abs(self)
 
     def astype(self, dtype: Any) -> Any:
-        return self._like(self.values.astype(dtype))
+        return self.like(self.values.astype(dtype))
 
 
 def assigned(target: Any, mask: Traced, value: Any) -> Any:

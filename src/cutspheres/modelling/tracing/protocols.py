@@ -26,6 +26,13 @@ from cutspheres.modelling.tracing.operands import (
     quantities,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
+from cutspheres.modelling.tracing.whole_numbers import (
+    FLOAT,
+    INTEGER,
+    check_write,
+    may_be_integers,
+    note_type,
+)
 
 if TYPE_CHECKING:
     from cutspheres.modelling.tracing.symbolic import Traced
@@ -36,6 +43,11 @@ _ON_TRUTHS: dict[Any, Any] = {
     np.multiply: np.logical_and,
     np.minimum: np.logical_and,
 }
+# These give whole numbers, or an operand's entries, in the type of their operands.
+_ROUNDING = {np.floor, np.ceil, np.trunc, np.rint, np.sign, np.floor_divide, np.heaviside}
+_LIKE = {np.zeros_like, np.ones_like, np.empty_like, np.full_like}
+# These write an argument, at this place or of this name, into the type of their first.
+_CASTING: dict[Any, tuple[int, str]] = {np.insert: (2, "values"), np.full_like: (1, "fill_value")}
 _DIRECT: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
@@ -73,6 +85,8 @@ def array_ufunc(owner: Traced, ufunc: Any, method: str, *inputs: Any, **kwargs: 
     if not any(map(is_traced, operands)):
         operands[0] = record.traced(operands[0])
     found = _of_kind(record, rule(record, *operands, **kwargs), kind)
+    if ufunc in _ROUNDING and not kind and not all(map(_may_be_integers, inputs)):
+        note_type(record, found, FLOAT)
     return _delivered(owner.beside(found, decides=True), target)
 
 
@@ -88,6 +102,11 @@ def array_function(owner: Traced, function: Any, types: Any, args: Any, kwargs: 
     if function in (np.zeros_like, np.ones_like, np.empty_like) and dtype is not None:
         return function(np.zeros(owner.shape), dtype=dtype, **kwargs)
     check_type(record, dtype)
+    if function in _CASTING and args and dtype is None:
+        place, name = _CASTING[function]
+        values = quantities(record, args[place] if len(args) > place else kwargs.get(name))
+        if _may_be_integers(args[0]):
+            check_write(record, values)
     kind = ""
     if function is np.fill_diagonal:
         args = (
@@ -97,11 +116,13 @@ def array_function(owner: Traced, function: Any, types: Any, args: Any, kwargs: 
         )
     else:
         kind = _kind(record, function, args, kwargs, dtype, function.__name__)
+    if function in _LIKE and not kind and args:
+        kind = "i" if dtype is None and _may_be_integers(args[0]) else "f"
     if function is np.diff and kind == "b" and [*args, kwargs.get("n", 1)][1] > 1:
         raise record.refuse("numpy.diff of Booleans with n > 1", "Call it once for each order.")
     if function in COMPOUNDS:
         found = _refusing_arguments(record, function, COMPOUNDS[function], args, kwargs)
-        if kind and isinstance(found, Recorded):
+        if kind and isinstance(found, Recorded) and not any(found is arg for arg in args):
             found = owner.beside(_of_kind(record, found.numbers, kind), decides=True)
         return _delivered(found, target)
     if function in STACKING:
@@ -122,12 +143,22 @@ def _has_boolean(value: Any) -> bool:
     return any(map(_has_boolean, value)) if type(value) in (list, tuple) else is_boolean(value)
 
 
+def _may_be_integers(value: Any) -> bool:
+    if isinstance(value, Recorded):
+        return not value.is_truth and may_be_integers(value.record, value.numbers)
+    if type(value) in (list, tuple):
+        return all(map(_may_be_integers, value))
+    return np.asarray(value).dtype.kind in "iu"
+
+
 def _ones(value: Any) -> Any:
     """With plain arrays of the same shape and type in the place of traced ones."""
     if type(value) in (list, tuple):
         return type(value)(map(_ones, value))
     if isinstance(value, Recorded):
-        return np.ones(value.shape, bool if value.is_truth else float)
+        return np.ones(
+            value.shape, bool if value.is_truth else int if _may_be_integers(value) else float
+        )
     return value
 
 
@@ -161,7 +192,9 @@ def _kind(
 def _of_kind(record: Recording, found: Operand, kind: str) -> Operand:
     if kind == "b":
         return conditions.truth(record, found)
-    return as_numbers(record, found) if kind else found
+    if kind and found is not None:
+        note_type(record, found := as_numbers(record, found), FLOAT if kind == "f" else INTEGER)
+    return found
 
 
 def _ufunc_rule(record: Recording, ufunc: Any, method: str) -> Rule:

@@ -71,8 +71,9 @@ class Recording:
         """The `Parts` of the doubtful quantities that a condition has needed."""
         self.forks: list[list[int]] = []
         """For each branch in the code, its condition and then the nearest ones that lead there."""
-        self.integers: set[int] = set()
-        """The constants that were given as Python's or NumPy's integers."""
+        self.has_transposes = False
+        """Whether an operand was not in C order, which NumPy's results keep and ours do not."""
+        self._types = bytearray()
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
@@ -101,6 +102,11 @@ class Recording:
         self._truths.extend(bytes(len(self._op) - len(self._truths)))
         np.frombuffer(self._truths, bool)[quantities] = True
         return quantities
+
+    def types(self) -> bytearray:
+        """For each quantity, what `whole_numbers` knows of its type, or 0."""
+        self._types.extend(bytes(len(self._op) - len(self._types)))
+        return self._types
 
     def are_truths(self, quantities: Operand) -> bool:
         if type(quantities) is int:

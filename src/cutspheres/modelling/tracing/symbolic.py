@@ -25,6 +25,7 @@ from cutspheres.modelling.tracing.operands import (
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.specials import parts_of
+from cutspheres.modelling.tracing.whole_numbers import FLOAT, INTEGER, may_be_integers, note_type
 
 __all__ = [
     "PlainScalar",
@@ -239,10 +240,22 @@ class Traced(Recorded):
         if kind != "i":
             protocols.check_type(self.record, dtype)
         if kind in "fi" and self.is_truth:
-            return wrap(self.record, as_numbers(self.record, self.numbers))
+            found = wrap(self.record, as_numbers(self.record, self.numbers))
+            return found.as_integers() if kind == "i" else found.as_floats() if copy else found
         if kind == "i":
-            return np.trunc(self)
+            return np.trunc(self).as_integers()
+        if kind == "f" and copy and may_be_integers(self.record, self.numbers):
+            return (self * 1.0).as_floats()
         return self.__copy__() if copy else self
+
+    def as_integers(self) -> Any:
+        """Note the type of these new quantities."""
+        note_type(self.record, self.numbers, INTEGER)
+        return self
+
+    def as_floats(self) -> Any:
+        note_type(self.record, self.numbers, FLOAT)
+        return self
 
     def __copy__(self) -> Any:
         return wrap(self.record, np.copy(self.numbers))

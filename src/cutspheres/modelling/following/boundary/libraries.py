@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.attributes import ARRAYS, Method
+from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.loans import Loan
 from cutspheres.modelling.following.boundary.origins import (
     is_for_output,
@@ -29,9 +30,10 @@ from cutspheres.modelling.following.failures import TEST_FIRST
 from cutspheres.modelling.following.state.containers import declared
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table, table_call
+from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.following.versions.scientific_functions import JOINING, version_of
+from cutspheres.modelling.following.versions.table_functions import function_call
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.picking import Masked
@@ -52,6 +54,8 @@ if TYPE_CHECKING:
 _NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
 _OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
 _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
+_CONVERTING = {np.array, np.asarray, np.asanyarray}
+_FLATTENING = {"numpy.ravel", "numpy.reshape", "numpy.flatten"}
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
 ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(own)} - {
     id(math.prod)
@@ -111,10 +115,17 @@ class Libraries:
                 *values,
             )
         if _changes_nothing(function, values, keywords) or _is_output(function):
-            return self._without_loan(function, values, list(keywords), is_dropped, name)
+            result = self._without_loan(function, values, list(keywords), is_dropped, name)
+            return self._as_array(result) if _is_in(function, _CONVERTING) else result
         if refusal := self._note_state(function, values):
             return self.lost(refusal, function, is_dropped)
-        result = self._with_loan(function, args, keywords, is_dropped, name, Loan(self._machine))
+        # Fortran's routines write even to an array that forbids it.
+        loan = Loan(self._machine, copies_arrays=type(function).__name__ == "fortran")
+        result = self._with_loan(function, args, keywords, is_dropped, name, loan)
+        if type(result) is TracedScalar and _is_in(function, _CONVERTING):
+            return self._as_array(result)
+        if type(result) is TracedArray and (name or name_of(function)) in _FLATTENING:
+            return self._flattened(result, values)
         if isinstance(result, _RANDOM) and any(value is not None for value in values):
             self._seeded[id(result)] = result
         elif is_table(result) and isinstance(function, type):
@@ -123,6 +134,22 @@ class Libraries:
             self._machine.tables.note_part(result, args[0])
         elif type(result) is np.ndarray:
             self._memory.note_view(result, values)
+        return result
+
+    def _as_array(self, result: Any) -> Any:
+        lineage = self._memory.lineage
+        is_new = isinstance(result, TracedScalar) and id(result) not in lineage.axisless
+        return lineage.as_array(result) if is_new else result
+
+    def _flattened(self, result: TracedArray, values: list[Any]) -> TracedArray:
+        """Whether NumPy gives a view, and what some orders mean, depends on the layout."""
+        if not self._record.has_transposes or np.ndim(source := values[0]) < 2:
+            return result
+        if any(type(value) is str and value.upper() in "KA" for value in values):
+            raise self._record.refuse("the order of memory of an array", "Ask for order='C'.")
+        if self._memory.key_of(result) == self._memory.key_of(source):
+            result = TracedArray(self._record, result.numbers.copy())
+            self._memory.sharing.link(result, source)
         return result
 
     def on_numbers(self, function: Any, args: list[Any], is_dropped: bool) -> Any:
@@ -137,6 +164,7 @@ class Libraries:
                 and value.record is self._record
                 and not value.is_truth
             ):
+                self._record.has_transposes |= kind is TracedArray and _is_transposed(value)
                 return wrap(self._record, UFUNCS[function](self._record, value.numbers))
         return self.call(function, args, {}, is_dropped, "")
 
@@ -216,7 +244,11 @@ class Libraries:
         is_reading = package in _READING or name or isinstance(function, type)
         is_dropped = is_dropped or (loan.can_change and not is_reading)
         for place in _targets(function, args, keywords):
-            if isinstance(self._memory.view(target := _only(values[place])), ARRAYS):
+            if is_table(target := _only(values[place])) or type(target) is Masked:
+                raise self._record.refuse(
+                    "`out` with a table, or with what a mask has picked", "Assign the result."
+                )
+            if isinstance(self._memory.view(target), ARRAYS):
                 given[place], is_dropped = loan.lend_target(target, loan.is_traced), True
         try:
             result = self._run(
@@ -298,7 +330,7 @@ class Libraries:
         if _is_in(function, FOR_TRACED):
             return functools.partial(FOR_TRACED[function], calls), given
         if (package := package_of(function)) == "pandas":
-            return functools.partial(table_call, self._record, function), given
+            return functools.partial(function_call, self._record, function), given
         if package in ("numpy", "scipy") or isinstance(function, np.ufunc):
             if not _is_in(function, JOINING):
                 given = [calls.lifted(value) for value in given]
@@ -342,6 +374,8 @@ class Libraries:
         finally:
             record.refusal = before
         if refusal is None:
+            if type(result) is TracedArray and result.ndim > 1 and not record.has_transposes:
+                record.has_transposes = any(map(_is_transposed, args))
             if type(result) is np.ndarray:
                 return from_objects(record, result)
             return Labelled.from_objects(record, result) if is_table(result) else result
@@ -378,6 +412,10 @@ class Libraries:
             if id(value) in self._seeded:
                 iteration.claim(value)
         owner = getattr(function, "__self__", None)
+        if self._memory.shadows and any(is_stale(self._memory, own) for own in (owner, *values)):
+            return Untraceable(
+                "a library's object whose data has changed since it was made", "Make it afterwards."
+            )
         if isinstance(owner, _RANDOM):
             # A generator that the function itself has seeded gives the same numbers in each call.
             if function.__name__ == "seed" and any(value is not None for value in values):
@@ -453,6 +491,15 @@ def _changes_nothing(function: Any, values: list[Any], keywords: dict[str, Any])
 
 def _is_plain_operand(value: Any) -> bool:
     return type(value) is not Unknown and not (type(value) is np.ndarray and value.dtype.hasobject)
+
+
+def _is_transposed(value: Any) -> bool:
+    """Whether an earlier axis is nearer in memory than a later one."""
+    array = value.numbers if type(value) is TracedArray else value
+    if not isinstance(array, np.ndarray) or array.flags.c_contiguous:
+        return False
+    steps = [abs(s) for s, n in zip(array.strides, array.shape, strict=True) if s and n > 1]
+    return steps != sorted(steps, reverse=True)
 
 
 def _uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:

@@ -179,6 +179,13 @@ class _Reader:
         positions = {offset: k for k, (offset, _, _) in enumerate(instructions)}
         clauses = [k + 1 for k, (_, name, _) in enumerate(instructions) if name == "PUSH_EXC_INFO"]
         for position in clauses:
+            ends = ("CHECK_EXC_MATCH", "RERAISE", "POP_EXCEPT")
+            end = next(
+                (k for k in range(position, len(instructions)) if self._name_at(k) in ends), 0
+            )
+            if self._name_at(end) == "POP_EXCEPT" and self._name_at(end + 1) != "RERAISE":
+                # A `finally` that is left by a jump or a return drops the exception.
+                yield ("BaseException",)
             found: list[tuple[str, ...]] = []
             for offset, name, arg in instructions[position:]:
                 if name == "LOAD_GLOBAL":

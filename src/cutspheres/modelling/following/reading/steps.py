@@ -98,10 +98,11 @@ def clear_cell(frame: Frame, place: int) -> None:
 
 
 def load_global(frame: Frame, name: str) -> None:
-    names = frame.function.__globals__
+    function: Any = frame.function
+    names = function.__globals__
     value = frame.memory.read(names, name) if frame.memory.slots else NULL
     if value is NULL and (value := names.get(name, NULL)) is NULL:
-        value = frame.function.__builtins__.get(name, NULL)
+        value = function.__builtins__.get(name, NULL)
     if value is NULL or type(value) is Maybe:
         value = _bound(frame, value, NameError(f"name {name!r} is not defined"))
     frame.stack.append(value)

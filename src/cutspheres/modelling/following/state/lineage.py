@@ -25,6 +25,15 @@ class Lineage:
         self.merged: dict[int, tuple[Any, int, Any, Any]] = {}
         self.mixed: dict[int, tuple[Any, Callable[..., Any], tuple[Any, ...]]] = {}
         """Numbers that are Python's own at some points and NumPy's at others."""
+        self.axisless: set[int] = set()
+        """Numbers that are really arrays, and so can change in place."""
+
+    def as_array(self, value: TracedScalar) -> TracedScalar:
+        """A new array without axes. As one of the `mixed`, it takes no short cut in arithmetic."""
+        found = TracedScalar(self._record, value.numbers)
+        self.mixed[id(found)] = found, lambda: self._record.false, ()
+        self.axisless.add(id(found))
+        return found
 
     def note_merge(self, found: Any, condition: int, chosen: Any, other: Any) -> None:
         self.merged[id(found)] = found, condition, chosen, other

@@ -19,6 +19,7 @@ from cutspheres.modelling.following.state.lineage import Lineage
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe, Unknown
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedArray, quantities
+from cutspheres.modelling.tracing.whole_numbers import may_be_integers
 
 Slot = tuple[int, str]
 """A namespace, an object or a cell, by its `id`, and a name in it."""
@@ -43,6 +44,7 @@ class Memory:
         # The key of each shadow, with the shadow itself so that its id stays taken.
         self._keys: dict[int, tuple[int, Any]] = {}
         self._whole: dict[int, Any] = {}
+        self._types: dict[int, tuple[Any, bool]] = {}
 
     def made(self, value: Any) -> Any:
         """The present path has just made this object."""
@@ -98,6 +100,14 @@ class Memory:
             return False
         own = self.originals.get(key := self.key_of(array), array)
         return key in self._whole or (isinstance(own, np.ndarray) and own.dtype.kind in "iu")
+
+    def may_be_whole(self, array: Any) -> bool:
+        """The same for an array that was computed from x, as it was before the first write."""
+        if (key := self.key_of(array)) not in self._types:
+            own = self.originals.get(key, self.whole(array))
+            is_open = type(own) is TracedArray and not own.is_truth
+            self._types[key] = own, is_open and may_be_integers(self._record, own.numbers)
+        return self._types[key][1]
 
     def note_whole(self, array: Any) -> None:
         if isinstance(array, TracedArray):
@@ -158,7 +168,7 @@ class Memory:
             found = array if is_open else None
         elif id(found) not in self.fresh or (own is array and own.dtype.kind != "f"):
             return None
-        if type(found) is not TracedArray:
+        if type(found) is not TracedArray or (own is not array and self.may_be_whole(array)):
             return None
         self._note_write(key, True)
         return found

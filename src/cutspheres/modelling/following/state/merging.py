@@ -25,6 +25,7 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import (
     TracedArray,
@@ -190,6 +191,8 @@ class Merger:
             return deque(map(self.value, *map(containers.contents, (a, b))), a.maxlen)
         if isinstance(a, set | bytearray) and containers.contents(a) == containers.contents(b):
             return containers.copied(a)
+        if type(a) is type(b) is Masked and a.mask is b.mask and a.values.shape == b.values.shape:
+            return a.like(self.contents(a.values, b.values))
         if is_table(a) and is_table(b):
             left, right = Labelled.of(record, a), Labelled.of(record, b)
             if (table := left.merged(right, self.contents)) is not None:

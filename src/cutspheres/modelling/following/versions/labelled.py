@@ -6,7 +6,9 @@ whatever only moves entries, aligns labels or marks gaps is pandas' own doing.
 
 from __future__ import annotations
 
+import copy
 import functools
+import inspect
 import operator
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -24,7 +26,7 @@ from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantiti
 _MOVING = {
     *("transpose", "copy", "head", "tail", "shift", "reindex", "reset_index", "set_index"),
     *("rename", "drop", "sort_index", "to_frame", "squeeze", "get", "take", "to_dict", "tolist"),
-    *("to_list", "item", "items", "iterrows", "assign", "filter", "stack", "unstack", "keys"),
+    *("to_list", "item", "items", "iterrows", "filter", "stack", "unstack", "keys"),
     *("set_axis", "join"),
 }
 _LABELS = {"index", "columns", "name", "shape", "ndim", "size", "empty"}
@@ -66,21 +68,24 @@ def _decoded(record: Recording, value: Any) -> Any:
     )
 
 
-def table_call(record: Recording, function: Any, *args: Any, **keywords: Any) -> Any:
-    """A function of pandas, or a method of the first argument by its name."""
-    if not isinstance(function, str):
-        return _decoded(record, function(*_encoded(args), **_encoded(keywords)))
-    table, *rest = args
-    if not _is_plain([rest, keywords]):
-        table = Labelled.of(record, table)
-    return getattr(table, function)(*rest, **keywords)
+def moved(record: Recording, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    """The result of a function of pandas that only moves entries."""
+    found = function(*_encoded(args), **_encoded(keywords))
+    for labels in found.axes if is_table(found) else ():
+        if any(labels.get_level_values(k).dtype.kind == "c" for k in range(labels.nlevels)):
+            raise _refusal_of_labels(record)
+    return _decoded(record, found)
 
 
-def _is_plain(value: Any) -> bool:
+def _refusal_of_labels(record: Recording) -> Exception:
+    return record.refuse("labels that depend on x", "Pick the rows with masks.")
+
+
+def is_plain(value: Any) -> bool:
     parts = (
         value.values() if type(value) is dict else value if type(value) in (list, tuple) else None
     )
-    return not isinstance(value, Traced | Labelled) if parts is None else all(map(_is_plain, parts))
+    return not isinstance(value, Traced | Labelled) if parts is None else all(map(is_plain, parts))
 
 
 class Indexer:
@@ -193,7 +198,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
             return _decoded(self.record, self.coded[key])
         if key.ndim == 2:
             return self.where(key)
-        mask = key.reindex(self.index).values if isinstance(key, Labelled) else key
+        mask = key.reindex(self.index).values if isinstance(key, Labelled) else copy.copy(key)
         if self.ndim == 2:
             return Rows(self, mask)
         return Masked(self.values, mask, is_series=True)
@@ -202,22 +207,29 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         """A copy with this assignment made."""
         mask, *rest = key if type(key) is tuple else (key,)
         if isinstance(mask, Labelled | Traced):
+            if rest and isinstance(rest[0], str) and rest[0] not in self.columns:
+                widened = Labelled.of(self.record, self.updated(None, rest[0], np.nan))
+                return widened.updated(indexer, key, value)
             part = Labelled.of(self.record, self[rest[0]] if rest else self)
-            value = value.values if isinstance(value, Masked) else value
+            if not is_table(value) and (part.ndim == 1 or isinstance(value, Masked)):
+                value = part[mask].aligned(value)
             found = part.mask(mask if mask.ndim == part.ndim else _array(mask)[:, None], value)
             return self.updated(None, rest[0], found) if rest else found
         coded = self.coded.copy()
-        if not _is_plain(value) and (indexer or self.ndim == 1):
+        if not is_plain(value) and (indexer or self.ndim == 1):
             coded = coded.astype(
                 complex if self.ndim == 1 else dict.fromkeys(coded.select_dtypes("number"), complex)
             )
         (getattr(coded, indexer) if indexer else coded)[key] = _encoded(value)
         return _decoded(self.record, coded)
 
-    def aligned_arrays(self, operands: Any, axis: Any = 1) -> tuple[Labelled, list[Any]]:
+    def aligned_arrays(
+        self, operands: Any, axis: Any = 1, keeps_labels: bool = False
+    ) -> tuple[Labelled, list[Any]]:
         """The labels of a result, and the operands as arrays that broadcast to it."""
         axis, template = AXES.get(axis, axis), None
-        for table in sorted((_encoded(v) for v in operands if is_table(v)), key=lambda t: -t.ndim):
+        tables = [self.coded] if keeps_labels else [_encoded(v) for v in operands if is_table(v)]
+        for table in sorted(tables, key=lambda t: -t.ndim):
             own = {"axis": axis} if template is not None and template.ndim > table.ndim else {}
             template = table if template is None else template.align(table, **own)[0]
         assert template is not None
@@ -241,7 +253,8 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         if method != "__call__":
             found = getattr(ufunc, method)(self.values, **kwargs)
             return self.with_values(found) if method == "accumulate" else found
-        kwargs.pop("out", None)
+        if "out" in kwargs:
+            raise self.record.refuse("`out` with a table", "Assign the result.")
         template, arrays = self.aligned_arrays(inputs)
         return template.with_values(ufunc(*(self.as_traced(a) for a in arrays), **kwargs))
 
@@ -279,14 +292,43 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         if name == "T":
             return _decoded(self.record, self.coded.T)
         if name in _MOVING:
-            return functools.partial(table_call, self.record, getattr(self.coded, name))
+            return functools.partial(self._moved, name)
         if name in METHODS:
-            return functools.partial(METHODS[name], self)
+            return functools.partial(self._computed, name)
         if name in self.coded.axes[-1]:
             return self[name]
         if name.startswith("_") or not hasattr(self.coded, name):
             raise AttributeError(name)
         raise self.record.refuse(f"pandas' {name}", "Take .values, and use NumPy.")
+
+    def check_keys(self, keys: Any) -> None:
+        """Rows can be matched only by what does not depend on x, given as values or as columns."""
+        for key in keys if type(keys) in (list, tuple) else [keys]:
+            if type(key) in (list, tuple):
+                self.check_keys(key)
+            elif not is_plain(key) or (
+                self.ndim == 2
+                and isinstance(key, str | int)
+                and key in self.columns
+                and not is_plain(self[key])
+            ):
+                raise _refusal_of_labels(self.record)
+
+    def _moved(self, name: str, /, *args: Any, **keywords: Any) -> Any:
+        if name == "join":
+            self.check_keys(keywords.get("on", list(args[1:2])))
+        elif not is_plain([args, {**keywords, "fill_value": None}]):
+            raise _refusal_of_labels(self.record)
+        return moved(self.record, getattr(self.coded, name), *args, **keywords)
+
+    def _computed(self, name: str, /, *args: Any, **keywords: Any) -> Any:
+        try:
+            inspect.signature(METHODS[name]).bind(self, *args, **keywords)
+        except TypeError as error:
+            raise self.record.refuse(
+                f"pandas' {name} with these arguments ({error})", "Take .values, and use NumPy."
+            ) from None
+        return METHODS[name](self, *args, **keywords)
 
     def as_frame(self, values: Any, index: Any) -> Any:
         """With the same columns."""

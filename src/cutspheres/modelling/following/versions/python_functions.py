@@ -278,14 +278,16 @@ def _float(calls: Calls, value: Any, /) -> Any:
 
 
 def _whole(function: Any) -> Version:
-    """Python has no integer for NaN."""
+    """Python has no integer for NaN or infinity."""
 
     def version(calls: Calls, value: Any, /) -> Any:
         machine, value = calls.machine, _number(value)
         if machine.failures.is_caught(ValueError):
             is_nan = machine.as_bool(logic.opposite(calls.record, _is_number(calls, value)))
             machine.raise_if(is_nan, ValueError("cannot convert float NaN to integer"))
-        return plain(function(value))
+        if machine.failures.is_caught(OverflowError):
+            machine.raise_if(np.isinf(value), OverflowError("cannot convert float infinity"))
+        return plain(function(value).as_integers())
 
     return version
 
@@ -307,15 +309,32 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
     """Unlike NumPy's, these raise outside their domain, which the user's code may count on."""
 
     def version(calls: Calls, *args: Any) -> Any:
-        args = tuple(map(_number, args))
-        if is_outside is not None and calls.machine.failures.is_caught(error):
-            calls.machine.raise_if(is_outside(*args), error("math domain error"))
+        machine, args = calls.machine, tuple(map(_number, args))
+        if is_outside is not None and machine.failures.is_caught(error):
+            machine.raise_if(is_outside(*args), error("math domain error"))
+        first = len(calls.record)
         found = function(*args)
         if is_outside is not None and error is ValueError:
-            calls.machine.need(found)
+            machine.failures.check_overflow(first)
+            machine.need(found)
         return plain(found)
 
     return version
+
+
+def _raising(inner: Version, test: Any, error: type[Exception] = ValueError) -> Version:
+    """With one more case in which it raises."""
+
+    def version(calls: Calls, *args: Any) -> Any:
+        if calls.machine.failures.is_caught(error):
+            calls.machine.raise_if(test(*map(_number, args)), error())
+        return inner(calls, *args)
+
+    return version
+
+
+def _is_endless(x: Any, *_: Any) -> Any:
+    return np.isinf(x)
 
 
 def _on_list(function: Any, least: int = 1) -> Version:
@@ -365,7 +384,7 @@ ALWAYS: dict[Any, Version] = {
 }
 """These take the arguments as they are, traced or not."""
 
-_TOTAL = "sin cos tan tanh fabs degrees radians copysign isnan isinf isfinite cbrt"
+_TOTAL = "tanh fabs degrees radians copysign isnan isinf isfinite cbrt"
 
 FOR_TRACED: dict[Any, Version] = {
     float: _float,
@@ -375,6 +394,10 @@ FOR_TRACED: dict[Any, Version] = {
     round: _round,
     **{getattr(math, name): _math(getattr(np, name)) for name in _TOTAL.split()},
     **{
+        getattr(math, name): _raising(_math(getattr(np, name)), _is_endless)
+        for name in ("sin", "cos", "tan")
+    },
+    **{
         getattr(math, name): _math(
             getattr(np, name), functools.partial(operator.lt, most), OverflowError
         )
@@ -383,12 +406,16 @@ FOR_TRACED: dict[Any, Version] = {
     math.sinh: _math(np.sinh, lambda x: abs(x) > 710.4758600739439, OverflowError),
     math.cosh: _math(np.cosh, lambda x: abs(x) > 710.4758600739439, OverflowError),
     math.sqrt: _math(np.sqrt, lambda x: x < 0),
-    math.log: _math(_logarithm, _has_no_logarithm),
+    math.log: _raising(
+        _math(_logarithm, _has_no_logarithm),
+        lambda x, base=2: (x > 0) & (base == 1),
+        ZeroDivisionError,
+    ),
     math.log2: _math(np.log2, lambda x: x <= 0),
     math.log10: _math(np.log10, lambda x: x <= 0),
     math.log1p: _math(np.log1p, lambda x: x <= -1),
     math.pow: _math(np.power, lambda x, y: ((x < 0) & (y != np.floor(y))) | ((x == 0) & (y < 0))),
-    math.fmod: _math(np.fmod, lambda x, y: y == 0),
+    math.fmod: _raising(_math(np.fmod, lambda x, y: y == 0), _is_endless),
     math.asin: _math(np.arcsin, lambda x: abs(x) > 1),
     math.acos: _math(np.arccos, lambda x: abs(x) > 1),
     math.acosh: _math(np.arccosh, lambda x: x < 1),
@@ -402,7 +429,9 @@ FOR_TRACED: dict[Any, Version] = {
     math.lgamma: _math(special.gammaln, _is_pole),
     math.factorial: lambda calls, n: calls.machine.by_value(n, math.factorial),
     math.modf: lambda calls, x: (plain(x - np.trunc(x)), plain(np.trunc(x))),
-    math.remainder: _math(lambda x, y: x - y * np.rint(x / y), lambda x, y: y == 0),
+    math.remainder: _raising(
+        _math(lambda x, y: x - y * np.rint(x / y), lambda x, y: y == 0), _is_endless
+    ),
     math.hypot: lambda calls, *legs: plain(np.linalg.norm(calls.lifted(legs))),
     math.dist: lambda calls, p, q: plain(
         np.linalg.norm(calls.lifted(p, True) - calls.lifted(q, True))

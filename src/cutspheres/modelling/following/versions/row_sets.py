@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cutspheres.modelling.tracing.symbolic import plain
+
 if TYPE_CHECKING:
     from cutspheres.modelling.following.versions.labelled import Labelled
 
@@ -16,7 +18,7 @@ REDUCTIONS: dict[str, tuple[Any, Any]] = {
         name: (getattr(np, f"nan{name}"), getattr(np, name))
         for name in ("sum", "prod", "mean", "median", "min", "max", "var", "std")
     },
-    "any": (np.any, np.any),
+    "any": (lambda values, axis: np.any(~np.isnan(values) & (values != 0), axis=axis), np.any),
     "all": (np.all, np.all),
     "count": (lambda values, axis: np.sum(~np.isnan(values), axis=axis),) * 2,
 }
@@ -33,7 +35,7 @@ class Rows:
 
     def __getattr__(self, name: str) -> Any:
         if name == "shape":
-            return self._mask.sum(), len(self._table.columns)
+            return plain(self._mask.sum()), len(self._table.columns)
         if name.startswith("_"):
             raise AttributeError(name)
         if name not in self._table.columns:
@@ -49,36 +51,48 @@ class Rows:
 
 
 class Groups:
-    """Sets of rows, each of which a reduction makes one row of. None gives a row of gaps."""
+    """Sets of rows, each of which a reduction makes one row of.
 
-    def __init__(self, table: Labelled, members: list[Any], index: Any, skips_gaps: bool) -> None:
-        self._table, self._members, self._index, self._skips_gaps = (
-            table,
-            members,
-            index,
-            skips_gaps,
-        )
+    A window gives NaN unless it has `least` entries that are not gaps. Groups have no such number.
+    """
 
-    def __getitem__(self, column: Any) -> Groups:
-        table = self._table.of(self._table.record, self._table[column])
-        return Groups(table, self._members, self._index, self._skips_gaps)
+    def __init__(
+        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int | None
+    ) -> None:
+        self._table, self._members, self._index = table, members, index
+        self._columns, self._least = columns, least
+
+    def __getitem__(self, columns: Any) -> Groups:
+        table = self._table.of(self._table.record, self._table[columns])
+        return Groups(table, self._members, self._index, columns, self._least)
 
     def __getattr__(self, name: str) -> Any:
-        return functools.partial(self._reduced, name) if name in REDUCTIONS else self[name]
+        if name in REDUCTIONS:
+            return functools.partial(self._reduced, name)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if self._table.ndim == 2 and name in self._table.columns:
+            return self[name]
+        raise self._table.record.refuse(
+            f"pandas' {name} of groups or windows", "Use a reduction, such as sum or mean."
+        )
 
     def _reduced(self, name: str, **details: Any) -> Any:
-        table, reduce = self._table, REDUCTIONS[name][not self._skips_gaps]
-        details, values = (
-            {"ddof": 1, **details} if name in ("var", "std") else details,
-            table.values,
-        )
-        gaps = np.full(values.shape[1:], np.nan)
-        found = table.as_traced(
-            [
-                gaps if rows is None else reduce(values[rows], axis=0, **details)
-                for rows in self._members
-            ]
-        )
+        table = self._table
+        table = table if table.ndim == 1 else table.of(table.record, table[list(self._columns)])
+        details = {"ddof": 1, **details} if name in ("var", "std") else details
+        values = table.values
+        found = table.as_traced([self._of(name, values[rows], details) for rows in self._members])
         if table.ndim == 1:
             return table.as_series(found, self._index)
         return table.as_frame(found, self._index)
+
+    def _of(self, name: str, rows: Any, details: dict[str, Any]) -> Any:
+        least, gaps = self._least or 0, np.full(rows.shape[1:], np.nan)
+        if len(rows) < least:
+            return gaps
+        # If a window needs all its entries, a gap spoils it as it does in NumPy.
+        found = REDUCTIONS[name][len(rows) == least](rows, axis=0, **details)
+        if name == "count" or least in (0, len(rows)):
+            return found
+        return np.where(np.sum(~np.isnan(rows), axis=0) >= least, found, gaps)

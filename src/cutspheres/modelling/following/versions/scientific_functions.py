@@ -14,7 +14,7 @@ from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
-from cutspheres.modelling.tracing.whole_numbers import wholeness
+from cutspheres.modelling.tracing.whole_numbers import are_whole, may_be_integers
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls
@@ -36,8 +36,10 @@ def _converter(copies: bool) -> Version:
         if isinstance(value, list):
             return np.stack([_array(part) for part in value]).astype(dtype)
         if isinstance(value := _array(value), Masked):
-            return value.astype(dtype)
-        result = value.astype(dtype, copy=bool(copy))
+            is_same = not copy and (dtype is None or (dtype is float and not value.values.is_truth))
+            return value if is_same else value.astype(dtype)
+        is_converted = dtype is not None and may_be_integers(value.record, value.numbers)
+        result = value.astype(dtype, copy=bool(copy) or is_converted)
         return (
             result.reshape((1,) * (ndmin - result.ndim) + result.shape)
             if ndmin > result.ndim
@@ -165,17 +167,20 @@ def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
 def _as_vectorized(array: Any, results: list[Any], otypes: str | None) -> Any:
     """Without `otypes`, all results are converted to the type of the first."""
     first = results[0]
-    if otypes or not isinstance(first, Traced):
-        return array.astype(otypes[0] if otypes else np.asarray(first).dtype)
+    if otypes:
+        return array.astype(otypes[0])
+    return _like_first(array, first, "numpy.vectorize", "Pass otypes=[float].")
+
+
+def _like_first(array: Any, first: Any, name: str, advice: str) -> Any:
+    if not isinstance(first, Traced):
+        return array.astype(np.asarray(first).dtype)
     if first.is_truth:
         return array.astype(bool)
     record = first.record
-    if wholeness(record, first.item().numbers).may_be_integer and not all(
-        wholeness(record, q).is_whole for q in array.numbers[1:].ravel().tolist()
-    ):
+    if may_be_integers(record, first.numbers) and not are_whole(record, array.numbers[1:]):
         raise record.refuse(
-            "numpy.vectorize with a first result that may be an integer, which truncates them all",
-            "Pass otypes=[float].",
+            f"{name} with a first result that may be an integer, which truncates them all", advice
         )
     return array
 
@@ -198,7 +203,8 @@ def _apply_along_axis(
 ) -> Any:
     rows = np.moveaxis(_as_array(calls, arr), axis, -1)
     found = [calls.call(func1d, [row, *args], keywords) for row in rows.reshape(-1, rows.shape[-1])]
-    result = _as_array(calls, found)
+    result, first = _as_array(calls, found), _as_array(calls, found[0])
+    result = _like_first(result, first, "numpy.apply_along_axis", "Return floats.")
     result = result.reshape(rows.shape[:-1] + result.shape[1:])
     new = range(rows.ndim - 1, result.ndim)
     return np.moveaxis(result, new, [k - rows.ndim + 1 + axis % rows.ndim for k in new])

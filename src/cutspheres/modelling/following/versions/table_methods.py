@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Groups
+from cutspheres.modelling.tracing.operands import is_boolean
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.versions.labelled import Labelled
@@ -79,22 +80,46 @@ def _round(table: Labelled, decimals: int = 0) -> Any:
     return table.with_values(np.round(table.values, decimals))
 
 
-def _clip(table: Labelled, lower: Any = None, upper: Any = None) -> Any:
-    """A limit that is NaN is no limit."""
-    template, (found, *limits) = table.aligned_arrays((table, lower, upper))
-    for bound, limit in zip((np.maximum, np.minimum), limits, strict=True):
+def _clip(table: Labelled, lower: Any = None, upper: Any = None, axis: Any = None) -> Any:
+    """A limit that is NaN is no limit, and two numbers may come in either order."""
+    axis = table.ndim - 1 if axis is None else axis
+    for labels in (limit.index for limit in (lower, upper) if hasattr(limit, "reindex")):
+        if not any(labels.equals(own) for own in table.coded.axes):
+            raise table.record.refuse("pandas' clip with other labels", "Reindex the limits.")
+    template, (found, lower, upper) = table.aligned_arrays((table, lower, upper), axis, True)
+    if all(limit is not None and not np.ndim(limit) for limit in (lower, upper)):
+        is_crossed = lower > upper
+        lower, upper = np.where(is_crossed, upper, lower), np.where(is_crossed, lower, upper)
+    for bound, limit in ((np.maximum, lower), (np.minimum, upper)):
         if limit is not None:
             found = np.where(np.isnan(limit), found, bound(found, limit))
     return template.with_values(found)
 
 
-def _where(table: Labelled, cond: Any, other: Any = np.nan) -> Any:
-    template, (values, condition, other) = table.aligned_arrays((table, cond, other), axis=0)
-    return template.with_values(np.where(condition, values, other))
+def _where(table: Labelled, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
+    """A label that the condition lacks counts as false."""
+    cond, other = (own(table) if callable(own) else own for own in (cond, other))
+    _, (condition,) = table.aligned_arrays((cond,), 0, keeps_labels=True)
+    _, (values, other) = table.aligned_arrays((table, other), axis, keeps_labels=True)
+    return table.with_values(
+        np.where(_is_true(table.as_traced(condition)), values, table.as_traced(other))
+    )
 
 
-def _mask(table: Labelled, cond: Any, other: Any = np.nan) -> Any:
-    return table.where(~cond, other)
+def _is_true(values: Any) -> Any:
+    return values if is_boolean(values) else values == 1
+
+
+def _mask(table: Labelled, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
+    return table.where(~(cond(table) if callable(cond) else cond), other, axis)
+
+
+def _assign(table: Labelled, /, **columns: Any) -> Any:
+    found: Any = table
+    for name, value in columns.items():
+        value = table.as_traced(value(found)) if callable(value) else value
+        found = table.of(table.record, found).updated(None, name, value)
+    return found if columns else table.copy()
 
 
 def _isna(table: Labelled) -> Any:
@@ -106,7 +131,9 @@ def _notna(table: Labelled) -> Any:
 
 
 def _fillna(table: Labelled, value: Any) -> Any:
-    return table.mask(table.isna(), value)
+    if type(value) is dict:
+        value = table.as_series(list(value.values()), list(value))
+    return table.mask(table.isna(), value, table.ndim - 1)
 
 
 def _dropna(table: Labelled) -> Any:
@@ -115,6 +142,8 @@ def _dropna(table: Labelled) -> Any:
 
 
 def _diff(table: Labelled, periods: int = 1) -> Any:
+    if is_boolean(table.values):
+        return abs(_diff(table.of(table.record, table.astype(float)), periods))
     return table - table.shift(periods)
 
 
@@ -136,13 +165,20 @@ def _corr(table: Labelled, other: Any = None) -> Any:
 
 
 def _moments(table: Labelled, function: Any, other: Any) -> Any:
-    if other is None:
+    """Gaps are left out pair by pair."""
+    if other is None and np.any(np.isnan(table.values)) is np.False_:
         return table.as_frame(function(table.values.T), table.columns)
+    if other is None:
+        columns = [table.of(table.record, table[name]) for name in table.columns]
+        found = [_moments(a, function, b) for a in columns for b in columns]
+        return table.as_frame(table.as_traced(found).reshape(len(columns), -1), table.columns)
     rows = np.stack(table.aligned_arrays((table, other))[1])
     return function(rows[:, ~np.isnan(rows).any(axis=0)])[0, 1]
 
 
-def _map(table: Labelled, function: Callable[..., Any]) -> Any:
+def _map(table: Labelled, function: Any) -> Any:
+    if not callable(function):
+        raise table.record.refuse("pandas' map with a table of values", "Pass a function.")
     found = np.stack([table.as_traced([function(value)])[0] for value in table.values.reshape(-1)])
     return table.with_values(found.reshape(table.shape))
 
@@ -158,19 +194,18 @@ def _apply(
     return table.as_series(table.as_traced([function(part, *args) for part in parts]), list(labels))
 
 
-def _rolling(table: Labelled, window: int) -> Any:
-    return Groups(
-        table,
-        [np.arange(k - window + 1, k + 1) if k >= window - 1 else None for k in range(len(table))],
-        table.index,
-        False,
-    )
+def _rolling(table: Labelled, window: int, min_periods: int | None = None) -> Any:
+    members = [np.arange(max(k - window + 1, 0), k + 1) for k in range(len(table))]
+    least = window if min_periods is None else min_periods
+    return Groups(table, members, table.index, table.coded.axes[-1], least)
 
 
 def _groupby(table: Labelled, by: Any) -> Any:
-    groups = table.coded.groupby(by).indices
-    rest = table.drop(columns=by) if isinstance(by, str) and table.ndim == 2 else table
-    return Groups(table.of(table.record, rest), list(groups.values()), list(groups), True)
+    table.check_keys(by)
+    groups = table.coded.groupby(by)
+    counts, numbers = groups.count(), groups.ngroup().to_numpy()
+    members = [np.flatnonzero(numbers == k) for k in range(len(counts))]
+    return Groups(table, members, counts.index, counts.axes[-1], None)
 
 
 METHODS: dict[str, Callable[..., Any]] = {
@@ -179,6 +214,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     **{name: functools.partial(_operated, name) for name in _OPERATORS},
     **{f"r{name}": functools.partial(_operated, f"r{name}") for name in _OPERATORS},
     "abs": _abs,
+    "assign": _assign,
     "astype": _astype,
     "round": _round,
     "clip": _clip,

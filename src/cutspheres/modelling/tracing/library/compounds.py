@@ -64,6 +64,7 @@ def _nan_to_num(
         found = np.where(x == end, default if given is None else given, found)
     if not copy and np.ndim(x):
         x[...] = found
+        return x
     return found
 
 

@@ -104,6 +104,8 @@ def einsum(record: Recording, subscripts: str, *operands: Operand, optimize: Any
     """Operands are multiplied from left to right, each axis summed as soon as it can be."""
     inputs, output = _parse(subscripts, [np.ndim(operand) for operand in operands])
     labels, result = inputs[0], operands[0]
+    if len(operands) == 1 and set(labels) == set(output):
+        return np.einsum(subscripts, result)  # a view, as NumPy's is
     if len(operands) == 1:
         kept = _aligned(result, labels, output + _without(labels, output))
         return total(record, kept, tuple(range(len(output), kept.ndim)))

@@ -1,0 +1,42 @@
+"""Libraries' objects that read an array or a dict of the user's, and would miss a write to it."""
+
+from __future__ import annotations
+
+import gc
+import operator
+from collections.abc import Iterator
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from cutspheres.modelling.following.state.containers import contents, dict_of
+from cutspheres.modelling.following.state.memory import Memory
+from cutspheres.modelling.following.versions import laws
+from cutspheres.modelling.tracing.symbolic import TracedArray
+
+
+def is_stale(memory: Memory, holder: Any) -> bool:
+    return any(not _has_same_entries(own, memory.view(own)) for own in _held_by(holder))
+
+
+def _held_by(holder: Any) -> Iterator[Any]:
+    kind = type(holder)
+    if kind is MappingProxyType:
+        yield dict_of(holder)
+    elif kind is memoryview:
+        yield holder.obj
+    elif kind is laws.Frozen or str(kind.__module__).startswith("scipy.stats"):
+        parts = list(getattr(holder, "__dict__", {}).values())
+        parts += gc.get_referents(*(part for part in parts if type(part) in (tuple, list, dict)))
+        yield from (part for part in parts if isinstance(part, np.ndarray | TracedArray | list))
+
+
+def _has_same_entries(held: Any, present: Any) -> bool:
+    if held is present or type(held) is not type(present):
+        return held is present
+    if isinstance(held, np.ndarray | TracedArray):
+        sides: Any = [getattr(side, "numbers", side) for side in (held, present)]
+        return bool(sides[0].tobytes() == sides[1].tobytes())
+    old, new = contents(held), contents(present)
+    return len(old) == len(new) and all(map(operator.is_, old, new))

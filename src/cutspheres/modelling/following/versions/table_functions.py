@@ -1,0 +1,51 @@
+"""pandas' functions and methods, called with arguments of which one may be traced."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from cutspheres.modelling.following.boundary.origins import name_of
+from cutspheres.modelling.following.versions.labelled import (
+    Labelled,
+    is_plain,
+    is_table,
+    moved,
+)
+from cutspheres.modelling.tracing.recording import Recording
+
+# These only move entries. Any other function would compute with their codes.
+_MOVING = {"concat", "from_dict", "from_records", "melt", "merge", "to_numeric"}
+# These call a function that they are given, which may bring traced values in.
+_CALLING = {"assign", "where", "mask"}
+
+
+def function_call(record: Recording, function: Any, *args: Any, **keywords: Any) -> Any:
+    name = getattr(function, "__name__", "")
+    if name in ("isna", "isnull", "notna", "notnull"):
+        return np.isnan(*args) if name.startswith("is") else ~np.isnan(*args)
+    if name in ("Series", "DataFrame"):
+        named = inspect.signature(function).bind(*args, **keywords).arguments
+        dtype = named.pop("dtype", None)
+        found = moved(record, function, **named)
+        return found if dtype is None else found.astype(dtype)
+    if name not in _MOVING:
+        raise record.refuse(name_of(function), "Take .values, and use NumPy.")
+    if name == "merge":
+        named = inspect.signature(function).bind(*args, **keywords).arguments
+        keys = [named[key] for key in ("on", "left_on", "right_on") if key in named]
+        tables = named["left"], named["right"]
+        common = list(set.intersection(*(set(table.keys()) for table in tables)))
+        for table in tables:
+            Labelled.of(record, table).check_keys(keys or common)
+    return moved(record, function, *args, **keywords)
+
+
+def method_call(record: Recording, name: str, table: Any, *args: Any, **keywords: Any) -> Any:
+    values = [*args, *keywords.values()]
+    calls = name in _CALLING and any(callable(v) and not is_table(v) for v in values)
+    if calls or not is_plain(values):
+        table = Labelled.of(record, table)
+    return getattr(table, name)(*args, **keywords)
