@@ -240,3 +240,16 @@ def test_a_checkpoint_knows_which_variables_are_integer(tmp_path, stored, asked,
     with pytest.raises(ValueError, match=r"another problem .* integer variables"):
         split_evenly(asked, checkpoint=path)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("shape", [np.positive, np.sin])
+def test_two_factors_that_become_equal_are_a_square(shape):
+    def cost(v):
+        y, b = v[:3], v[3:]
+        return (shape(y * b**2) * shape(y * b) - 0.6 * y * b + 0.08 * b).sum()
+
+    grid = np.linspace(0, 1, 10_001)
+    best = 3 * min((shape(grid) ** 2 - 0.6 * grid + 0.08).min(), 0)
+    result = cs.minimize(cost, [(0, 1)] * 6, integrality=[0, 0, 0, 1, 1, 1])
+    assert result.success
+    assert result.lower_bound <= best <= result.fun + 1e-6

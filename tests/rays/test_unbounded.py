@@ -139,3 +139,17 @@ def test_neither_a_tolerance_nor_a_bound_is_used_up():
     assert proves(lambda x: -x[0] * x[1], bounds, (), [0, 1e-9], [1, 0])
     assert not proves(lambda x: -x[0] * x[1], bounds, lambda x: x[1] ** 2, [0, 1e-9], [1, 0])
     assert not proves(lambda x: -x[0] * x[1], bounds, (), [0, 0], [1, 1e-300])
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        lambda x: 2 * np.cbrt(x[0]) ** 3 - x[0],
+        lambda x: 2 * np.linalg.norm([x[0], 1], 3) - x[0],
+        lambda x: (
+            2 * x[0] ** 0.1 * (x[0] ** 0.2 * x[0] ** 0.3) - x[0] ** 0.1 * x[0] ** 0.2 * x[0] ** 0.3
+        ),
+    ],
+)
+def test_a_rounded_exponent_does_not_decide_which_term_leads(objective):
+    assert not proves(objective, [(1, None)], (), [1], [1])

@@ -149,7 +149,9 @@ class Graph:
         return Affine({len(self.nodes) - 1: 1.0})
 
     def add(self, node: Node) -> Affine:
-        """The value of `node`, exactly as it is given."""
+        """The value of `node`, as it is given. Only the two factors of a product must differ."""
+        if node.op == Op.PRODUCT and node.args[0].key() == node.args[1].key():
+            node = Node(Op.SQUARE, node.args[:1])
         key = (node.op, node.parameter, *(arg.key() for arg in node.args))
         index = self._known.setdefault(key, len(self.nodes))
         if index == len(self.nodes):

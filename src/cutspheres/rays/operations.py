@@ -104,7 +104,7 @@ def _power(base: Series, exponent: float) -> Series:
     if _is_positive(base):
         (a, b), span = _leading(base)
         order = a * Fraction(exponent), b * Fraction(exponent)
-        return between(*_span_image(Op.POWER, exponent, span), order)
+        return total([between(*_span_image(Op.POWER, exponent, span), order)])
     if is_whole and _is_positive(negated(base)):
         return product(_power(negated(base), exponent), around(-1.0 if exponent % 2 else 1.0))
     if exponent > 0 and (is_whole or floor(base)[1] >= 0):

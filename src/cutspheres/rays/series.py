@@ -6,6 +6,7 @@ A series maps an order (a, b) to a span. At each such t the function is a sum, o
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -21,6 +22,8 @@ ZERO, ONE = Fraction(0), Fraction(1)
 
 _MOST_TERMS = 12
 _MOST_BITS = 20_000
+# An exponent may be rounded, as that of a cube root is. So nearer powers have no known order.
+_LEAST_STEP = 1e-8
 # What vanishes in the end falls below the first, and what grows without limit passes the second.
 _TINY, _HUGE = Fraction(1, 2**60), Fraction(2**100)
 
@@ -52,6 +55,9 @@ def total(parts: Iterable[Series]) -> Series:
             result[order] = (
                 span if old is None else (_plus(old[0], span[0]), _plus(old[1], span[1]))
             )
+    powers = sorted({0, *(power for power, _ in result)})
+    if any(high - low < _LEAST_STEP for low, high in itertools.pairwise(powers)):
+        raise Unproven
     return _shortened({order: span for order, span in result.items() if any(span)})
 
 

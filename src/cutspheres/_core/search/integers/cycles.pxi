@@ -42,6 +42,10 @@ cdef class Cycles:
         return (self.box.lower[q] >= 0 and self.box.upper[q] <= 1
                 and 0 <= self.relaxation.row_of[q] < self.relaxation.lp.size)
 
+    cdef bint _are_ends(self, int a, int b) noexcept nogil:
+        """The sum is least at a corner only if it is linear in each factor, unlike a square."""
+        return a != b and self._is_share(a) and self._is_share(b)
+
     cdef inline int _other(self, int product, int q) noexcept nogil:
         cdef int first = self.box.tape.start[product]
         return self.box.tape.index[first] + self.box.tape.index[first + 1] - q
@@ -51,8 +55,8 @@ cdef class Cycles:
         cdef int i, q, first, edges = 0
         for q in range(self.box.tape.length if self.factors.shape[0] > 2 else 0):
             first, self.is_covered[q] = self.box.tape.start[q], 0
-            self.is_edge[q] = self.box.tape.op[q] == Op.PRODUCT and self._is_share(
-                self.box.tape.index[first]) and self._is_share(self.box.tape.index[first + 1])
+            self.is_edge[q] = self.box.tape.op[q] == Op.PRODUCT and self._are_ends(
+                self.box.tape.index[first], self.box.tape.index[first + 1])
             edges += self.is_edge[q]
         self.has_edges = edges > 2
         for i in range(self.factors.shape[0] if self.has_edges else 0):
