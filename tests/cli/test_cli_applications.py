@@ -93,7 +93,7 @@ def test_the_examples_in_the_help_give_good_classifiers(run, iris_csv):
     lines = re.findall(pattern, run("--help")[1] + run("classify --help")[1])
     assert len(lines) == 4
     for line in lines:
-        _, out, err = run(f"{line} --json --maxiter 20")
+        _, out, err = run(f"{line} --json")
         report = json.loads(out)
         assert (err, report["label_column"], min(report["accuracies"]) > 0.7) == ("", 5, True)
 
