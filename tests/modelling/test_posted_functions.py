@@ -91,3 +91,14 @@ def test_threads_and_a_checkpoint(tmp_path):
 def test_the_papers_methods_refuse_a_jump():
     with pytest.raises(ValueError, match=r"makes a jump.*branch-and-cut"):
         cs.minimize(*POSTED["sawtooth"], method="exact")
+
+
+@pytest.mark.parametrize("modulus", [2, 3, 5])
+def test_a_whole_number_does_not_creep_up_to_a_jump(modulus):
+    def cost(x):
+        count = 5 * np.floor(x[0]) - 5 * np.floor(x[0]) * (1.0 * (x @ x >= 2))
+        return 0.1 * x[0] + 0.01 * x[1] ** 2 - count % modulus
+
+    result = cs.minimize(cost, [(-2, 2.5)] * 2, maxiter=200)
+    assert result.success
+    assert result.lower_bound <= brute_force(cost, [(-2, 2.5)] * 2)

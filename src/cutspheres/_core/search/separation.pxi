@@ -79,6 +79,8 @@ cdef class Separator:
                                            span(level, level))
         if self.box.lower[q] == self.box.upper[q]:
             return True
+        if self.tape.is_whole[arg]:
+            return False  # it cannot creep up to the jump
         return not thorough and fabs(level - self.relaxation.point[q]) < 1e-9 and fabs(
             t - clip(t, side.lower, side.upper)) <= 1e-9 * min(
             self.box.upper[arg] - self.box.lower[arg], 1 + fabs(t))
