@@ -1,4 +1,5 @@
-from collections.abc import Container, Iterable, Mapping
+from array import array
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, final
 
 from cutspheres.model.arrays import Floats, Ints
@@ -63,3 +64,18 @@ class Builder:
 def simplify(
     program: Program, outputs: Ints, least: Floats | None, poles: Any, target: Builder
 ) -> Ints: ...
+
+class Ledger:
+    _op: array[int]
+    _start: array[int]
+    _index: array[int]
+    _weight: array[float]
+    _parameter: array[float]
+    def __init__(self, size: int, input_op: int, most_values: int, most_operands: int) -> None: ...
+    def __len__(self) -> int: ...
+    def scalar(
+        self, op: int, args: Sequence[int], weights: Sequence[float], parameter: float
+    ) -> int: ...
+    def _on_vectors(
+        self, op: int, args: Sequence[Any], weights: Sequence[Any], parameter: Any
+    ) -> Any: ...

@@ -15,8 +15,10 @@ from cutspheres.model.subprograms import Mask
 
 def parse_integrality(given: Any, size: int) -> Mask:
     """As in `differential_evolution`: one truth value for all variables, or one for each."""
+    if given is None:
+        return np.zeros(size, bool)
     try:
-        flags = np.asarray(False if given is None else given)
+        flags = np.asarray(given)
     except ValueError:
         flags = np.asarray(None)
     # Other numbers would be places of variables, or the kinds that `scipy.optimize.milp` knows.

@@ -21,6 +21,8 @@ from cutspheres.modelling.trial_points import points_on_both_sides, trial_points
 
 _POINTS = 3
 _TRIES = 24
+# The search for points outside the domain evaluates about so many quantities.
+_SEARCH_WORK = 50_000
 _RELATIVE = 1e-10
 # The enclosures at a point bound the rounding of our order of operations; NumPy's may differ.
 _ROUNDING_MARGIN = 1000
@@ -43,20 +45,21 @@ class Agreement:
         self.recorded = recorded
         self.outputs = outputs
         self._lowered = flatten_rows(graph, [unlimited(value) for value in values])
-        self._has_edges = bool(partial_quantities(recorded).any())
+        has_edges = partial_quantities(recorded).any()
+        self._least_tries = _SEARCH_WORK // len(recorded.op) if has_edges else 0
 
     def check(self, forks: Sequence[Sequence[int]]) -> None:
         """Compare within the domain and outside it, and on both sides of conditions."""
         evaluator, (lower, upper) = self._lowered.evaluator(Clock()), self._box
         inside = outside = 0
-        for x in itertools.islice(trial_points(lower, upper), _TRIES):
+        for tries, x in enumerate(itertools.islice(trial_points(lower, upper), _TRIES), 1):
             traced = evaluator.values(x)
             if np.isfinite(traced).any():
                 if (inside := inside + 1) <= _POINTS:
                     self._compare(x, traced)
             elif (outside := outside + 1) <= _POINTS:
                 self._compare_outside(x)
-            if inside >= _POINTS and not self._has_edges:
+            if inside >= _POINTS and tries >= self._least_tries:
                 break
         for x in points_on_both_sides(self.recorded, forks, lower, upper):
             if np.isfinite(traced := evaluator.values(x)).any():

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
 _FIXED = {range, tuple, str, frozenset, bytes}
+_ARRAYS = np.ndarray, TracedArray
 _MOST_GROWTH = 2000
 _COPY_FIRST = "Loop over a copy, or over the positions."
 
@@ -248,7 +249,10 @@ class Iteration:
         """All its items; or so many; or so many, a list of the rest, and so many more."""
         if type(value) is tuple and len(value) == before and after is None:
             return list(value)
-        if type(viewed := self._memory.view(value)) is Unknown and before is not None:
+        viewed = self._memory.view(value)
+        if type(viewed) in _ARRAYS and viewed.shape[:1] == (before,) and after is None:
+            return list(viewed)
+        if type(viewed) is Unknown and before is not None:
             return [viewed] * (before if after is None else before + after + 1)
         limit = before + 1 if before is not None and after is None else None
         items = list(itertools.islice(self.entries(value), limit))

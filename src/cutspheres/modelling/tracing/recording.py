@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cutspheres._core.algebra import Ledger
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, ranges_where_defined
 from cutspheres.model.arrays import Floats
@@ -49,11 +50,12 @@ def is_traced(operand: Operand) -> bool:
     return kind is int or (kind is not float and operand.dtype.kind == "i")
 
 
-class Recording:
+class Recording(Ledger):
     """The quantities so far. The first `size` are the variables."""
 
     def __init__(self, lower: Floats, upper: Floats, is_strict: bool = False) -> None:
         self.size = size = len(lower)
+        super().__init__(size, Op.INPUT, MAX_VALUES, MAX_OPERANDS)
         self.is_strict = is_strict
         """Whether leaving a domain is an error, as in AMPL. In NumPy it gives NaN or infinity."""
         self.refusal: Untraceable | None = None
@@ -77,19 +79,11 @@ class Recording:
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
-        self._op = array("i", [Op.INPUT] * size)
-        self._start = array("i", [0] * (size + 1))
-        self._index = array("i")
-        self._weight = array("d")
-        self._parameter = array("d", [0.0] * size)
         self._rounded = array("i")
         self._errors = array("d")
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
         self.false, self.true = (self.truths(self.traced(value)) for value in (0.0, 1.0))
         self.opposites |= {self.false: self.true, self.true: self.false}
-
-    def __len__(self) -> int:
-        return len(self._op)
 
     def refuse(self, operation: str, advice: str = "", is_vague: bool = False) -> Untraceable:
         """The exception to raise for an operation that has no place in a graph."""
@@ -132,20 +126,6 @@ class Recording:
         """Whether one of these operations has been recorded."""
         return any((np.frombuffer(self._op, np.intc) == op.value).any() for op in ops)
 
-    def scalar(
-        self, op: Op, args: Sequence[int], weights: Sequence[float], parameter: float
-    ) -> int:
-        """Record one quantity."""
-        number = len(self._op)
-        if number >= MAX_VALUES:
-            self._check_room(1, len(args))
-        self._op.append(op)
-        self._index.extend(args)
-        self._weight.extend(weights)
-        self._start.append(len(self._index))
-        self._parameter.append(parameter)
-        return number
-
     def block(
         self, op: Op, args: Operand, weights: Operand = 1.0, parameter: Operand = 0.0
     ) -> Operand:
@@ -153,6 +133,8 @@ class Recording:
         shape, width = args.shape[:-1], args.shape[-1]
         count = math.prod(shape)
         self._check_room(count, args.size)
+        if not shape and width < 100 and type(weights) is type(parameter) is float:
+            return self.scalar(op, args.tolist(), (weights,) * width, parameter)
         first = len(self._index)
         ends = np.arange(first + width, first + args.size + 1, width) if width else first
         return self._append(op, shape, ends, args, weights, parameter)
@@ -171,6 +153,8 @@ class Recording:
     ) -> Operand:
         """Record an operation entry by entry, with broadcasting. `args` are all traced."""
         weights = weights or (1.0,) * len(args)
+        if (found := self._on_vectors(op, args, weights, parameter)) is not None:
+            return found
         if (
             len(args) == 1
             and type(args[0]) is np.ndarray
@@ -229,12 +213,9 @@ class Recording:
     def since(self, first: int) -> tuple[Program, Operand]:
         """The program from this quantity on, and the earlier ones that are its inputs."""
         entry, noted = self._start[first], bisect.bisect_left(self._rounded, first)
-        start, weight = (
-            np.array(self._start[first:]) - np.int32(entry),
-            np.array(self._weight[entry:]),
-        )
-        op, parameter = np.array(self._op[first:]), np.array(self._parameter[first:])
-        index, doubt = np.array(self._index[entry:]), np.zeros(len(weight))
+        start, weight = _tail(self._start, first) - np.int32(entry), _tail(self._weight, entry)
+        op, parameter = _tail(self._op, first), _tail(self._parameter, first)
+        index, doubt = _tail(self._index, entry), np.zeros(len(weight))
         if noted < len(self._rounded):
             errors = np.zeros(len(op))
             errors[np.array(self._rounded[noted:]) - first] = self._errors[noted:]
@@ -296,6 +277,10 @@ class Recording:
             raise self.refuse(f"more than {MAX_VALUES:,} intermediate values, which is the limit")
         if len(self._index) + operands > MAX_OPERANDS:
             raise self.refuse(f"more than {MAX_OPERANDS:,} operands in all, which is the limit")
+
+
+def _tail(store: array[Any], first: int) -> Operand:
+    return np.frombuffer(store, store.typecode)[first:].copy()
 
 
 def _extend(store: array[Any], values: Operand, shape: tuple[int, ...]) -> None:

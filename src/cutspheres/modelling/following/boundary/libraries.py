@@ -3,31 +3,26 @@
 from __future__ import annotations
 
 import functools
-import inspect
 import io
 import math
 import operator
 import random
 from collections.abc import Callable, Iterator
-from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.following.attributes import ARRAYS, Method
+from cutspheres.modelling.following.attributes import ARRAYS
+from cutspheres.modelling.following.boundary import traits
 from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.loans import Loan
 from cutspheres.modelling.following.boundary.origins import (
-    is_for_output,
-    is_installed,
-    is_users_function,
     name_of,
     package_of,
-    special,
 )
 from cutspheres.modelling.following.boundary.reach import Reach, hooks_of
 from cutspheres.modelling.following.failures import TEST_FIRST
-from cutspheres.modelling.following.state.containers import declared
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
@@ -36,10 +31,10 @@ from cutspheres.modelling.following.versions.scientific_functions import JOINING
 from cutspheres.modelling.following.versions.table_functions import function_call
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.library.functions import UFUNCS
+from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
-    PlainScalar,
     Traced,
     TracedArray,
     TracedScalar,
@@ -50,26 +45,18 @@ from cutspheres.modelling.tracing.symbolic import (
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
-# On numbers and arrays alone, these change nothing and so need no loan. That is only for speed.
-_NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
-_OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
-_OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
 _CONVERTING = {np.array, np.asarray, np.asanyarray}
 _FLATTENING = {"numpy.ravel", "numpy.reshape", "numpy.flatten"}
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
-ON_NUMBERS = {id(own) for own in (*_SMOOTH, *vars(math).values()) if callable(own)} - {
+ON_NUMBERS = {id(own) for own in (*_SMOOTH, np.sum, *vars(math).values()) if callable(own)} - {
     id(math.prod)
 }
 """By `id`, the functions that long loops spend their time in."""
 _REFLECTED = {operator.add: "__radd__", operator.mul: "__rmul__", operator.matmul: "__rmatmul__"}
-# These write to their first argument, which becomes a traced array if they bring traced values.
-_FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
 # Functions of these packages look at a function that they are given, and do not call it.
 _LOOKING = {"builtins", "functools", "inspect", "copy", "operator", "typing", "dataclasses"}
 # Those of these change no list and no object that they are given.
 _READING = {"numpy", "scipy", "pandas", "math", "statistics", "operator", "json", "pprint"}
-# What these do with a value is not the function's result.
-_OUTPUT = ("print", "write", "writerow", "warn", "numpy.save")
 _RANDOM = np.random.Generator | np.random.RandomState | random.Random
 
 
@@ -99,10 +86,10 @@ class Libraries:
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool, name: str
     ) -> Any:
-        if args and isinstance(args[0], Iterator) and _uses_up(function, args, keywords):
+        if args and isinstance(args[0], Iterator) and traits.uses_up(function, args, keywords):
             args = [self._machine.calls.call(list, args[:1], {}), *args[1:]]
         values = [*args, *keywords.values()]
-        if not _NUMERIC.issuperset(map(type, values)) and Either in map(type, values):
+        if not traits.NUMERIC.issuperset(map(type, values)) and Either in map(type, values):
             count = len(args)
             return self._machine.distributed(
                 lambda *own: self.call(
@@ -114,15 +101,15 @@ class Libraries:
                 ),
                 *values,
             )
-        if _changes_nothing(function, values, keywords) or _is_output(function):
+        if traits.changes_nothing(function, values, keywords) or traits.is_output(function):
             result = self._without_loan(function, values, list(keywords), is_dropped, name)
-            return self._as_array(result) if _is_in(function, _CONVERTING) else result
+            return self._as_array(result) if traits.is_in(function, _CONVERTING) else result
         if refusal := self._note_state(function, values):
             return self.lost(refusal, function, is_dropped)
         # Fortran's routines write even to an array that forbids it.
         loan = Loan(self._machine, copies_arrays=type(function).__name__ == "fortran")
         result = self._with_loan(function, args, keywords, is_dropped, name, loan)
-        if type(result) is TracedScalar and _is_in(function, _CONVERTING):
+        if type(result) is TracedScalar and traits.is_in(function, _CONVERTING):
             return self._as_array(result)
         if type(result) is TracedArray and (name or name_of(function)) in _FLATTENING:
             return self._flattened(result, values)
@@ -130,7 +117,11 @@ class Libraries:
             self._seeded[id(result)] = result
         elif is_table(result) and isinstance(function, type):
             self._machine.tables.note_made(result, args, keywords)
-        elif args and is_table(args[0]) and _is_in(function, (np.asarray, np.ravel, np.asanyarray)):
+        elif (
+            args
+            and is_table(args[0])
+            and traits.is_in(function, (np.asarray, np.ravel, np.asanyarray))
+        ):
             self._machine.tables.note_part(result, args[0])
         elif type(result) is np.ndarray:
             self._memory.note_view(result, values)
@@ -158,13 +149,11 @@ class Libraries:
             if (kind := type(value := args[0])) in INERT:
                 return function(value)
             is_own = kind is TracedScalar or (kind is TracedArray and not self._memory.shadows)
-            if (
-                is_own
-                and function in _SMOOTH
-                and value.record is self._record
-                and not value.is_truth
-            ):
-                self._record.has_transposes |= kind is TracedArray and _is_transposed(value)
+            is_own = is_own and value.record is self._record and not value.is_truth
+            if is_own and function is np.sum and kind is TracedArray:
+                return wrap(self._record, total(self._record, value.numbers))
+            if is_own and function in _SMOOTH:
+                self._record.has_transposes |= kind is TracedArray and traits.is_transposed(value)
                 return wrap(self._record, UFUNCS[function](self._record, value.numbers))
         return self.call(function, args, {}, is_dropped, "")
 
@@ -172,7 +161,7 @@ class Libraries:
         """The same for an operator on numbers and arrays."""
         view = self._memory.view
         a, b = (view(left), view(right)) if self._memory.shadows else (left, right)
-        if _is_plain_operand(a) and _is_plain_operand(b):
+        if traits.is_plain_operand(a) and traits.is_plain_operand(b):
             is_traced = isinstance(a, Traced) or isinstance(b, Traced)
             if type(a) is np.ndarray and type(b) is TracedArray and operation in _REFLECTED:
                 # NumPy would come to the same method, by a longer way.
@@ -231,20 +220,20 @@ class Libraries:
         is_calling = bool(name) or package not in _LOOKING
         given = [
             Followed(self._machine, value, loan)
-            if is_calling and _is_followed(value)
+            if is_calling and traits.is_followed(value)
             else loan.lend(value)
             for value in values
         ]
         run = function
-        if type(function) is MethodType and not _is_law(function):
+        if type(function) is MethodType and not traits.is_law(function):
             run = MethodType(function.__func__, loan.lend(function.__self__))
-        elif not isinstance(function, _FUNCTIONS) and not _is_law(function):
+        elif not isinstance(function, _FUNCTIONS) and not traits.is_law(function):
             run = loan.lend(function)
         # A call that is refused must not leave a change undone.
         is_reading = package in _READING or name or isinstance(function, type)
         is_dropped = is_dropped or (loan.can_change and not is_reading)
-        for place in _targets(function, args, keywords):
-            if is_table(target := _only(values[place])) or type(target) is Masked:
+        for place in traits.targets(function, args, keywords):
+            if is_table(target := traits.only(values[place])) or type(target) is Masked:
                 raise self._record.refuse(
                     "`out` with a table, or with what a mask has picked", "Assign the result."
                 )
@@ -261,7 +250,7 @@ class Libraries:
         except Exception:
             loan.settle(None)
             raise
-        if type(result) is Unknown and _may_write(function, args, keywords):
+        if type(result) is Unknown and traits.may_write(function, args, keywords):
             result.fail()
         return loan.settle(result)
 
@@ -307,7 +296,11 @@ class Libraries:
     def _may_raise(self, function: Any, args: list[Any], name: str) -> bool:
         """Whether the real function may raise where its trace is undefined."""
         machine = self._machine
-        if isinstance(function, np.ufunc) or _is_in(function, FOR_TRACED) or _is_law(function):
+        if (
+            isinstance(function, np.ufunc)
+            or traits.is_in(function, FOR_TRACED)
+            or traits.is_law(function)
+        ):
             return False
         own = (name or getattr(function, "__name__", "")).rpartition(".")[2]
         masked = next(
@@ -325,14 +318,14 @@ class Libraries:
     def _version_of(self, function: Any, given: list[Any]) -> tuple[Any, list[Any]]:
         """What to run on traced arguments, and those in the form that it takes."""
         calls = self._machine.calls
-        if type(function) is np.ufunc and _NUMERIC.issuperset(map(type, given)):
+        if type(function) is np.ufunc and traits.NUMERIC.issuperset(map(type, given)):
             return version_of(function) or function, given
-        if _is_in(function, FOR_TRACED):
+        if traits.is_in(function, FOR_TRACED):
             return functools.partial(FOR_TRACED[function], calls), given
         if (package := package_of(function)) == "pandas":
             return functools.partial(function_call, self._record, function), given
         if package in ("numpy", "scipy") or isinstance(function, np.ufunc):
-            if not _is_in(function, JOINING):
+            if not traits.is_in(function, JOINING):
                 given = [calls.lifted(value) for value in given]
             elif type(given[0]) in (list, tuple):
                 given = [[calls.lifted(part) for part in given[0]], *given[1:]]
@@ -367,7 +360,9 @@ class Libraries:
         except Exception as error:
             refusal = record.refusal
             if refusal is None and is_traced and not self._is_genuine(function, args, error):
-                refusal = Untraceable(f"{_name(function)}, which fails on a traced value ({error})")
+                refusal = Untraceable(
+                    f"{traits.label_of(function)}, which fails on a traced value ({error})"
+                )
                 refusal.__cause__ = error
             if refusal is None:
                 raise
@@ -375,12 +370,14 @@ class Libraries:
             record.refusal = before
         if refusal is None:
             if type(result) is TracedArray and result.ndim > 1 and not record.has_transposes:
-                record.has_transposes = any(map(_is_transposed, args))
+                record.has_transposes = any(map(traits.is_transposed, args))
             if type(result) is np.ndarray:
                 return from_objects(record, result)
             return Labelled.from_objects(record, result) if is_table(result) else result
         if refusal.is_vague and package_of(function) != "operator":
-            refusal = Untraceable(_name(function), refusals.advice(_name(function)))
+            refusal = Untraceable(
+                traits.label_of(function), refusals.advice(traits.label_of(function))
+            )
         return self.lost(refusal, function, is_dropped)
 
     def _is_genuine(self, function: Any, args: list[Any], error: Exception) -> bool:
@@ -399,7 +396,7 @@ class Libraries:
     ) -> Unknown:
         """The result can wait only if the call has no effect, and no handler hangs on it."""
         self._machine.locate(refusal)
-        if not _is_output(function) and (
+        if not traits.is_output(function) and (
             is_dropped or (is_new and self._machine.failures.is_caught())
         ):
             raise refusal
@@ -422,9 +419,9 @@ class Libraries:
                 self._seeded[id(owner)] = owner
                 iteration.restart(owner)
             if id(owner) not in self._seeded:
-                return Untraceable(f"random numbers ({_name(function)})", refusals.RANDOM)
+                return Untraceable(f"random numbers ({traits.label_of(function)})", refusals.RANDOM)
             iteration.claim(owner)
-        elif type(function) in (BuiltinFunctionType, MethodWrapperType) and _has_state(owner):
+        elif type(function) in (BuiltinFunctionType, MethodWrapperType) and traits.has_state(owner):
             is_closing = function.__name__ == "__exit__" and isinstance(owner, io.IOBase)
             if not is_closing:
                 iteration.claim(owner)
@@ -477,96 +474,3 @@ def _noticing_writes(run: Callable[..., Any], loan: Loan, /, *args: Any, **keywo
         if not loan.copies_arrays and any(word in str(error) for word in words):
             raise _ReadOnly from error
         raise
-
-
-def _changes_nothing(function: Any, values: list[Any], keywords: dict[str, Any]) -> bool:
-    if not _NUMERIC.issuperset(map(type, values)):
-        return False
-    if type(function) is np.ufunc:
-        return len(values) == function.nin
-    if type(function) is BuiltinFunctionType and function.__module__ in ("math", "_operator"):
-        return function is not operator.setitem and function is not operator.delitem
-    return len(values) == 1 + ("axis" in keywords) and _is_in(function, _OF_ONE)
-
-
-def _is_plain_operand(value: Any) -> bool:
-    return type(value) is not Unknown and not (type(value) is np.ndarray and value.dtype.hasobject)
-
-
-def _is_transposed(value: Any) -> bool:
-    """Whether an earlier axis is nearer in memory than a later one."""
-    array = value.numbers if type(value) is TracedArray else value
-    if not isinstance(array, np.ndarray) or array.flags.c_contiguous:
-        return False
-    steps = [abs(s) for s, n in zip(array.strides, array.shape, strict=True) if s and n > 1]
-    return steps != sorted(steps, reverse=True)
-
-
-def _uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:
-    """Whether it takes all items of its first argument, which may turn out to be traced."""
-    is_uncounted = len(args) < 3 and "count" not in keywords
-    return _is_in(function, FOR_TRACED) or (function is np.fromiter and is_uncounted)
-
-
-def _targets(function: Any, args: list[Any], keywords: dict[str, Any]) -> list[int]:
-    """Which of the arguments, with the keywords last, a function is known to write to."""
-    found = [len(args) + list(keywords).index("out")] if "out" in keywords else []
-    if type(function) is np.ufunc:
-        return found + list(range(function.nin, len(args)))
-    is_at = type(getattr(function, "__self__", None)) is np.ufunc and function.__name__ == "at"
-    return found + [0] * (bool(args) and (is_at or _is_in(function, _FILLING)))
-
-
-def _only(value: Any) -> Any:
-    return value[0] if type(value) is tuple and len(value) == 1 else value
-
-
-def _may_write(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:
-    """For a call that was refused before it could show that."""
-    try:
-        named = dict(zip(inspect.signature(function).parameters, args, strict=False))
-    except (TypeError, ValueError):
-        named = {}
-    named |= keywords
-    return any(named.get(name) is not None for name in ("out", "output")) or (
-        named.get("copy") is False
-    )
-
-
-def _has_state(owner: Any) -> bool:
-    """An object that compares by its value has none, and neither has a module or a function."""
-    is_fixed = owner is None or isinstance(owner, ModuleType | type | np.ufunc | np.generic)
-    return not is_fixed and declared(type(owner), "__hash__") in (object.__hash__, None)
-
-
-def _is_law(function: Any) -> bool:
-    kind = type(getattr(function, "__self__", function))
-    return kind.__module__.startswith("scipy.stats") or kind.__module__ == laws.__name__
-
-
-def _is_output(function: Any) -> bool:
-    if isinstance(function, str):
-        return False
-    owner = getattr(function, "__self__", None)
-    if is_for_output(function) or is_for_output(type(owner)):
-        return True
-    return (name := name_of(function)).endswith(_OUTPUT) or name.startswith("numpy.save")
-
-
-def _is_in(function: Any, functions: Any) -> bool:
-    return type(function).__hash__ is not None and function in functions
-
-
-def _name(function: Any) -> str:
-    return function if isinstance(function, str) else name_of(function)
-
-
-def _is_followed(value: Any) -> bool:
-    if not callable(value) or isinstance(value, type):
-        return False
-    if type(value) is functools.partial or type(value) is Method:
-        return True
-    inner = value.__func__ if type(value) is MethodType else value
-    if type(inner) is FunctionType:
-        return is_users_function(inner)
-    return (own := special(value, "__call__")) is not None and not is_installed(own)

@@ -81,6 +81,9 @@ def _folding(operation: Any, neutral: int) -> Version:
         entries = _entries(calls, values, in_any_order=isinstance(start, SCALARS))
         if INERT.issuperset(map(type, (start, *entries))):
             return (sum if operation is operator.add else math.prod)(entries, start=start)
+        are_simple = type(start) in (int, float) and {TracedScalar}.issuperset(map(type, entries))
+        if are_simple and not machine.memory.lineage.mixed:
+            return functools.reduce(operation, entries, start)
         for entry in entries:
             value = machine.choice(*entry, neutral) if type(entry) is Maybe else entry
             start = machine.objects.binary(operation, start, value)
