@@ -13,6 +13,7 @@ STORED = Path(__file__).parent / "pickles"
 
 
 def load(name):
+    pytest.importorskip("numpy._core", reason="NumPy 1.26.0 cannot read the arrays of NumPy 2")
     return pickle.loads((STORED / f"{name}-52909a8.pickle").read_bytes())
 
 

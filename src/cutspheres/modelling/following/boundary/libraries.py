@@ -168,7 +168,10 @@ class Libraries:
                 return self.watched(
                     operation, getattr(b, _REFLECTED[operation]), [a], {}, False, True
                 )
-            return self.watched(operation, operation, [a, b], {}, False, is_traced)
+            # NumPy 1 tries an array's exponent as a position first, which would count as refused.
+            is_power = operation is operator.pow and type(a) is np.ndarray and is_traced
+            run = np.power if is_power else operation
+            return self.watched(operation, run, [a, b], {}, False, is_traced)
         return self.call(operation, [left, right], {}, False, "")
 
     def array_method(

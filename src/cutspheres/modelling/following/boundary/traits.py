@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 import operator
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -72,8 +73,21 @@ def targets(function: Any, args: list[Any], keywords: dict[str, Any]) -> list[in
     found = [len(args) + list(keywords).index("out")] if "out" in keywords else []
     if type(function) is np.ufunc:
         return found + list(range(function.nin, len(args)))
+    if type(function) is type(np.cumsum) and _place_of_out(function) < len(args):
+        return [_place_of_out(function)]
     is_at = type(getattr(function, "__self__", None)) is np.ufunc and function.__name__ == "at"
     return found + [0] * (bool(args) and (is_at or is_in(function, _FILLING)))
+
+
+@functools.cache
+def _place_of_out(function: Any) -> Any:
+    """Some of NumPy 1's functions write there even if the array forbids it."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return math.inf
+    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return names.index("out") if "out" in names else math.inf
 
 
 def only(value: Any) -> Any:
