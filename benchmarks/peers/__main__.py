@@ -27,7 +27,7 @@ The data folder holds:
                                          from MINLPLib's minlplib.solu
   minlplib-medium/                       the same for larger instances, without boxed
   minlplib-integer/                      the same for instances with integer variables
-  scipy/go_benchmark_functions/          that folder of benchmarks/benchmarks in SciPy's source
+  scipy/                                 the folder benchmarks/benchmarks of SciPy's source
   nist/NAME.dat                          NIST's reference data for nonlinear regression
   packing/radii.csv                      family (unit or 1..N), circles and container_radius,
                                          from published tables such as arXiv:1306.0694"""

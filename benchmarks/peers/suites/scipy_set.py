@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import sys
+import types
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,15 @@ from ..measure import Bench, Outcome
 from ..tables import Table, timing, verdict
 
 _LIMIT = 5.0
+_PARENT = "scipy_benchmarks"
 _PROVEN, _RANDOM = 182, 2
 
 
 def functions_in(folder: Path) -> dict[str, Any]:
     """The classes by name, but for the numbered problems in one variable."""
-    sys.path.append(str(folder))
-    module = importlib.import_module("go_benchmark_functions")
+    # They import from their parent package, whose own name is that of ours.
+    sys.modules.setdefault(_PARENT, types.ModuleType(_PARENT)).__path__ = [str(folder)]
+    module = importlib.import_module(f"{_PARENT}.go_benchmark_functions")
     return {
         name: kind
         for name, kind in inspect.getmembers(module, inspect.isclass)
