@@ -116,6 +116,14 @@ def ravel_copies_what_is_in_fortran_order(x):
     return square
 
 
+@followed
+def other_arrays_keep_their_views(x):
+    grid, column = np.zeros((3, 2)), x[:, None] * 2
+    grid[:] = np.outer([1.0, 2.0], x).T * 2
+    grid.ravel()[0], column.ravel()[1] = x[2], 5
+    return [*grid.flat, *column.flat]
+
+
 @refused("order of memory")
 def an_order_that_depends_on_the_layout(x):
     return (np.outer(x, [1.0, 2.0]).T * 2).ravel("K")

@@ -134,7 +134,8 @@ class Libraries:
 
     def _flattened(self, result: TracedArray, values: list[Any]) -> TracedArray:
         """Whether NumPy gives a view, and what some orders mean, depends on the layout."""
-        if not self._record.has_transposes or np.ndim(source := values[0]) < 2:
+        is_computed = type(source := values[0]) is TracedArray
+        if not (self._record.has_transposes and is_computed and source.numbers.squeeze().ndim > 1):
             return result
         if any(type(value) is str and value.upper() in "KA" for value in values):
             raise self._record.refuse("the order of memory of an array", "Ask for order='C'.")
