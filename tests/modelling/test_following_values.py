@@ -142,7 +142,7 @@ def a_library_that_may_raise(x):
     return _or(9, ZeroDivisionError, lambda: np.average([1.0, 2.0], weights=np.floor(x[:2])))
 
 
-@refused("may overflow")
+@refused("number that may overflow")
 def a_power_that_overflows(x):
     return _or(9, OverflowError, lambda: 10.0 ** float(103 * x[0]))
 
@@ -248,12 +248,12 @@ def errors_of_the_math_module(x):
     ]
 
 
-@refused("may overflow")
+@refused("number that may overflow")
 def a_power_of_the_math_module_that_overflows(x):
     return _or(9, OverflowError, lambda: min(math.pow(10, 103 * x[0]), 1))
 
 
-@refused("may overflow")
+@refused("number that may overflow")
 def a_gamma_function_that_overflows(x):
     return _or(9, OverflowError, lambda: min(math.gamma(170 + x[0]), 1))
 

@@ -23,12 +23,17 @@ from cutspheres.modelling.following.state.placeholders import (
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.symbolic import (
+    ARRAYS,
+    PlainScalar,
+    Traced,
+    TracedArray,
+    TracedScalar,
+)
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
-ARRAYS = np.ndarray, TracedArray
 MUTABLE = *CONTAINERS, *ARRAYS, Ragged, RaggedDict
 
 

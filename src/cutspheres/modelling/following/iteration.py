@@ -26,13 +26,12 @@ from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
+from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
 _FIXED = {range, tuple, str, frozenset, bytes}
-_ARRAYS = np.ndarray, TracedArray
 _MOST_GROWTH = 2000
 _COPY_FIRST = "Loop over a copy, or over the positions."
 
@@ -250,7 +249,7 @@ class Iteration:
         if type(value) is tuple and len(value) == before and after is None:
             return list(value)
         viewed = self._memory.view(value)
-        if type(viewed) in _ARRAYS and viewed.shape[:1] == (before,) and after is None:
+        if type(viewed) in ARRAYS and viewed.shape[:1] == (before,) and after is None:
             return list(viewed)
         if type(viewed) is Unknown and before is not None:
             return [viewed] * (before if after is None else before + after + 1)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.attributes import ARRAYS, MUTABLE, Flat, Namespace
+from cutspheres.modelling.following.attributes import MUTABLE, Flat, Namespace
 from cutspheres.modelling.following.boundary.origins import is_users_class, package_of, special
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
@@ -34,6 +34,7 @@ from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, 
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked, assigned, taken
 from cutspheres.modelling.tracing.symbolic import (
+    ARRAYS,
     PlainScalar,
     Traced,
     TracedArray,

@@ -102,11 +102,10 @@ def array_function(owner: Traced, function: Any, types: Any, args: Any, kwargs: 
     if function in (np.zeros_like, np.ones_like, np.empty_like) and dtype is not None:
         return function(np.zeros(owner.shape), dtype=dtype, **kwargs)
     check_type(record, dtype)
-    if function in _CASTING and args and dtype is None:
+    if function in _CASTING and args and dtype is None and _may_be_integers(args[0]):
         place, name = _CASTING[function]
-        values = quantities(record, args[place] if len(args) > place else kwargs.get(name))
-        if _may_be_integers(args[0]):
-            check_write(record, values)
+        given = args[place] if len(args) > place else kwargs.get(name)
+        check_write(record, quantities(record, given))
     kind = ""
     if function is np.fill_diagonal:
         args = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 DECLARE = "Declare it as cutspheres.Function(oracle, curvature), whose oracle may run any code."
 RANDOM = "Draw the numbers once, outside the function."
 LOOP = "Give the loop a fixed number of steps."
+PANDAS = "Take .values, and use NumPy."
 LENGTH = "Use np.where, which keeps the length."
 
 _EQUATION = "Make the root part of x, and its equation a constraint."

@@ -28,10 +28,12 @@ from cutspheres.modelling.tracing.specials import parts_of
 from cutspheres.modelling.tracing.whole_numbers import FLOAT, INTEGER, may_be_integers, note_type
 
 __all__ = [
+    "ARRAYS",
     "PlainScalar",
     "Traced",
     "TracedArray",
     "TracedScalar",
+    "buffer_of",
     "from_objects",
     "operand",
     "plain",
@@ -361,6 +363,14 @@ class TracedArray(Traced):
 
     def sort(self, axis: int = -1) -> None:
         self[...] = np.sort(self, axis)
+
+
+ARRAYS = np.ndarray, TracedArray
+
+
+def buffer_of(array: Any) -> Any:
+    """The NumPy array that has its layout, and that its views share."""
+    return array.numbers if isinstance(array, TracedArray) else array
 
 
 def from_objects(record: Recording, value: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from cutspheres.modelling.following.state.containers import contents, dict_of
 from cutspheres.modelling.following.state.memory import Memory
 from cutspheres.modelling.following.versions import laws
-from cutspheres.modelling.tracing.symbolic import TracedArray
+from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of
 
 
 def is_stale(memory: Memory, holder: Any) -> bool:
@@ -36,7 +36,6 @@ def _has_same_entries(held: Any, present: Any) -> bool:
     if held is present or type(held) is not type(present):
         return held is present
     if isinstance(held, np.ndarray | TracedArray):
-        sides: Any = [getattr(side, "numbers", side) for side in (held, present)]
-        return bool(sides[0].tobytes() == sides[1].tobytes())
+        return bool(buffer_of(held).tobytes() == buffer_of(present).tobytes())
     old, new = contents(held), contents(present)
     return len(old) == len(new) and all(map(operator.is_, old, new))

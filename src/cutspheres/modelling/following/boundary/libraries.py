@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres.modelling.following.attributes import ARRAYS
 from cutspheres.modelling.following.boundary import traits
 from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.loans import Loan
@@ -35,6 +34,7 @@ from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
+    ARRAYS,
     Traced,
     TracedArray,
     TracedScalar,

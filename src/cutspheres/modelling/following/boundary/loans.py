@@ -34,7 +34,13 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, from_objects, quantities
+from cutspheres.modelling.tracing.symbolic import (
+    Traced,
+    TracedArray,
+    buffer_of,
+    from_objects,
+    quantities,
+)
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -144,12 +150,12 @@ class Loan:
         self.has_arrays = True
         if self.copies_arrays:
             return self._array_copy(array, viewed)
-        view = _buffer(viewed).view()
+        view = buffer_of(viewed).view()
         view.flags.writeable = False
         return TracedArray(viewed.record, view) if isinstance(viewed, TracedArray) else view
 
     def _array_copy(self, array: Any, viewed: Any) -> Any:
-        copy = _buffer(viewed).copy("K")
+        copy = buffer_of(viewed).copy("K")
         found = TracedArray(viewed.record, copy) if isinstance(viewed, TracedArray) else copy
         self._lent.append(_Lent(array, found, copy.tobytes(), None))
         return found
@@ -201,7 +207,7 @@ class Loan:
             if state is not None:
                 self._settle_state(original, state, containers.state_of(copy))
             if type(entries) is bytes:
-                if _buffer(copy).tobytes() != entries:
+                if buffer_of(copy).tobytes() != entries:
                     self._machine.objects.set_item(original, ..., copy)
             elif entries is not None:
                 self._settle_entries(original, copy, entries)
@@ -279,10 +285,6 @@ class Loan:
 
 def _is_own(kind: type) -> bool:
     return is_users_class(kind) and not is_installed_module(kind.__module__)
-
-
-def _buffer(array: Any) -> Any:
-    return array.numbers if isinstance(array, TracedArray) else array
 
 
 def _tuple_like(value: tuple[Any, ...], parts: list[Any]) -> Any:

@@ -27,6 +27,7 @@ from cutspheres.modelling.tracing.symbolic import (
     PlainScalar,
     TracedArray,
     TracedScalar,
+    buffer_of,
 )
 
 # On numbers and arrays alone, these change nothing and so need no loan. That is only for speed.
@@ -55,7 +56,7 @@ def is_plain_operand(value: Any) -> bool:
 
 def is_transposed(value: Any) -> bool:
     """Whether an earlier axis is nearer in memory than a later one."""
-    array = value.numbers if type(value) is TracedArray else value
+    array = buffer_of(value)
     if not isinstance(array, np.ndarray) or array.flags.c_contiguous:
         return False
     steps = [abs(s) for s, n in zip(array.strides, array.shape, strict=True) if s and n > 1]

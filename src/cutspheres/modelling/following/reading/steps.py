@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.attributes import ARRAYS, Namespace
+from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
 from cutspheres.modelling.tracing.logic import opposite
-from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
+from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar
 
 # Operations on these need no look at the memory, and call no code of the user's.
 SIMPLE = {float, int, np.float64, np.int64, TracedScalar}

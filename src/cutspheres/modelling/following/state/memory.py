@@ -18,7 +18,7 @@ from cutspheres.modelling.following.state.aliases import Aliases
 from cutspheres.modelling.following.state.lineage import Lineage
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe, Unknown
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.symbolic import TracedArray, quantities
+from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of, quantities
 from cutspheres.modelling.tracing.whole_numbers import may_be_integers
 
 Slot = tuple[int, str]
@@ -160,7 +160,7 @@ class Memory:
 
     def open_target(self, array: Any) -> TracedArray | None:
         """A shorter way to `writable`, for a whole array of traced floats that needs no copy."""
-        own = _buffer(array)
+        own = buffer_of(array)
         if own.base is not None or (key := id(own)) in self._keys or key in self._whole:
             return None
         if (found := self.shadows.get(key)) is None:
@@ -214,7 +214,7 @@ class Memory:
         return _root(value) if isinstance(value, np.ndarray) else value
 
     def _part(self, array: Any, shadow: Any) -> Any:
-        own, root, target = _buffer(array), _root(array), _buffer(shadow)
+        own, root, target = buffer_of(array), _root(array), buffer_of(shadow)
         if root is target:
             return array
         if own is root:
@@ -236,10 +236,6 @@ class Memory:
         return TracedArray(self._record, part) if isinstance(shadow, TracedArray) else part
 
 
-def _buffer(array: Any) -> Any:
-    return array.numbers if isinstance(array, TracedArray) else array
-
-
 def _root(array: Any) -> Any:
     array = array.numbers if type(array) is TracedArray else array
     while (base := array.base) is not None and isinstance(base, np.ndarray):
@@ -249,9 +245,9 @@ def _root(array: Any) -> Any:
 
 def _unlocked(array: Any) -> Any:
     """A view that a library has made of a lent array is read-only, as the real one is not."""
-    if _buffer(array).flags.writeable:
+    if buffer_of(array).flags.writeable:
         return array
-    view = _buffer(array).view()
+    view = buffer_of(array).view()
     view.flags.writeable = True
     return TracedArray(array.record, view) if isinstance(array, TracedArray) else view
 

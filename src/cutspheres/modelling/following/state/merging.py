@@ -30,6 +30,7 @@ from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import (
     TracedArray,
     TracedScalar,
+    buffer_of,
     plain,
     quantities,
     wrap,
@@ -179,8 +180,7 @@ class Merger:
         if _is_array(a) and _is_array(b):
             if type(a) is type(b) is np.ndarray and a.dtype == b.dtype and np.array_equal(a, b):
                 return a.copy("K")
-            layout = a.numbers if isinstance(a, TracedArray) else a
-            numbers = np.empty_like(layout, np.intp, subok=False)
+            numbers = np.empty_like(buffer_of(a), np.intp, subok=False)
             numbers[...] = self._select(quantities(record, a), quantities(record, b))
             return TracedArray(record, numbers)
         if isinstance(a, list | Ragged) and isinstance(b, list | Ragged):

@@ -18,6 +18,7 @@ import numpy as np
 
 from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Rows
 from cutspheres.modelling.following.versions.table_methods import AXES, METHODS, RUNNING
+from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.operands import of_one_type
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
@@ -299,7 +300,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
             return self[name]
         if name.startswith("_") or not hasattr(self.coded, name):
             raise AttributeError(name)
-        raise self.record.refuse(f"pandas' {name}", "Take .values, and use NumPy.")
+        raise self.record.refuse(f"pandas' {name}", refusals.PANDAS)
 
     def check_keys(self, keys: Any) -> None:
         """Rows can be matched only by what does not depend on x, given as values or as columns."""
@@ -326,7 +327,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
             inspect.signature(METHODS[name]).bind(self, *args, **keywords)
         except TypeError as error:
             raise self.record.refuse(
-                f"pandas' {name} with these arguments ({error})", "Take .values, and use NumPy."
+                f"pandas' {name} with these arguments ({error})", refusals.PANDAS
             ) from None
         return METHODS[name](self, *args, **keywords)
 

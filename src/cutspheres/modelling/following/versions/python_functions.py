@@ -288,11 +288,9 @@ def _whole(function: Any) -> Version:
         if machine.failures.is_caught(ValueError):
             is_nan = machine.as_bool(logic.opposite(calls.record, _is_number(calls, value)))
             machine.raise_if(is_nan, ValueError("cannot convert float NaN to integer"))
-        if machine.failures.is_caught(OverflowError):
-            machine.raise_if(np.isinf(value), OverflowError("cannot convert float infinity"))
         return plain(function(value).as_integers())
 
-    return version
+    return _raising(version, _is_endless, OverflowError)
 
 
 def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:

@@ -53,11 +53,11 @@ class Rows:
 class Groups:
     """Sets of rows, each of which a reduction makes one row of.
 
-    A window gives NaN unless it has `least` entries that are not gaps. Groups have no such number.
+    A window gives NaN unless it has `least` entries that are not gaps. For groups that is 0.
     """
 
     def __init__(
-        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int | None
+        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int
     ) -> None:
         self._table, self._members, self._index = table, members, index
         self._columns, self._least = columns, least
@@ -88,7 +88,7 @@ class Groups:
         return table.as_frame(found, self._index)
 
     def _of(self, name: str, rows: Any, details: dict[str, Any]) -> Any:
-        least, gaps = self._least or 0, np.full(rows.shape[1:], np.nan)
+        least, gaps = self._least, np.full(rows.shape[1:], np.nan)
         if len(rows) < least:
             return gaps
         # If a window needs all its entries, a gap spoils it as it does in NumPy.

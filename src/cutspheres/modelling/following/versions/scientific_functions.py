@@ -161,18 +161,14 @@ def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
     for row in zip(*(np.broadcast_to(value, shape).reshape(-1) for value in given), strict=True):
         named = dict(zip(keywords, row[len(args) :], strict=True))
         found.append(calls.call(function.pyfunc, list(row[: len(args)]), named))
-    return _as_vectorized(_as_array(calls, found), found, function.otypes).reshape(shape)
-
-
-def _as_vectorized(array: Any, results: list[Any], otypes: str | None) -> Any:
-    """Without `otypes`, all results are converted to the type of the first."""
-    first = results[0]
-    if otypes:
-        return array.astype(otypes[0])
-    return _like_first(array, first, "numpy.vectorize", "Pass otypes=[float].")
+    array = _as_array(calls, found)
+    if function.otypes:
+        return array.astype(function.otypes[0]).reshape(shape)
+    return _like_first(array, found[0], "numpy.vectorize", "Pass otypes=[float].").reshape(shape)
 
 
 def _like_first(array: Any, first: Any, name: str, advice: str) -> Any:
+    """NumPy converts all results to the type of the first."""
     if not isinstance(first, Traced):
         return array.astype(np.asarray(first).dtype)
     if first.is_truth:

@@ -11,9 +11,9 @@ from cutspheres.modelling.following.boundary.origins import name_of
 from cutspheres.modelling.following.versions.labelled import (
     Labelled,
     is_plain,
-    is_table,
     moved,
 )
+from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.recording import Recording
 
 # These only move entries. Any other function would compute with their codes.
@@ -32,7 +32,7 @@ def function_call(record: Recording, function: Any, *args: Any, **keywords: Any)
         found = moved(record, function, **named)
         return found if dtype is None else found.astype(dtype)
     if name not in _MOVING:
-        raise record.refuse(name_of(function), "Take .values, and use NumPy.")
+        raise record.refuse(name_of(function), refusals.PANDAS)
     if name == "merge":
         named = inspect.signature(function).bind(*args, **keywords).arguments
         keys = [named[key] for key in ("on", "left_on", "right_on") if key in named]
@@ -45,7 +45,7 @@ def function_call(record: Recording, function: Any, *args: Any, **keywords: Any)
 
 def method_call(record: Recording, name: str, table: Any, *args: Any, **keywords: Any) -> Any:
     values = [*args, *keywords.values()]
-    calls = name in _CALLING and any(callable(v) and not is_table(v) for v in values)
+    calls = name in _CALLING and any(map(callable, values))
     if calls or not is_plain(values):
         table = Labelled.of(record, table)
     return getattr(table, name)(*args, **keywords)

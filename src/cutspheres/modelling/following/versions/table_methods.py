@@ -205,7 +205,7 @@ def _groupby(table: Labelled, by: Any) -> Any:
     groups = table.coded.groupby(by)
     counts, numbers = groups.count(), groups.ngroup().to_numpy()
     members = [np.flatnonzero(numbers == k) for k in range(len(counts))]
-    return Groups(table, members, counts.index, counts.axes[-1], None)
+    return Groups(table, members, counts.index, counts.axes[-1], 0)
 
 
 METHODS: dict[str, Callable[..., Any]] = {
