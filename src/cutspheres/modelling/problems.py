@@ -85,7 +85,7 @@ class _Builder:
         self._clock = Clock() if clock is None else clock
         self.graph = Graph(len(lower))
         self._lower, self._upper = lower, upper
-        self._tracer = Tracer(lower, upper)
+        self._tracer = Tracer(lower, upper, np.flatnonzero(self._is_integer).tolist(), self._clock)
         self._traced: list[_Body] = []
         self._linear_rows = 0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
+from cutspheres._core.tape import Clock
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph
@@ -18,9 +19,9 @@ from cutspheres.modelling.trial_points import trial_points
 class Tracer:
     """Traces the plain functions of one problem together, so that they share what is equal."""
 
-    def __init__(self, lower: Floats, upper: Floats) -> None:
+    def __init__(self, lower: Floats, upper: Floats, integers: Sequence[int], clock: Clock) -> None:
         self._lower, self._upper = lower, upper
-        self._record = Recording(lower, upper)
+        self._record = Recording(lower, upper, clock=clock, integers=integers)
         self._functions: list[Plain] = []
         self._outputs: list[Ints] = []
 

@@ -3,6 +3,10 @@
 import numpy as np
 
 from cpython cimport array
+from libc.math cimport NAN
+
+from cutspheres._core.arithmetic cimport Op, is_finite
+from cutspheres._core.tape cimport operation_value
 
 import array
 
@@ -54,6 +58,26 @@ cdef class Ledger:
             push_double(self._weight, weight)
         self._close(op, parameter)
         return len(self._op) - 1
+
+    def replay(self, array.array values):
+        """Extend the values at a point to all quantities. NaN stands for any that is not finite."""
+        cdef Py_ssize_t q, known = len(values)
+        cdef int k, op, first, count
+        cdef const int* index
+        cdef double* found
+        array.resize_smart(values, len(self._op))
+        found = values.data.as_doubles
+        for q in range(known, len(self._op)):
+            op, first = self._op.data.as_ints[q], self._start.data.as_ints[q]
+            count, index = self._start.data.as_ints[q + 1] - first, self._index.data.as_ints + first
+            found[q] = operation_value(op, self._parameter.data.as_doubles[q], index,
+                                       self._weight.data.as_doubles + first, count, found)
+            # A choice needs its condition, and only the value that it takes.
+            for k in range(1 if op == Op.SELECT else count):
+                if not is_finite(found[index[k]]):
+                    found[q] = NAN
+            if not is_finite(found[q]):
+                found[q] = NAN
 
     def _on_vectors(self, int op, args, weights, parameter):
         """Entry by entry, for one or two vectors of one length and plain weights; or else None."""

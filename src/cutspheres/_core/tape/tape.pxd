@@ -33,5 +33,10 @@ cdef class Tape:
     cdef void gather(self, int q, const double* source, double* target) noexcept nogil
 
 
+# Of any operation but a term, on the `count` arguments values[index[k]].
+cdef double operation_value(int op, double parameter, const int* index, const double* weight,
+                            int count, const double* values) noexcept nogil
+
+
 cdef inline PyObject* term_of(Tape tape, int q) noexcept nogil:
     return tape.term_table[<int>tape.parameter[q]]

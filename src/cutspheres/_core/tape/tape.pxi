@@ -19,6 +19,41 @@ cdef inline double _finite(double slope) noexcept nogil:
     return clip(slope, -STEEPEST, STEEPEST) if fabs(slope) == INFINITY else slope
 
 
+cdef double operation_value(int op, double parameter, const int* index, const double* weight,
+                            int count, const double* values) noexcept nogil:
+    cdef double total = 0
+    cdef int k
+    if op == Op.LINEAR:
+        for k in range(count):
+            total += weight[k] * values[index[k]]
+        return total + parameter
+    if op >= Op.SQUARE:
+        return value(op, parameter, values[index[0]])
+    if op == Op.PRODUCT:
+        total = values[index[0]] * values[index[1]]
+        # An infinity stands for a number that has overflowed.
+        if total != total and fabs(values[index[0]] + values[index[1]]) > 0:
+            return 0
+        return total
+    if op == Op.SELECT:
+        return values[index[1 if values[index[0]] else 2]]
+    if op == Op.MAX:
+        total = -INFINITY
+        for k in range(count):
+            total = max(total, values[index[k]])
+        return total
+    if is_binary(op):
+        return binary_value(op, values[index[0]], values[index[1]])
+    for k in range(count if op == Op.NORM else count - 1):
+        total += values[index[k]] * values[index[k]]
+    if op == Op.NORM:
+        return sqrt(total)
+    # The value of a relation is its violation.
+    if op == Op.INSIDE:
+        return sqrt(total) - values[index[count - 1]]
+    return values[index[count - 1]] - total
+
+
 @cython.final
 cdef class Tape:
     """Tapes of one thread may share compiled terms through the dict `compiled`."""
@@ -76,38 +111,11 @@ cdef class Tape:
             target[k - first] = source[self.index[k]]
 
     cdef double apply(self, int q, const double* values) noexcept nogil:
-        cdef int k, op = self.op[q], first = self.start[q], last = self.start[q + 1]
-        cdef double total = 0
-        if op == Op.LINEAR:
-            for k in range(first, last):
-                total += self.weight[k] * values[self.index[k]]
-            return total + self.parameter[q]
-        if op >= Op.SQUARE:
-            return value(op, self.parameter[q], values[self.index[first]])
-        if op == Op.PRODUCT:
-            total = values[self.index[first]] * values[self.index[first + 1]]
-            # An infinity stands for a number that has overflowed.
-            if total != total and fabs(values[self.index[first]]
-                                       + values[self.index[first + 1]]) > 0:
-                return 0
-            return total
-        if op == Op.SELECT:
-            return values[self.index[first + (1 if values[self.index[first]] else 2)]]
-        if op == Op.MAX:
-            total = -INFINITY
-            for k in range(first, last):
-                total = max(total, values[self.index[k]])
-            return total
-        if is_binary(op):
-            return binary_value(op, values[self.index[first]], values[self.index[first + 1]])
-        for k in range(first, last if op == Op.NORM else last - 1):
-            total += values[self.index[k]] * values[self.index[k]]
-        if op == Op.NORM:
-            return sqrt(total)
-        # The value of a relation is its violation.
-        if op == Op.INSIDE:
-            return sqrt(total) - values[self.index[last - 1]]
-        return values[self.index[last - 1]] - total
+        cdef int first = self.start[q], count = self.start[q + 1] - first
+        if count == 0:
+            return operation_value(self.op[q], self.parameter[q], NULL, NULL, 0, values)
+        return operation_value(self.op[q], self.parameter[q], &self.index[first],
+                               &self.weight[first], count, values)
 
     cdef int forward(self, int first, int last) except -1 nogil:
         cdef double* values = &self.values[0]

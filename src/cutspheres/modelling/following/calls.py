@@ -32,9 +32,9 @@ from cutspheres.modelling.following.state.placeholders import (
     listed,
 )
 from cutspheres.modelling.following.versions import error_modes, lazy_functions, object_functions
+from cutspheres.modelling.following.versions.array_functions import ON_CALLABLES, vectorized
 from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.following.versions.python_functions import ALWAYS, masked
-from cutspheres.modelling.following.versions.scientific_functions import ON_CALLABLES, vectorized
 from cutspheres.modelling.tracing.symbolic import Traced, from_objects, operand, wrap
 
 if TYPE_CHECKING:

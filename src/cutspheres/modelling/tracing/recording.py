@@ -53,9 +53,18 @@ def is_traced(operand: Operand) -> bool:
 class Recording(Ledger):
     """The quantities so far. The first `size` are the variables."""
 
-    def __init__(self, lower: Floats, upper: Floats, is_strict: bool = False) -> None:
+    def __init__(
+        self,
+        lower: Floats,
+        upper: Floats,
+        is_strict: bool = False,
+        clock: Clock | None = None,
+        integers: Sequence[int] = (),
+    ) -> None:
         self.size = size = len(lower)
         super().__init__(size, Op.INPUT, MAX_VALUES, MAX_OPERANDS)
+        self.box, self.integers = (lower, upper), integers
+        self.clock = clock or Clock()
         self.is_strict = is_strict
         """Whether leaving a domain is an error, as in AMPL. In NumPy it gives NaN or infinity."""
         self.refusal: Untraceable | None = None

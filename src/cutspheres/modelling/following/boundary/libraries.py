@@ -24,9 +24,10 @@ from cutspheres.modelling.following.boundary.reach import Reach, hooks_of
 from cutspheres.modelling.following.failures import TEST_FIRST
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
+from cutspheres.modelling.following.versions.array_functions import CONVERTERS, JOINING
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
-from cutspheres.modelling.following.versions.scientific_functions import JOINING, version_of
+from cutspheres.modelling.following.versions.scientific_functions import version_of
 from cutspheres.modelling.following.versions.table_functions import function_call
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.library.functions import UFUNCS
@@ -333,6 +334,8 @@ class Libraries:
                 given = [calls.lifted(value) for value in given]
             elif type(given[0]) in (list, tuple):
                 given = [[calls.lifted(part) for part in given[0]], *given[1:]]
+            if traits.is_in(function, CONVERTERS):
+                return CONVERTERS[function], given
             function = version_of(function) or laws.version_of(function) or function
         if (package == "operator" or isinstance(function, np.ufunc)) and any(
             isinstance(value, Traced | Labelled) for value in given
