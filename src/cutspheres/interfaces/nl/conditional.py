@@ -113,7 +113,7 @@ def _value(formula: Formula, known: Mapping[int, TracedScalar]) -> TracedScalar:
             code, arity = token
             given = stack[: -arity - 1 : -1]
             # In AMPL, true is the number 1, also in sums and products.
-            args = [lift(arg).astype(float if code < 3 else None, copy=False) for arg in given]
+            args = [lift(arg).astype(float, copy=False) for arg in given]
             if code in _DIVISIONS and isinstance(given[1], float):
                 args[1] = given[1]
             stack[-arity:] = [_RULES[code](*args)]

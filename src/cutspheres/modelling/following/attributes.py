@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator, MutableMapping
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace, WrapperDescriptorType
@@ -22,14 +23,9 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing.dtypes import OBJECTS, is_plain
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import (
-    ARRAYS,
-    PlainScalar,
-    Traced,
-    TracedArray,
-    TracedScalar,
-)
+from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -122,8 +118,7 @@ def exemplar(value: Any) -> Any:
     if isinstance(value, TracedArray | Masked):
         return np.zeros(1)
     if isinstance(value, TracedScalar):
-        kind = (bool, float) if type(value) is PlainScalar else (np.bool_, np.float64)
-        return kind[not value.is_truth](0)
+        return min(value.types.members, key=lambda kind: (is_plain(kind), str(kind)))(0)
     if type(value) is Unknown:
         value.fail()
     if type(value) in (Ragged, RaggedDict, Namespace):
@@ -308,10 +303,28 @@ class Attributes:
             memory.sharing.link(found, owner)
         return found
 
+    def by_class(self, value: Traced, question: Callable[[Any], Any]) -> Any:
+        """The answer for the class that a number, or an array's entries, have at each point."""
+        kinds = sorted(value.types.members, key=str)
+        with contextlib.suppress(AttributeError):
+            if all(question(kind) == question(kinds[0]) for kind in kinds):
+                return question(kinds[0])
+        if (cases := value.types.cases(self._record)) is None:
+            raise self._record.refuse(
+                "the type of a number that depends on x", "Test for numbers.Real, or np.isscalar."
+            )
+        possible = [Maybe(cases[kind], kind) for kind in kinds if kind in cases]
+        return self._machine.among(possible, question)
+
     def _of_traced(self, owner: Any, viewed: Traced, name: str) -> Any:
         if name == "dtype":
-            is_whole = self._memory.is_whole(owner)
-            return np.dtype(bool if viewed.is_truth else int if is_whole else float)
+            is_array = type(viewed) is TracedArray
+            return self.by_class(
+                viewed,
+                lambda kind: (
+                    np.dtype(object) if is_array and viewed.types is OBJECTS else kind(0).dtype
+                ),
+            )
         if name == "__class__":
             return self._call(type, owner)
         if type(viewed) is not TracedArray:

@@ -9,12 +9,12 @@ import numpy as np
 
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
+from cutspheres.modelling.following.boundary.mirror import Mirror
 from cutspheres.modelling.following.machine import Machine
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import guards, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.specials import parts_of
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, operand
 
 
@@ -55,9 +55,11 @@ class Plain(NamedTuple):
         )
 
 
-def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
+def record_call(
+    record: Recording, mirror: Mirror, plain: Plain, sample: Callable[[], Floats]
+) -> Ints:
     """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
-    machine, record.refusal = Machine(record), None
+    machine, record.refusal = Machine(record, mirror), None
     if "raise" in np.geterr().values():
         machine.failures.start_raising(np.seterr, FloatingPointError)
     try:
@@ -95,16 +97,12 @@ def _try_on_numbers(plain: Plain, x: Floats) -> None:
 
 def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
     record = machine.record
-    if plain.is_constraint and record.are_truths(outputs):
-        raise plain.error("it returns a comparison", "A constraint returns g(x), not `g(x) <= 0`.")
+    defined = machine.needs.quantities(outputs)
     outputs, is_special = guards.finite(record, outputs, rules_out_high=not plain.is_constraint)
     # Where no path has come to an end, the function has raised.
     has_raised = logic.opposite(record, machine.path.whole(record))
     needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]
-    if machine.needed:
-        # Such a value may be an infinity or NaN on which the function has acted.
-        needed += parts_of(record, np.array(machine.needed)).value.tolist()
-    return guards.guarded(record, guards.with_domains(record, outputs, needed))
+    return guards.guarded(record, guards.with_domains(record, outputs, needed + defined))
 
 
 def _outputs(machine: Machine, plain: Plain, result: Any) -> Ints:
@@ -119,13 +117,16 @@ def _outputs(machine: Machine, plain: Plain, result: Any) -> Ints:
         if type(found) is Either:
             raise record.refuse("results of different shapes on different branches")
         found = found.values if isinstance(found, Labelled) else found
-        return np.array(record.traced(operand(record, found)), np.int32).ravel()
+        outputs = np.array(record.traced(operand(record, found)), np.int32).ravel()
     except Untraceable:
         raise
     except (TypeError, ValueError):
         raise TraceError(
             f"{plain.label} must return a real number or an array of them, got {result!r:.80}"
         ) from None
+    if plain.is_constraint and isinstance(found, Traced) and found.is_truth and found.size:
+        raise plain.error("it returns a comparison", "A constraint returns g(x), not `g(x) <= 0`.")
+    return outputs
 
 
 def _is_value_and_gradient(result: Any, size: int) -> bool:

@@ -35,6 +35,8 @@ from cutspheres.modelling.following.versions import error_modes, lazy_functions,
 from cutspheres.modelling.following.versions.array_functions import ON_CALLABLES, vectorized
 from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.following.versions.python_functions import ALWAYS, masked
+from cutspheres.modelling.tracing import dtypes, logic
+from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, from_objects, operand, wrap
 
 if TYPE_CHECKING:
@@ -207,13 +209,10 @@ class Calls:
             found = self.machine.among(
                 value.cases, lambda v: self.lifted(self.prepared(v)[0], True)
             )
-            is_mixed = type(found) is Either and all(isinstance(v, Traced) for _, v in found.cases)
-            return self.machine.among(found.cases, lambda v: v.astype(float)) if is_mixed else found
+            return _as_one(self.record, found) if type(found) is Either else found
         elif not always or isinstance(value, TRACED):
             return value
-        if getattr(value, "dtype", None) == np.bool_:
-            return wrap(self.record, self.record.zero).lift(value)
-        return wrap(self.record, self.record.traced(operand(self.record, value)))
+        return wrap(self.record, self.record.zero).lift(value)
 
     def native(
         self,
@@ -225,6 +224,21 @@ class Calls:
     ) -> Any:
         """Run a library's function, or our version of it."""
         return self.machine.libraries.call(function, args, keywords, is_dropped, name)
+
+
+def _as_one(record: Recording, choice: Either) -> Any:
+    """Arrays that are only read may be merged, whatever their types and layouts are."""
+    *others, (_, found) = choice.cases
+    for condition, own in reversed(others):
+        if not all(isinstance(side, Traced) for side in (own, found)) or own.shape != found.shape:
+            return choice
+        numbers = logic.select(record, condition, operand(record, own), operand(record, found))
+        found = wrap(
+            record,
+            numbers,
+            dtypes.chosen(functools.partial(int, condition), own.types, found.types),
+        )
+    return found
 
 
 def _is_method_of_table(function: FunctionType, first: Any) -> bool:

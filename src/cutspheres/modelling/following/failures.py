@@ -19,11 +19,12 @@ import numpy as np
 from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.following.boundary.origins import name_of, special
 from cutspheres.modelling.following.frames import Frame, Managed
-from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.following.state.placeholders import INERT
+from cutspheres.modelling.tracing import dtypes, logic
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities
-from cutspheres.modelling.tracing.whole_numbers import may_be_integers
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -65,38 +66,48 @@ class Failures:
         frames = self._machine.frames
         return any(issubclass(error, _named(frame)) for frame in frames if frame.flow.caught)
 
-    def before_arithmetic(self, name: str, left: Any, right: Any) -> None:
-        """Python's own numbers raise where NumPy's give an infinity or NaN."""
-        machine, record = self._machine, self._record
-        if name not in _DIVISIONS and name != "pow":
-            return
-        is_plain = logic.both(record, *map(machine.memory.lineage.plainness, (left, right)))
-        if name == "pow" and is_plain != record.true and self.is_caught(ValueError):
-            self._check_integer_power(quantities(record, left), quantities(record, right))
-        if is_plain == record.false:
-            return
-        if self.is_caught(ZeroDivisionError):
-            tests = [left == 0, right < 0] if name == "pow" else [right == 0]
-            holds = is_plain
-            for test in tests:
-                holds = logic.both(record, holds, machine.objects.condition(test))
-            machine.raise_if(TracedScalar(record, holds), ZeroDivisionError("division by zero"))
-
-    def _check_integer_power(self, base: int, exponent: int) -> None:
+    def computed(self, name: str, operation: Any, left: Any, right: Any) -> Any:
+        """An operator on two numbers. Python's own raise where NumPy's give an infinity or NaN."""
         record = self._record
-        are_integers = may_be_integers(record, base) and may_be_integers(record, exponent)
-        if are_integers and record.ranges(exponent)[0] < 0:
+        is_traced = isinstance(left, Traced) or isinstance(right, Traced)
+        if not is_traced or (name not in _DIVISIONS and name != "pow"):
+            return operation(left, right)
+        sides = [types_of(side).condition(record, dtypes.is_plain) for side in (left, right)]
+        is_plain = record.false if record.false in sides else None
+        if is_plain is None and None not in sides:
+            is_plain = logic.both(record, *sides)
+        if name == "pow" and is_plain != record.true and self.is_caught(ValueError):
+            self._check_integer_power(left, right)
+        if is_plain == record.false:
+            return operation(left, right)
+        self._before_division(name, is_plain, left, right)
+        first, found = len(record), operation(left, right)
+        if name == "pow":
+            self.check_overflow(first)
+            if self.is_caught(TypeError) and any(map(self._makes_nan, range(first, len(record)))):
+                raise record.refuse("a power that may be complex inside `try`", TEST_FIRST)
+        return found
+
+    def _before_division(self, name: str, is_plain: int | None, left: Any, right: Any) -> None:
+        machine, record = self._machine, self._record
+        if self.is_caught(ZeroDivisionError):
+            if is_plain is None:
+                raise record.refuse("a division inside `try` whose type depends on x", TEST_FIRST)
+            tests = [left == 0, right < 0] if name == "pow" else [right == 0]
+            for test in tests:
+                is_plain = logic.both(record, is_plain, machine.objects.condition(test))
+            machine.raise_if(TracedScalar(record, is_plain), ZeroDivisionError("division by zero"))
+        elif is_plain is not None and (name != "pow" or (type(right) in INERT and right < 0)):
+            divisor = left if name == "pow" else right
+            if isinstance(divisor, Traced):
+                machine.needs.note_divisor(machine.path, is_plain, divisor.numbers)
+
+    def _check_integer_power(self, base: Any, exponent: Any) -> None:
+        record = self._record
+        are_integers = all(types_of(side).may_be(dtypes.is_integer) for side in (base, exponent))
+        if are_integers and record.ranges(quantities(record, exponent))[0] < 0:
             operation = "a power of integers whose exponent may be negative inside `try`"
             raise record.refuse(operation, TEST_FIRST)
-
-    def after_power(self, first: int, found: Any) -> None:
-        """That of Python's own numbers may overflow, or be complex."""
-        record = self._record
-        if self._machine.memory.lineage.plainness(found) == record.false:
-            return
-        self.check_overflow(first)
-        if self.is_caught(TypeError) and any(map(self._makes_nan, range(first, len(record)))):
-            raise record.refuse("a power that may be complex inside `try`", TEST_FIRST)
 
     def check_overflow(self, first: int) -> None:
         """For the quantities from this one on, which Python computes itself."""

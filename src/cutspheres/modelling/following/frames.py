@@ -38,7 +38,6 @@ class Frame:
     ) -> None:
         self.machine, self.function, self.flow, self.names = machine, function, flow, names
         self.memory, self.objects = machine.memory, machine.objects
-        self.mixed = machine.memory.lineage.mixed
         self.stack: list[Any] = []
         self.error: BaseException | None = None
         """The one being handled."""

@@ -12,6 +12,7 @@ from typing import Any
 
 from cutspheres.modelling.following.attributes import Attributes
 from cutspheres.modelling.following.boundary.libraries import Libraries
+from cutspheres.modelling.following.boundary.mirror import Mirror
 from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.failures import Failures
 from cutspheres.modelling.following.frames import Frame, Generator, bound_names
@@ -23,12 +24,13 @@ from cutspheres.modelling.following.reading.flow import Flow
 from cutspheres.modelling.following.reading.fusing import fuse
 from cutspheres.modelling.following.state.memory import Memory
 from cutspheres.modelling.following.state.merging import Merger, World
+from cutspheres.modelling.following.state.needs import Needs
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import Either, Maybe, Unknown
 from cutspheres.modelling.following.tables import Tables
-from cutspheres.modelling.tracing import logic, refusals
+from cutspheres.modelling.tracing import dtypes, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.symbolic import PlainScalar, TracedScalar
+from cutspheres.modelling.tracing.symbolic import TracedScalar
 
 # The most conditions that may be open at once, and calls under them.
 _DEEPEST_PATH, _DEEPEST_CALLS = 2000, 90
@@ -40,12 +42,12 @@ _NEAR_CONDITIONS = 10
 
 
 class Machine:
-    def __init__(self, record: Recording) -> None:
+    def __init__(self, record: Recording, mirror: Mirror) -> None:
+        self.mirror = mirror
         self.record, self.memory = record, Memory(record, self.refusal)
         self.root = self.path = Path(None, record.true)
         self.frames: list[Frame] = []
-        self.needed: list[int] = []
-        """Quantities that must be defined, though the result may not depend on them."""
+        self.needs = Needs(record)
         self.interruption: Untraceable | None = None
         """The last refusal that has cut a function short."""
         self.objects, self.attributes = Objects(self), Attributes(self)
@@ -164,6 +166,7 @@ class Machine:
 
     def by_value(self, number: Any, action: Callable[[int], Any]) -> Any:
         """Act on each value that a whole number can have."""
+        number = self.memory.view(number)[()]
         least, most = self.record.ranges(number.numbers).tolist()
         if not most - least < _MOST_VALUES:
             raise self.record.refuse(
@@ -182,19 +185,10 @@ class Machine:
     def merger(self, condition: int) -> Merger:
         return Merger(self.record, self.memory, condition, self.world, self.world)
 
-    def need(self, value: Any) -> None:
-        """On this path, the function fails unless the value is defined."""
-        if isinstance(value, TracedScalar):
-            condition = self.path.whole(self.record)
-            self.failures.note_defined(value)
-            self.needed.append(
-                logic.select(self.record, condition, value.numbers, self.record.zero)
-            )
-
     def as_bool(self, condition: int) -> Any:
         if condition in (self.record.true, self.record.false):
             return condition == self.record.true
-        return PlainScalar(self.record, condition)
+        return TracedScalar(self.record, condition, dtypes.PLAIN_BOOLEAN)
 
     def raise_if(self, condition: Any, error: Exception) -> None:
         if (holds := self.objects.condition(condition)) != self.record.false:

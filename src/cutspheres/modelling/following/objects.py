@@ -31,18 +31,15 @@ from cutspheres.modelling.following.state.placeholders import (
     listed,
 )
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
-from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing import dtypes, logic
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked, assigned, taken
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
-    PlainScalar,
     Traced,
     TracedArray,
     TracedScalar,
-    plain,
-    quantities,
 )
-from cutspheres.modelling.tracing.whole_numbers import check_write
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -72,18 +69,14 @@ class Objects:
             return self._call(own, value)
         if type(value) is Either:
             return self._machine.distributed(self.unary, operation, value)
-        if type(value) is PlainScalar and value.is_truth:
-            value = PlainScalar(self._record, value.astype(float).numbers)
-        found = self._machine.calls.native(operation, [value], {})
-        return self._memory.lineage.computed(found, value)
+        if type(value) is TracedScalar:
+            return operation(value)
+        return self._machine.calls.native(operation, [value], {})
 
     def binary(self, operation: Any, left: Any, right: Any) -> Any:
         name, is_update = _parts_of(operation)
         if isinstance(left, SCALARS) and isinstance(right, SCALARS):
-            found = self._of_numbers(name, operation, left, right)
-            if is_update and id(left) in self._memory.lineage.axisless:
-                return self._overwritten(left, found)
-            return found
+            return self._machine.failures.computed(name, operation, left, right)
         if type(left) in _NUMERIC and type(right) in _NUMERIC and not is_update:
             return self._machine.libraries.operate(operation, left, right)
         if type(left) is Either or type(right) is Either:
@@ -108,31 +101,6 @@ class Objects:
         if name == "mod" and type(left) is str:
             return self._call(str.__mod__, left, right)
         return self._machine.calls.native(operation, [left, right], {})
-
-    def _of_numbers(self, name: str, operation: Any, left: Any, right: Any) -> Any:
-        failures, first = self._machine.failures, len(self._record)
-        if not (isinstance(left, TracedScalar) or isinstance(right, TracedScalar)):
-            return operation(left, right)
-        if name in ("lshift", "rshift"):
-            raise self._record.refuse("a shift of a number that depends on x", "Use a power of 2.")
-        is_risky = name in ("truediv", "floordiv", "mod", "pow") and failures.is_caught()
-        if is_risky:
-            failures.before_arithmetic(name, left, right)
-        found = self._memory.lineage.computed(operation(left, right), left, right)
-        if is_risky and name == "pow":
-            failures.after_power(first, found)
-        if name == "add" and isinstance(found, Traced) and found.is_truth:
-            # NumPy's Booleans add up to at most 1, and Python's own to 2.
-            is_plain = self._memory.lineage.plainness(found)
-            if is_plain != self._record.false:
-                return self._machine.choice(is_plain, plain(left * 1 + right), found)
-        return found
-
-    def _overwritten(self, array: Any, value: Any) -> Any:
-        """An array without axes is traced as a number, which each of its names must see change."""
-        is_here = self._machine.path.whole(self._record)
-        array.numbers = logic.select(self._record, is_here, value.numbers, array.numbers)
-        return array
 
     def _update(self, operation: Any, in_place: Any, left: Any, right: Any) -> Any:
         machine = self._machine
@@ -189,8 +157,11 @@ class Objects:
         for own, other in ((left, right), (right, left)):
             if type(own) is Unknown:
                 own.fail()
-            if type(own) is PlainScalar and type(other) is bool and own.is_truth:
-                return self.condition(operator.eq(own, other))
+            if type(own) is TracedScalar and type(other) in (bool, np.bool_):
+                # Each class of Booleans has only two objects.
+                is_alike = own.types.condition(record, functools.partial(operator.is_, type(other)))
+                if is_alike is not None:
+                    return int(logic.both(record, is_alike, self.condition(own == other)))
         for own, other in ((left, right), (right, left)):
             if type(own) is Either or (id(own) in lineage.merged and _are_alike(own, other)):
                 cases = own.cases if type(own) is Either else lineage.cases(own)
@@ -199,9 +170,7 @@ class Objects:
                 found = [logic.both(record, c, self.is_same(case, other)) for c, case in cases]
                 return logic.any_of(record, found)
         if isinstance(left, SCALARS) and isinstance(right, SCALARS):
-            are_told_apart = [
-                type(v) is bool or (type(v) is float and v != v) for v in (left, right)
-            ]
+            are_told_apart = [type(v) is float and v != v for v in (left, right)]
             if not any(are_told_apart) and any(isinstance(v, Traced) for v in (left, right)):
                 raise record.refuse("`is` on numbers that depend on x", "Use `==`.")
         return self._decided(self._memory.original(left) is self._memory.original(right))
@@ -250,7 +219,7 @@ class Objects:
         for place, part in enumerate(parts):
             ends = [part.start, part.stop, part.step] if type(part) is slice else [part]
             for position, end in enumerate(ends):
-                if isinstance(end, TracedScalar):
+                if isinstance(end, Traced) and not end.ndim:
 
                     def act(
                         k: int, place: int = place, position: int = position, ends: Any = ends
@@ -351,6 +320,7 @@ class Objects:
         """For a key that depends on x."""
         first, *rest = key if type(key) is tuple else (key,)
         first = first.values if isinstance(first, Labelled) else first
+        first = first[()] if type(first) is TracedArray and not first.ndim else first
         if isinstance(first, Traced) and not self._machine.calls.prepared(rest)[1]:
             is_list = isinstance(container, list | tuple) and all(
                 type(e) in (int, float) for e in container
@@ -378,7 +348,7 @@ class Objects:
             machine.raise_if(is_outside, IndexError("index out of range"))
         found = taken(rows, position)
         if entries and type(found) is TracedScalar:
-            return PlainScalar(self._record, found.numbers)
+            return TracedScalar(self._record, found.numbers, _types_at(entries, position))
         if isinstance(found, ARRAYS) and not position.ndim:
             # The real row is a view.
             self._memory.identities.link(found, rows)
@@ -447,12 +417,20 @@ class Objects:
             if is_traced:
                 value = calls.lifted(value)
                 value = value.values if isinstance(value, Labelled) else value
-            if memory.is_whole(owner):
-                value = np.trunc(value) if is_traced else np.asarray(value).astype(np.int64)
-            elif memory.may_be_whole(owner):
-                check_write(self._record, quantities(self._record, value))
             is_of_objects = isinstance(owner, np.ndarray) and owner.dtype.kind == "O"
             memory.writable(owner, is_traced or is_of_objects)[key] = value
+
+
+def _types_at(entries: Any, position: Traced) -> dtypes.Types:
+    """Those of the entry of a list of Python's numbers."""
+    are_floats = np.array([type(entry) is float for entry in entries])
+    if are_floats.all() or not are_floats.any():
+        return types_of(entries[0])
+    return dtypes.chosen(
+        lambda: int(position.lift(taken(are_floats, position)).numbers),
+        dtypes.PLAIN_FLOAT,
+        dtypes.PLAIN_INTEGER,
+    )
 
 
 def _holds_objects(array: Any, value: Any, key: Any) -> bool:

@@ -21,6 +21,11 @@ def affine(record: Recording, a: Operand, weight: Operand, constant: Operand = 0
     return record.apply(Op.LINEAR, (a,), (weight,), constant)
 
 
+def scaled(record: Recording, a: Operand, weight: Operand) -> Operand:
+    """Of the two zeros, only this one leaves the sign of a zero product as it is."""
+    return affine(record, a, weight, -0.0)
+
+
 def add(record: Recording, a: Operand, b: Operand, sign: float = 1.0) -> Operand:
     if not is_traced(a):
         return affine(record, b, sign, a)
@@ -34,14 +39,14 @@ def subtract(record: Recording, a: Operand, b: Operand) -> Operand:
 
 
 def negative(record: Recording, a: Operand) -> Operand:
-    return affine(record, a, -1.0) if is_traced(a) else -a
+    return scaled(record, a, -1.0) if is_traced(a) else -a
 
 
 def multiply(record: Recording, a: Operand, b: Operand) -> Operand:
     if not is_traced(a):
-        return affine(record, b, a)
+        return scaled(record, b, a)
     if not is_traced(b):
-        return affine(record, a, b)
+        return scaled(record, a, b)
     return record.apply(Op.PRODUCT, (a, b))
 
 
@@ -51,7 +56,7 @@ def divide(record: Recording, a: Operand, b: Operand) -> Operand:
     if not (b if isinstance(b, float) else b.all()):
         quotients = divide(record, a, np.where(b == 0, 1.0, b))
         return np.where(b == 0, multiply(record, a, record.traced(math.inf)), quotients)
-    result = record.rounded(affine(record, a, 1 / b), reciprocal_error(b))
+    result = record.rounded(scaled(record, a, 1 / b), reciprocal_error(b))
     record.quotients.append((result, a if type(a) is int else a.copy(), np.copy(b)))
     return result
 

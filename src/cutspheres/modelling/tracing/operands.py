@@ -1,4 +1,4 @@
-"""Turns what a user's code holds into the operands of rules."""
+"""Turns what a user's code holds into the operands of rules, and tells their types."""
 
 from __future__ import annotations
 
@@ -7,23 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.tracing import conditions, elementwise
+from cutspheres.modelling.tracing import conditions, dtypes
+from cutspheres.modelling.tracing.dtypes import Types
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.whole_numbers import INTEGER, note_type
+
+_KNOWN: dict[type, Types] = {
+    kind: dtypes.sure(kind)
+    for kind in (*dtypes.PLAIN, *(np.dtype(code).type for code in "?bhilqBHILQefd"))
+}
 
 
 class Recorded:
-    """A value that stands for quantities of a recording."""
+    """A value that stands for quantities of a recording. Those of Booleans are conditions."""
 
-    __slots__ = ("numbers", "record")
+    __slots__ = ("numbers", "record", "types")
 
-    def __init__(self, record: Recording, numbers: Operand) -> None:
+    def __init__(self, record: Recording, numbers: Operand, types: Types = dtypes.FLOAT) -> None:
         self.record = record
         self.numbers = numbers
+        self.types = types
 
     @property
     def is_truth(self) -> bool:
-        return self.record.are_truths(self.numbers)
+        return self.types.is_truth
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,19 +49,18 @@ def operand(record: Recording, value: Any) -> Operand:
     if isinstance(value, Recorded):
         if value.record is not record:
             raise record.refuse("a value kept from an earlier call")
-        return value.numbers
+        numbers = value.numbers
+        return numbers if type(numbers) is int or numbers.ndim else int(numbers)
     if isinstance(value, float | int) and math.isfinite(value):
         return float(value)
     if isinstance(value, list | tuple) and any(
         isinstance(part, Recorded) and type(part.numbers) is not int for part in value
     ):
-        return of_one_type(record, np.stack([quantities(record, part) for part in value]))
+        return np.stack([quantities(record, part) for part in value])
     given = np.asarray(value)
     if given.dtype.kind == "O" and any(isinstance(entry, Recorded) for entry in given.flat):
         numbers = [quantities(record, entry) for entry in given.flat]
-        if not given.ndim:
-            return numbers[0]
-        return of_one_type(record, np.array(numbers).reshape(given.shape))
+        return np.array(numbers).reshape(given.shape) if given.ndim else numbers[0]
     if given.dtype.kind == "c":
         raise record.refuse("a complex number")
     if given.dtype.kind not in "biufO" or value is None:
@@ -68,37 +73,37 @@ def operand(record: Recording, value: Any) -> Operand:
 
 
 def quantities(record: Recording, value: Any) -> Operand:
-    """The same as quantities, of which Booleans remain so."""
-    if isinstance(value, bool | np.bool_) or (
-        isinstance(value, np.ndarray) and value.dtype == bool
-    ):
-        return conditions.truth(record, np.asarray(value, float))
-    found = record.traced(operand(record, value))
-    if isinstance(value, int | np.integer):
-        note_type(record, found, INTEGER)
-    return found
+    """The same as quantities, of which Booleans are conditions."""
+    found = operand(record, value)
+    if not isinstance(value, Recorded) and is_boolean(value):
+        return conditions.truth(record, found)
+    return record.traced(found)
 
 
-def as_numbers(record: Recording, found: Operand) -> Operand:
-    """The same quantities, with the number 0 or 1 for each Boolean."""
-    if not np.any(is_truth := record.truth_marks(found)):
+def types_of(value: Any) -> Types:
+    """For a list, those of the array that NumPy would make of it."""
+    if isinstance(value, Recorded):
+        return value.types
+    if (found := _KNOWN.get(type(value))) is not None:
         return found
-    if not np.ndim(found):
-        return elementwise.affine(record, found, 1.0)
-    found = found.copy()
-    found[is_truth] = elementwise.affine(record, found[is_truth], 1.0)
-    return found
+    if isinstance(value, list | tuple):
+        return dtypes.common(map(types_of, value))
+    given = np.asarray(value)
+    if given.dtype.kind == "O" and given.ndim:
+        return dtypes.common(types_of(entry) for entry in given.flat)
+    found = _KNOWN.get(given.dtype.type, dtypes.FLOAT)
+    return found if given.ndim or hasattr(value, "dtype") else found.mapped(dtypes.in_python)
 
 
-def of_one_type(record: Recording, entries: Operand) -> Operand:
-    """An array holds either Booleans or numbers."""
-    return entries if record.are_truths(entries) else as_numbers(record, entries)
+def is_array(value: Any) -> bool:
+    """Whether NumPy takes it for one of at least one axis."""
+    if isinstance(value, Recorded):
+        return type(value.numbers) is not int and value.numbers.ndim > 0
+    return type(value) not in _KNOWN and getattr(value, "ndim", hasattr(value, "__len__")) > 0
 
 
 def is_boolean(value: Any) -> bool:
-    if isinstance(value, Recorded):
-        return value.is_truth
-    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+    return types_of(value).is_truth
 
 
 def defers_to(other: Any) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import refusals
-from cutspheres.modelling.tracing.operands import is_boolean
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, plain
 
@@ -44,9 +43,7 @@ def taken(values: Any, position: Traced) -> Any:
     if np.all(is_inside := (place >= -count) & (place < count)) is not np.True_:
         return np.where(is_inside, found, np.nan)
     found = np.broadcast_to(position.lift(found), position.shape + np.shape(values)[1:]).copy()
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
-        return position.lift(found).as_integers()
-    return found != 0 if is_boolean(values) else found
+    return found
 
 
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 
-from cutspheres.modelling.tracing import conditions, refusals
+from cutspheres.modelling.tracing import casting, dtypes, promotion, refusals
+from cutspheres.modelling.tracing.dtypes import Types
 from cutspheres.modelling.tracing.elementwise import Rule
 from cutspheres.modelling.tracing.library import tensor_products
 from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
@@ -19,35 +20,35 @@ from cutspheres.modelling.tracing.library.functions import (
 )
 from cutspheres.modelling.tracing.operands import (
     Recorded,
-    as_numbers,
     defers_to,
-    is_boolean,
     operand,
     quantities,
+    types_of,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
-from cutspheres.modelling.tracing.whole_numbers import (
-    FLOAT,
-    INTEGER,
-    check_write,
-    may_be_integers,
-    note_type,
-)
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.tracing.symbolic import Traced
 
-_ON_TRUTHS: dict[Any, Any] = {
-    np.add: np.logical_or,
-    np.maximum: np.logical_or,
-    np.multiply: np.logical_and,
-    np.minimum: np.logical_and,
-}
-# These give whole numbers, or an operand's entries, in the type of their operands.
-_ROUNDING = {np.floor, np.ceil, np.trunc, np.rint, np.sign, np.floor_divide, np.heaviside}
-_LIKE = {np.zeros_like, np.ones_like, np.empty_like, np.full_like}
+class Owner(Protocol):
+    """The traced value that NumPy has handed the call to."""
+
+    record: Recording
+
+    def lift(self, value: Any) -> Any: ...
+
+    def beside(self, numbers: Operand, types: Types, decides: bool = False) -> Any: ...
+
+    def gathered(self, value: Any) -> Any: ...
+
+
+_WIDE = int, np.int64
+_LIKE = {np.zeros_like, np.ones_like, np.empty_like}
+_QUANTIFIERS = {np.any, np.all, np.logical_or, np.logical_and}
 # These write an argument, at this place or of this name, into the type of their first.
-_CASTING: dict[Any, tuple[int, str]] = {np.insert: (2, "values"), np.full_like: (1, "fill_value")}
+_CASTING: dict[Any, tuple[int, str]] = {
+    np.insert: (2, "values"),
+    np.full_like: (1, "fill_value"),
+    np.fill_diagonal: (1, "val"),
+}
 _DIRECT: dict[Any, Callable[..., Any]] = {
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
@@ -59,12 +60,12 @@ _DIRECT: dict[Any, Callable[..., Any]] = {
 }
 
 
-def array_ufunc(owner: Traced, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+def array_ufunc(owner: Owner, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
     record = owner.record
     if any(map(defers_to, inputs)):
         return NotImplemented
     (target,) = kwargs.pop("out", (None,))
-    check_type(record, dtype := kwargs.pop("dtype", None))
+    dtype = _checked_type(record, kwargs.pop("dtype", None))
     if method == "__call__" and "where" in kwargs and target is not None:
         condition = kwargs.pop("where")
         found = array_ufunc(owner, ufunc, method, *inputs, dtype=dtype, **kwargs)
@@ -73,24 +74,25 @@ def array_ufunc(owner: Traced, ufunc: Any, method: str, *inputs: Any, **kwargs: 
         kwargs.setdefault("axis", 0)
     elif kwargs:
         raise record.refuse(f"{ufunc.__name__} with the argument {next(iter(kwargs))!r}")
-    kind = ""
-    if ufunc not in conditions.COMPARISONS:
-        kind = _kind(record, getattr(ufunc, method), inputs, kwargs, dtype, ufunc.__name__)
-    if kind == "b" and method == "__call__":
-        ufunc = _ON_TRUTHS.get(ufunc, ufunc)
     rule = _ufunc_rule(record, ufunc, method)
-    operands = [operand(record, value) for value in inputs]
     if method == "outer":
-        operands[0] = np.reshape(operands[0], np.shape(inputs[0]) + (1,) * np.ndim(inputs[1]))
+        first = owner.lift(inputs[0])
+        inputs = first.reshape(first.shape + (1,) * np.ndim(inputs[1])), inputs[1]
+    if method in ("__call__", "outer") and ufunc is not np.matmul:
+        types = promotion.of_entries(ufunc, inputs)
+        types = types if dtype is None else dtypes.FLOAT
+        found = promotion.applied(record, ufunc, rule, inputs, types)
+        return _delivered(owner.beside(found, types, decides=True), target)
+    operands = [operand(record, value) for value in inputs]
     if not any(map(is_traced, operands)):
         operands[0] = record.traced(operands[0])
-    found = _of_kind(record, rule(record, *operands, **kwargs), kind)
-    if ufunc in _ROUNDING and not kind and not all(map(_may_be_integers, inputs)):
-        note_type(record, found, FLOAT)
-    return _delivered(owner.beside(found, decides=True), target)
+    found = rule(record, *operands, **kwargs)
+    types = _types_of_call(record, ufunc, getattr(ufunc, method), inputs, kwargs, dtype)
+    found = promotion.in_types(record, ufunc.__name__, found, types)
+    return _delivered(owner.beside(promotion.laid_out(found, ()), types, decides=True), target)
 
 
-def array_function(owner: Traced, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+def array_function(owner: Owner, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
     record, kwargs = owner.record, dict(kwargs)
     if any(getattr(kind, "wraps_traced", False) for kind in types):
         return NotImplemented
@@ -99,101 +101,99 @@ def array_function(owner: Traced, function: Any, types: Any, args: Any, kwargs: 
     if not (function in STACKING or function in FUNCTIONS or function in COMPOUNDS):
         return _on_objects(owner, function, args, kwargs)
     target, dtype = kwargs.pop("out", None), kwargs.pop("dtype", None)
-    if function in (np.zeros_like, np.ones_like, np.empty_like) and dtype is not None:
-        return function(np.zeros(owner.shape), dtype=dtype, **kwargs)
-    check_type(record, dtype)
-    if function in _CASTING and args and dtype is None and _may_be_integers(args[0]):
-        place, name = _CASTING[function]
-        given = args[place] if len(args) > place else kwargs.get(name)
-        check_write(record, quantities(record, given))
-    kind = ""
-    if function is np.fill_diagonal:
-        args = (
-            args[0],
-            owner.lift(args[1]).astype(bool if is_boolean(args[0]) else float),
-            *args[2:],
-        )
-    else:
-        kind = _kind(record, function, args, kwargs, dtype, function.__name__)
-    if function in _LIKE and not kind and args:
-        kind = "i" if dtype is None and _may_be_integers(args[0]) else "f"
-    if function is np.diff and kind == "b" and [*args, kwargs.get("n", 1)][1] > 1:
-        raise record.refuse("numpy.diff of Booleans with n > 1", "Call it once for each order.")
+    if function in _LIKE and dtype is not None:
+        return function(np.zeros(np.shape(owner)), dtype=dtype, **kwargs)  # type: ignore[call-overload]
+    dtype = _checked_type(record, dtype)
     if function in COMPOUNDS:
-        found = _refusing_arguments(record, function, COMPOUNDS[function], args, kwargs)
-        if kind and isinstance(found, Recorded) and not any(found is arg for arg in args):
-            found = owner.beside(_of_kind(record, found.numbers, kind), decides=True)
-        return _delivered(found, target)
+        return _delivered(_compound(owner, function, args, kwargs, dtype), target)
     if function in STACKING:
         parts = [quantities(record, part) for part in args[0]]
         found = STACKING[function](record, parts, *args[1:], **kwargs)
+        own = dtypes.common(map(types_of, args[0])) if dtype is None else dtypes.FLOAT
+        return _delivered(owner.beside(found, own), target)
+    first = len(record)
+    if function in _CASTING and args:
+        own = dtypes.common([types_of(args[0])]) if dtype is None else dtypes.FLOAT
+        args = _with_cast(owner, function, own, list(args), kwargs)
+        found = _call(record, function, args, kwargs)
     else:
         found = _call(record, function, list(args), kwargs)
+        own = _types_of_call(record, function, function, args, kwargs, dtype)
+    if found is None:
+        return None
+    # What has only been moved is in its type already, and may be a view.
+    if own.is_truth or (own is not dtypes.FLOAT and len(record) > first):
+        found = _each(lambda part: promotion.in_types(record, function.__name__, part, own), found)
     decides = function in (np.any, np.all, np.where)
-    return _delivered(owner.beside(_of_kind(record, found, kind), decides=decides), target)
+    return _delivered(_each(lambda part: owner.beside(part, own, decides), found), target)
 
 
-def check_type(record: Recording, dtype: Any) -> None:
+def _each(change: Callable[[Operand], Any], found: Any) -> Any:
+    return list(map(change, found)) if isinstance(found, list | tuple) else change(found)
+
+
+def _checked_type(record: Recording, dtype: Any) -> Any:
     if dtype is not None and np.dtype(dtype) not in (np.float64, np.longdouble, object):
         raise record.refuse(f"a conversion of x to {np.dtype(dtype)}")
+    return dtype
 
 
-def _has_boolean(value: Any) -> bool:
-    return any(map(_has_boolean, value)) if type(value) in (list, tuple) else is_boolean(value)
+def _types_of_call(
+    record: Recording, function: Any, call: Any, args: Any, kwargs: dict[str, Any], dtype: Any
+) -> Types:
+    if function in _QUANTIFIERS:
+        return dtypes.BOOLEAN
+    if function is np.where:
+        return promotion.of_entries(promotion.joint, args[1:])
+    if dtype is not None or promotion.are_floats([*args, *kwargs.values()]):
+        return dtypes.FLOAT
+    types = promotion.of_call(call, args, kwargs) or dtypes.FLOAT
+    if function is np.diff and np.bool_ in types.members and [*args, kwargs.get("n", 1)][1] > 1:
+        raise record.refuse("numpy.diff of Booleans with n > 1", "Call it once for each order.")
+    promotion.check_precision(record, function.__name__, types, _numeric(args, kwargs))
+    return types
 
 
-def _may_be_integers(value: Any) -> bool:
-    if isinstance(value, Recorded):
-        return not value.is_truth and may_be_integers(value.record, value.numbers)
+def _numeric(args: Any, kwargs: dict[str, Any]) -> list[Any]:
+    return [
+        v for v in (*args, *kwargs.values()) if isinstance(v, Recorded | np.ndarray | np.generic)
+    ]
+
+
+def _with_cast(
+    owner: Owner, function: Any, types: Types, args: list[Any], kwargs: dict[str, Any]
+) -> list[Any]:
+    place, name = _CASTING[function]
+    holder: Any = args if len(args) > place else kwargs
+    value = owner.lift(holder[key := place if holder is args else name])
+    numbers = casting.cast(owner.record, operand(owner.record, value), value.types, types)
+    holder[key] = owner.beside(numbers, types)
+    return args
+
+
+def _compound(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any], dtype: Any) -> Any:
+    """Its steps are taken in wide types, so that only the result can wrap round."""
+    record, given = owner.record, {key: _widened(value) for key, value in kwargs.items()}
+    found = _refusing_arguments(record, function, COMPOUNDS[function], _widened(args), given)
+    if not isinstance(found, Recorded) or any(found is arg for arg in args):
+        return found
+    types = found.types if dtype is None else dtypes.FLOAT
+    if dtype is None and not promotion.are_floats([*args, *kwargs.values()]):
+        types = promotion.of_call(function, args, kwargs) or types
+        promotion.check_precision(record, function.__name__, types, _numeric(args, kwargs))
+    numbers = operand(record, found)
+    if types is not found.types:
+        numbers = promotion.in_types(record, function.__name__, numbers, types)
+    return owner.beside(numbers, types, decides=True)
+
+
+def _widened(value: Any) -> Any:
     if type(value) in (list, tuple):
-        return all(map(_may_be_integers, value))
-    return np.asarray(value).dtype.kind in "iu"
-
-
-def _ones(value: Any) -> Any:
-    """With plain arrays of the same shape and type in the place of traced ones."""
-    if type(value) in (list, tuple):
-        return type(value)(map(_ones, value))
-    if isinstance(value, Recorded):
-        return np.ones(
-            value.shape, bool if value.is_truth else int if _may_be_integers(value) else float
-        )
-    return value
-
-
-def _kind(
-    record: Recording,
-    function: Any,
-    args: Sequence[Any],
-    kwargs: dict[str, Any],
-    dtype: Any,
-    name: str,
-) -> str:
-    """NumPy's own letter for the type of the result, or nothing if no Boolean is involved."""
-    if not (_has_boolean(args) or _has_boolean(list(kwargs.values()))):
-        return ""
-    if dtype is not None:
-        return "f"
-    try:
-        found = function(*_ones(args), **{key: _ones(value) for key, value in kwargs.items()})
-    except (TypeError, ValueError, IndexError):
-        return ""  # the rule, or the call on numbers, reports that
-    if not isinstance(found, np.ndarray | np.generic):
-        return ""
-    if found.dtype in (np.float16, np.float32):
-        raise record.refuse(
-            f"{name} of Booleans, which NumPy computes as {found.dtype}",
-            "Convert them with .astype(float) first.",
-        )
-    return str(found.dtype.kind)
-
-
-def _of_kind(record: Recording, found: Operand, kind: str) -> Operand:
-    if kind == "b":
-        return conditions.truth(record, found)
-    if kind and found is not None:
-        note_type(record, found := as_numbers(record, found), FLOAT if kind == "f" else INTEGER)
-    return found
+        return type(value)(map(_widened, value))
+    if not isinstance(value, Recorded | np.ndarray):
+        return value
+    is_narrow = types_of(value).may_be(lambda kind: dtypes.is_integer(kind) and kind not in _WIDE)
+    return value.astype(float) if is_narrow else value  # type: ignore[union-attr]
 
 
 def _ufunc_rule(record: Recording, ufunc: Any, method: str) -> Rule:
@@ -231,7 +231,7 @@ def _refusing_arguments(
         raise record.refuse(f"numpy.{function.__name__} with these arguments ({error})") from None
 
 
-def _on_objects(owner: Traced, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+def _on_objects(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
     """A function without a rule may still work on arrays of traced scalars."""
 
     arrays: list[tuple[Any, Any, list[Any]]] = []

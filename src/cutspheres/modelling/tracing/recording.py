@@ -80,11 +80,10 @@ class Recording(Ledger):
         """Which quantities may not be finite numbers, as far as `risks` has looked."""
         self.tested: dict[int, Any] = {}
         """The `Parts` of the doubtful quantities that a condition has needed."""
+        self.raising: set[int] = set()
+        """Operations outside whose domain the code raises, so that no infinity or NaN goes on."""
         self.forks: list[list[int]] = []
         """For each branch in the code, its condition and then the nearest ones that lead there."""
-        self.has_transposes = False
-        """Whether an operand was not in C order, which NumPy's results keep and ours do not."""
-        self._types = bytearray()
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
@@ -105,11 +104,6 @@ class Recording(Ledger):
         self._truths.extend(bytes(len(self._op) - len(self._truths)))
         np.frombuffer(self._truths, bool)[quantities] = True
         return quantities
-
-    def types(self) -> bytearray:
-        """For each quantity, what `whole_numbers` knows of its type, or 0."""
-        self._types.extend(bytes(len(self._op) - len(self._types)))
-        return self._types
 
     def are_truths(self, quantities: Operand) -> bool:
         if type(quantities) is int:
@@ -224,6 +218,7 @@ class Recording(Ledger):
         entry, noted = self._start[first], bisect.bisect_left(self._rounded, first)
         start, weight = _tail(self._start, first) - np.int32(entry), _tail(self._weight, entry)
         op, parameter = _tail(self._op, first), _tail(self._parameter, first)
+        parameter += 0.0  # only `zeros` reads the sign of a zero
         index, doubt = _tail(self._index, entry), np.zeros(len(weight))
         if noted < len(self._rounded):
             errors = np.zeros(len(op))

@@ -30,5 +30,9 @@ METHODS: dict[str, tuple[str, str]] = {
         "Leave out a cache: the function is called only a few times.",
     ),
     "__complex__": ("a complex number", ""),
+    **dict.fromkeys(
+        ("__lshift__", "__rshift__", "__rlshift__", "__rrshift__"),
+        ("a shift of a number that depends on x", "Use a power of 2."),
+    ),
 }
 """The operation and the advice for each method of an array that is refused."""

@@ -82,9 +82,9 @@ def _catch_up(record: Recording) -> None:
 def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
     """The operations whose infinity the outputs can survive, where that is no mere limit.
 
-    The argument may stay on the pole, as in ``exp(-1 / floor(x))``, or the code tests the value.
+    Leaving a pole out is harmless only if points beside it come close in value.
     """
-    if record.is_strict or not (record.holds(_FLAT) and is_doubtful(record, outputs)):
+    if record.is_strict or not is_doubtful(record, outputs):
         return outputs[:0]
     program = record.program()
     dependencies = Dependencies(program)
@@ -95,7 +95,7 @@ def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
     def behind(quantities: Indices) -> Indices:
         return dependencies.of(program.index[entries_of(program, quantities)[0]])
 
-    risky = at_risk(record, program, used)
+    risky = _silent(record, program, used)
     is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
     absorbing = used[np.isin(op, _ABSORBING) | (is_power & (exponent < 0))]
     # A power can even make 1 of NaN.
@@ -103,7 +103,58 @@ def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
     poles = np.union1d(
         np.intersect1d(risky[~is_root], behind(absorbing)), np.intersect1d(risky, behind(powers))
     )
+    return _isolated(record, program, used, poles)
+
+
+def passing_through(record: Recording, needed: Ints, outputs: Ints) -> Indices:
+    """The operations whose infinity or NaN may reach the needed quantities at a feasible point."""
+    if not is_doubtful(record, needed):
+        return needed[:0]
+    program = record.program()
+    dependencies = Dependencies(program)
+    risky = _silent(record, program, used := dependencies.of(needed))
+    if not len(risky):
+        return risky
+    op, exponent = program.op[risky], program.parameter[risky]
+    least = record.ranges(program.index[program.start[risky] + (op == Op.XLOGY.value)])[0]
+    makes_nan = (least < 0) & ~((op == Op.POWER.value) & (exponent % 1 == 0))
+    if not record.has_choices:
+        # Its NaN then reaches the outputs too.
+        makes_nan &= ~np.isin(risky, dependencies.of(outputs))
+    return np.union1d(risky[makes_nan], _isolated(record, program, used, risky))
+
+
+def _silent(record: Recording, program: Program, used: Indices) -> Indices:
+    """Those at risk that give an infinity or NaN, and no exception."""
+    risky = at_risk(record, program, used)
+    return risky[~np.isin(risky, list(record.raising))] if record.raising else risky
+
+
+def _isolated(record: Recording, program: Program, used: Indices, poles: Indices) -> Indices:
+    """Those at which the value need not be a limit.
+
+    The argument may stay on the pole, as in ``exp(-1 / floor(x))``, or land on it, as an integer
+    does. The code may test the value. Or the box ends there, on the side of the other infinity.
+    """
     if not len(poles):
         return poles
-    resting = dependents(program, used, used[np.isin(op, _FLAT)])
-    return np.intersect1d(poles, np.array([*resting, *record.tested], int))
+    lower, upper = record.box
+    still = np.union1d(np.asarray(record.integers, int), np.flatnonzero(lower == upper))
+    sources = np.append(used[np.isin(program.op[used], _FLAT)], np.intersect1d(still, used))
+    is_isolated = np.isin(poles, [*dependents(program, used, sources), *record.tested])
+    args = program.index[program.start[poles]]
+    least, most = record.ranges(args)
+    is_odd = (program.op[poles] == Op.POWER.value) & (program.parameter[poles] % 2 == 1)
+    for place in np.flatnonzero(is_odd & ~is_isolated & ((least == 0) | (most == 0))):
+        is_isolated[place] = _may_change_sides(record, int(args[place]), most[place] == 0)
+    found: Indices = poles[is_isolated]
+    return found
+
+
+def _may_change_sides(record: Recording, q: int, is_below: bool) -> bool:
+    """Whether a quantity that stays on one side of 0 may end at the zero of the other sign."""
+    while True:
+        op, args, weights, parameter = record.parts_of(q)
+        if op != Op.LINEAR or len(args) != 1 or parameter or not np.signbit(parameter):
+            return is_below
+        q, is_below = args[0], is_below != (weights[0] < 0)

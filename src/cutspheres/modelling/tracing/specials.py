@@ -28,6 +28,7 @@ from cutspheres.modelling.tracing.logic import (
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.risks import dependents, is_doubtful
+from cutspheres.modelling.tracing.zeros import is_minus
 
 _PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
 
@@ -277,7 +278,10 @@ class _Analysis:
         edge = -math.inf if op in (Op.LOG, Op.LOG1P) else math.inf
         # Only SciPy's entr records this operation, and gives minus infinity there.
         beyond = math.inf if op == Op.XLOGX else math.nan
-        for condition, number in ((is_pole, edge), (is_beyond, beyond)):
+        cases = [(is_pole, edge), (is_beyond, beyond)]
+        if op == Op.POWER and exponent % 2 == 1 and is_pole != record.false:
+            cases.append((self._both(is_pole, is_minus(record, args[0].value)), -math.inf))
+        for condition, number in cases:
             outside = self._constant(number)._replace(value=result.value)
             result = self._select(self._both(is_plain, condition), outside, result)
         return result

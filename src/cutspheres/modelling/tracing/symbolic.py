@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -11,31 +12,30 @@ import numpy as np
 from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.tracing import conditions, elementwise, protocols, refusals
-from cutspheres.modelling.tracing.elementwise import Rule
+from cutspheres.modelling.tracing import casting, conditions, dtypes, promotion, protocols, refusals
+from cutspheres.modelling.tracing.dtypes import BOOLEAN, FLOAT, PLAIN_FLOAT, Types
 from cutspheres.modelling.tracing.library import tensor_products
 from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.operands import (
     Recorded,
-    as_numbers,
     defers_to,
     operand,
     quantities,
+    types_of,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.specials import parts_of
-from cutspheres.modelling.tracing.whole_numbers import FLOAT, INTEGER, may_be_integers, note_type
 
 __all__ = [
     "ARRAYS",
-    "PlainScalar",
     "Traced",
     "TracedArray",
     "TracedScalar",
     "buffer_of",
     "from_objects",
     "operand",
+    "owner_of",
     "plain",
     "quantities",
     "wrap",
@@ -45,66 +45,74 @@ __all__ = [
 _SPARSE: Any = sparse.sparray, sparse.spmatrix
 
 
-def wrap(record: Recording, numbers: Operand) -> Any:
-    """What a rule returned, as the user's code should see it."""
-    if type(numbers) is int:
-        return TracedScalar(record, numbers)
-    if numbers is None:
-        return None
-    if isinstance(numbers, list | tuple):
-        return [wrap(record, part) for part in numbers]
-    return TracedArray(record, numbers) if numbers.ndim else TracedScalar(record, int(numbers))
+def wrap(record: Recording, numbers: Operand, types: Types | None = None) -> Any:
+    """What a rule returned, as the user's code should see it: by default as floats or Booleans."""
+    if types is None:
+        types = BOOLEAN if record.are_truths(numbers) else FLOAT
+    if type(numbers) is np.ndarray and numbers.ndim:
+        return TracedArray(record, numbers, types)
+    return TracedScalar(record, int(numbers), types)
 
 
-def wrap_truths(record: Recording, numbers: Operand) -> Any:
-    """As `wrap`, but conditions that the box decides become NumPy's Booleans."""
+def wrap_truths(record: Recording, numbers: Operand, types: Types = BOOLEAN) -> Any:
+    """As `wrap`, but Booleans that the box decides are no longer traced."""
+    if not types.is_truth or types.only is None:
+        return wrap(record, numbers, types)
     if type(numbers) is int and numbers in (record.true, record.false):
-        return np.bool_(numbers == record.true)
-    if type(numbers) is np.ndarray and (
-        numbers.size == 0 or numbers.flat[0] in (record.true, record.false)
+        return types.only(numbers == record.true)
+    if (
+        type(numbers) is np.ndarray
+        and numbers.size
+        and numbers.flat[0] in (record.true, record.false)
     ):
         is_true = numbers == record.true
-        if numbers.size and (is_true | (numbers == record.false)).all():
+        if (is_true | (numbers == record.false)).all():
             return is_true
-    return wrap(record, numbers)
+    return wrap(record, numbers, types)
 
 
-def _operator(rule: Rule, *, reflected: bool = False) -> Callable[[Traced, Any], Any]:
-    def method(self: Traced, other: Any) -> Any:
-        record = self.record
-        if defers_to(other):
-            return NotImplemented
-        if reflected:
-            return wrap(record, rule(record, operand(record, other), self.numbers))
-        return wrap(record, rule(record, self.numbers, operand(record, other)))
+def _operator(function: Any, ufunc: Any, *, reflected: bool = False) -> Callable[..., Any]:
+    """Python's own numbers give another type than the universal function would."""
+    rule, keeps_floats = UFUNCS[ufunc], function in _ARITHMETIC
 
-    return method
-
-
-def _binary(ufunc: Any, *, reflected: bool = False) -> Callable[[Traced, Any], Any]:
-    def method(self: Traced, other: Any) -> Any:
-        if defers_to(other) or other is None or isinstance(other, str):
-            return NotImplemented
-        result = self.__array_ufunc__(
-            ufunc, "__call__", *((other, self) if reflected else (self, other))
-        )
-        if type(self) is PlainScalar and type(other) in _PLAIN:
-            return plain(result)
-        return result
+    def method(self: Traced, *others: Any) -> Any:
+        for other in others:
+            if defers_to(other) or other is None or isinstance(other, str):
+                return NotImplemented
+        record, inputs = self.record, (*others, self) if reflected else (self, *others)
+        if keeps_floats and self.types is FLOAT:
+            return wrap(record, promotion.applied(record, ufunc, rule, inputs, FLOAT), FLOAT)
+        types = promotion.of_entries(function, inputs)
+        if function is operator.pow and int in types.members:
+            types = _of_integer_power(record, types, operand(record, inputs[1]))
+        return wrap_truths(record, promotion.applied(record, ufunc, rule, inputs, types), types)
 
     return method
+
+
+def _of_integer_power(record: Recording, types: Types, exponent: Operand) -> Types:
+    """Python makes it a float if the exponent is negative."""
+    is_negative = conditions.less(record, record.traced(exponent), 0.0)
+    if np.all(is_negative == record.false):
+        return types
+    floats = types.mapped(lambda kind: float if kind is int else kind)
+    if np.ndim(is_negative):
+        return dtypes.any_among([floats, types])
+    return (
+        floats if is_negative == record.true else dtypes.chosen(lambda: is_negative, floats, types)
+    )
 
 
 def plain(value: Any) -> Any:
     """A scalar as Python's own type, not NumPy's."""
-    if isinstance(value, TracedScalar):
-        return PlainScalar(value.record, value.numbers)
+    if isinstance(value, Traced) and not value.ndim:
+        return TracedScalar(value.record, int(value.numbers), value.types.mapped(dtypes.in_python))
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _in_place(method: Callable[[Any, Any], Any]) -> Callable[[TracedArray, Any], TracedArray]:
+def _in_place(name: str) -> Callable[[TracedArray, Any], TracedArray]:
     def update(self: TracedArray, other: Any) -> TracedArray:
-        self[...] = method(self, other)
+        self[...] = getattr(self, name)(other)
         return self
 
     return update
@@ -121,16 +129,13 @@ def _refusing(operation: str, advice: str) -> Callable[..., NoReturn]:
     return method
 
 
-_add, _multiply = _operator(elementwise.add), _operator(elementwise.multiply)
-
-
 class Traced(Recorded):
     """What a traced array and a traced scalar share."""
 
     __slots__ = ()
     __array_priority__ = 1000.0
     __pandas_priority__ = 5000
-    # Containers that are made with this type can hold traced entries.
+    # What a library makes with this type can hold traced entries. Followed code sees the `types`.
     dtype = np.dtype(object)
 
     def __repr__(self) -> str:
@@ -139,8 +144,18 @@ class Traced(Recorded):
     def __format__(self, spec: str) -> str:
         return repr(self)
 
+    @property
+    def _entries(self) -> Any:
+        """On these, NumPy itself decides between a view and a copy, an array and a scalar."""
+        return np.intp(self.numbers) if type(self.numbers) is int else self.numbers
+
+    def _moved(self, found: Any) -> Any:
+        if type(found) is np.ndarray:
+            return TracedArray(self.record, found, self.types)
+        return TracedScalar(self.record, int(found), self.types)
+
     def __getitem__(self, key: Any) -> Any:
-        return wrap(self.record, np.asarray(self.numbers)[key])
+        return self._moved(self._entries[key])
 
     def __bool__(self) -> bool:
         if isinstance(found := self.truth(), Traced):
@@ -154,20 +169,28 @@ class Traced(Recorded):
         return int(least)
 
     def lift(self, value: Any) -> Any:
-        """Any number or array as a traced one."""
-        return wrap(self.record, quantities(self.record, value))
+        """Any number or array as a traced one, of the type that NumPy would give it."""
+        types = types_of(value).mapped(dtypes.in_numpy)
+        return wrap(self.record, quantities(self.record, value), types)
 
-    def beside(self, numbers: Operand, decides: bool = False) -> Any:
+    def beside(self, numbers: Operand, types: Types, decides: bool = False) -> Any:
         """Other quantities of the same recording, by `wrap` or else `wrap_truths`."""
-        return (wrap_truths if decides else wrap)(self.record, numbers)
+        return (wrap_truths if decides else wrap)(self.record, numbers, types)
 
     def gathered(self, value: Any) -> Any:
         return from_objects(self.record, value)
 
+    def as_array(self) -> TracedArray:
+        """As `numpy.asarray`."""
+        if isinstance(self, TracedArray):
+            return self
+        return TracedArray(self.record, np.array(self.numbers), self.types.mapped(dtypes.in_numpy))
+
     def truth(self) -> Any:
         if self.size != 1:
             raise ValueError("The truth value of an array with more than one element is ambiguous.")
-        return wrap_truths(self.record, conditions.truth(self.record, self.item().numbers))
+        number = self.numbers if type(self.numbers) is int else self.numbers.item()
+        return wrap_truths(self.record, conditions.truth(self.record, number))
 
     def or_nan(self, condition: Any, entries: Any) -> Any:
         """NaN where the condition holds, which it does wherever a filler of infinity has won.
@@ -177,37 +200,11 @@ class Traced(Recorded):
         record = self.record
         found: Any = self
         if np.all(parts_of(record, operand(record, entries)).is_special == record.false):
-            found = wrap(record, parts_of(record, self.numbers).value)
+            found = wrap(record, parts_of(record, operand(record, self)).value, FLOAT)
         return np.where(condition, np.nan, found)
 
-    def __add__(self, other: Any) -> Any:
-        if self.is_truth and not defers_to(other):
-            return self.__array_ufunc__(np.add, "__call__", self, other)
-        return _add(self, other)
-
-    __radd__ = __add__
-    __sub__ = _operator(elementwise.subtract)
-    __rsub__ = _operator(elementwise.subtract, reflected=True)
-    __truediv__ = _operator(elementwise.divide)
-    __rtruediv__ = _operator(elementwise.divide, reflected=True)
-    __pow__ = _operator(elementwise.power)
-    __rpow__ = _operator(elementwise.power, reflected=True)
-
-    def __mul__(self, other: Any) -> Any:
-        if self.is_truth and not defers_to(other):
-            return self.__array_ufunc__(np.multiply, "__call__", self, other)
-        return _multiply(self, other)
-
-    __rmul__ = __mul__
-    __invert__ = _forwarding(np.invert)
-    __abs__ = _forwarding(np.absolute)
-    __pos__ = _forwarding(np.positive)
-
     def __divmod__(self, other: Any) -> Any:
-        return _binary(np.floor_divide)(self, other), _binary(np.remainder)(self, other)
-
-    def __neg__(self) -> Any:
-        return wrap(self.record, elementwise.negative(self.record, self.numbers))
+        return operator.floordiv(self, other), operator.mod(self, other)
 
     @property
     def T(self) -> Any:
@@ -218,49 +215,44 @@ class Traced(Recorded):
         return self
 
     def reshape(self, *shape: Any, **kwargs: Any) -> Any:
-        return wrap(self.record, np.asarray(self.numbers).reshape(*shape, **kwargs))
+        return self._moved(self._entries.reshape(*shape, **kwargs))
 
     def transpose(self, *axes: Any) -> Any:
-        return wrap(self.record, np.asarray(self.numbers).transpose(*axes))
+        return self._moved(self._entries.transpose(*axes))
 
     def flatten(self, order: Any = "C") -> Any:
-        return wrap(self.record, np.asarray(self.numbers).flatten(order))
+        return self._moved(self._entries.flatten(order))
+
+    def copy(self, order: Any = "C") -> Any:
+        return self._moved(self._entries.copy(order))
 
     def item(self, *position: Any) -> Any:
-        return plain(wrap(self.record, np.asarray(self.numbers).item(*position)))
+        return plain(self._moved(self._entries.item(*position)))
 
     def tolist(self) -> Any:
-        return [part.tolist() for part in self] if isinstance(self, TracedArray) else plain(self)
+        return [part.tolist() for part in self] if self.ndim else plain(self)  # type: ignore[attr-defined]
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
-        return COMPOUNDS[np.clip](self, min, max)
+        return (
+            np.clip(self, min, max)
+            if self.types is not FLOAT
+            else COMPOUNDS[np.clip](self, min, max)
+        )
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
-        kind = "O" if dtype is None else np.dtype(dtype).kind
-        if kind == "b":
-            return self.__copy__() if self.is_truth else _binary(np.not_equal)(self, 0)
-        if kind != "i":
-            protocols.check_type(self.record, dtype)
-        if kind in "fi" and self.is_truth:
-            found = wrap(self.record, as_numbers(self.record, self.numbers))
-            return found.as_integers() if kind == "i" else found.as_floats() if copy else found
-        if kind == "i":
-            return np.trunc(self).as_integers()
-        if kind == "f" and copy and may_be_integers(self.record, self.numbers):
-            return (self * 1.0).as_floats()
-        return self.__copy__() if copy else self
-
-    def as_integers(self) -> Any:
-        """Note the type of these new quantities."""
-        note_type(self.record, self.numbers, INTEGER)
-        return self
-
-    def as_floats(self) -> Any:
-        note_type(self.record, self.numbers, FLOAT)
-        return self
+        """Without a dtype, it keeps its own."""
+        types = self.types if dtype is None else casting.asked_for(self.record, dtype)
+        if types is self.types:
+            return self.__copy__() if copy else self
+        found = casting.cast(self.record, operand(self.record, self), self.types, types)
+        if type(self) is TracedScalar:
+            return TracedScalar(self.record, int(found), types)
+        numbers = np.empty_like(self.numbers)
+        numbers[...] = found
+        return TracedArray(self.record, numbers, types)
 
     def __copy__(self) -> Any:
-        return wrap(self.record, np.copy(self.numbers))
+        return self.copy("K")
 
     def __deepcopy__(self, memo: object) -> Any:
         return self.__copy__()
@@ -276,17 +268,8 @@ class TracedScalar(Traced):
     __iter__ = None
 
 
-class PlainScalar(TracedScalar):
-    """Python's own kind of number, whose Booleans add up to 2 and whose division can raise."""
-
-    __slots__ = ()
-
-    def __invert__(self) -> Any:
-        return -1 - self
-
-
 class TracedArray(Traced):
-    """Its `numbers` are an array of one axis or more, which views of it share."""
+    """Its `numbers` are an array, maybe without axes, whose views are those of the real array."""
 
     __slots__ = ()
 
@@ -294,21 +277,19 @@ class TracedArray(Traced):
         return len(self.numbers)
 
     def __iter__(self) -> Iterator[Any]:
-        return (wrap(self.record, row) for row in self.numbers)
+        return map(self._moved, self.numbers)
 
     def __getitem__(self, key: Any) -> Any:
         found = self.numbers[key]
-        if type(found) is np.ndarray and found.ndim:
-            return TracedArray(self.record, found)
-        return TracedScalar(self.record, int(found))
+        if type(found) is np.ndarray:
+            return TracedArray(self.record, found, self.types)
+        return TracedScalar(self.record, int(found), self.types)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        record = self.record
-        if self.is_truth:
-            self.numbers[key] = conditions.truth(record, operand(record, value))
-        else:
-            value = +value if isinstance(value, Traced) and value.is_truth else value
-            self.numbers[key] = record.traced(operand(record, value))
+        found = quantities(self.record, value)
+        if self.types is not FLOAT:
+            found = casting.cast(self.record, found, types_of(value), self.types)
+        self.numbers[key] = found
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse."):
@@ -318,7 +299,8 @@ class TracedArray(Traced):
             return holder
         if dtype is not None and np.dtype(dtype).kind != "O":
             raise self.record.refuse(f"a conversion of x to {np.dtype(dtype)}", is_vague=True)
-        entries = (TracedScalar(self.record, number) for number in self.numbers.ravel().tolist())
+        record, types = self.record, self.types
+        entries = (TracedScalar(record, number, types) for number in self.numbers.ravel().tolist())
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 
     def __matmul__(self, other: Any) -> Any:
@@ -329,34 +311,27 @@ class TracedArray(Traced):
     def __rmatmul__(self, other: Any) -> Any:
         record = self.record
         if not isinstance(other, _SPARSE):
-            if self.is_truth:
+            if self.types is not FLOAT:
                 return self.__array_ufunc__(np.matmul, "__call__", other, self)
-            return wrap(
-                record, tensor_products.matmul(record, operand(record, other), self.numbers)
-            )
+            found = tensor_products.matmul(record, operand(record, other), self.numbers)
+            return wrap(record, promotion.laid_out(found, ()), FLOAT)
         rows = other.tocsr()
         operand(record, rows.data)
-        found = wrap(record, tensor_products.sparse_matmul(record, rows, self.numbers))
-        return found != 0 if self.is_truth and rows.dtype == bool else found
+        found = tensor_products.sparse_matmul(record, rows, self.numbers)
+        types = dtypes.common([self.types, types_of(rows.data)])
+        return wrap(record, promotion.in_types(record, "matmul", found, types), types)
 
     def __rmul__(self, other: Any) -> Any:
         if isinstance(other, sparse.spmatrix | np.matrix):
             return self.__rmatmul__(other)
-        return Traced.__rmul__(self, other)
-
-    __iadd__ = _in_place(Traced.__add__)
-    __isub__ = _in_place(Traced.__sub__)
-    __imul__ = _in_place(Traced.__mul__)
-    __itruediv__ = _in_place(Traced.__truediv__)
-    __ipow__ = _in_place(Traced.__pow__)
-    __imatmul__ = _in_place(__matmul__)
+        return _multiply(self, other)
 
     @property
     def flat(self) -> Any:
         # A copy would swallow writes, so they fail instead.
         numbers = self.numbers.flatten()
         numbers.flags.writeable = False
-        return wrap(self.record, numbers)
+        return self._moved(numbers)
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -373,18 +348,57 @@ def buffer_of(array: Any) -> Any:
     return array.numbers if isinstance(array, TracedArray) else array
 
 
+def owner_of(array: Any) -> Any:
+    """The NumPy array that owns the entries of this one, or the numbers of a traced one."""
+    array = array.numbers if type(array) is TracedArray else array
+    while (base := array.base) is not None and isinstance(base, np.ndarray):
+        array = base
+    return array
+
+
 def from_objects(record: Recording, value: Any) -> Any:
     """With traced arrays in the place of NumPy's arrays of traced scalars."""
     if type(value) is np.ndarray and value.dtype.kind == "O" and value.size:
         kinds = set(map(type, value.flat))
-        if kinds & {TracedScalar, PlainScalar} and all(
+        if TracedScalar in kinds and all(
             issubclass(kind, TracedScalar | float | int | np.number | np.bool_) for kind in kinds
         ):
-            return wrap(record, operand(record, value))
+            return wrap(record, operand(record, value), types_of(value))
     return value
 
 
-_PLAIN = {float, int, bool, PlainScalar}
+_ARITHMETIC = {
+    operator.add: np.add,
+    operator.sub: np.subtract,
+    operator.mul: np.multiply,
+    operator.truediv: np.divide,
+    operator.floordiv: np.floor_divide,
+    operator.mod: np.remainder,
+    operator.pow: np.power,
+    operator.neg: np.negative,
+    operator.pos: np.positive,
+    operator.abs: np.absolute,
+}
+_OPERATORS = _ARITHMETIC | {
+    operator.and_: np.bitwise_and,
+    operator.or_: np.bitwise_or,
+    operator.xor: np.bitwise_xor,
+    operator.invert: np.invert,
+    operator.lt: np.less,
+    operator.le: np.less_equal,
+    operator.gt: np.greater,
+    operator.ge: np.greater_equal,
+    operator.eq: np.equal,
+    operator.ne: np.not_equal,
+}
+_multiply = _operator(operator.mul, np.multiply, reflected=True)
+_CONSTANTS = {float: PLAIN_FLOAT, int: dtypes.PLAIN_INTEGER, np.float64: FLOAT}
+# Sums and products of these types are floats. Beside NumPy's own float, any number gives that.
+_FLOATS = {
+    pair: PLAIN_FLOAT
+    for other in (PLAIN_FLOAT, dtypes.PLAIN_INTEGER, dtypes.PLAIN_BOOLEAN)
+    for pair in ((PLAIN_FLOAT, other), (other, PLAIN_FLOAT))
+}
 
 
 def _quick(
@@ -394,65 +408,55 @@ def _quick(
     is_sum, weights = op == Op.LINEAR, (left, right)
 
     def method(self: TracedScalar, other: Any) -> Any:
-        kind, record, own = type(other), self.record, self.numbers
-        if kind is bool and type(self) is PlainScalar:
-            kind, other = int, int(other)
-        if kind is float or kind is int or kind is np.float64:
-            if not math.isfinite(other):
+        record, types = self.record, self.types
+        is_traced = type(other) is TracedScalar and other.record is record
+        theirs = other.types if is_traced else _CONSTANTS.get(type(other))
+        if theirs is None or not (is_traced or math.isfinite(other)):
+            return general(self, other)
+        if types is not FLOAT:
+            found = FLOAT if theirs is FLOAT else _FLOATS.get((types, theirs))
+            if found is None:
                 return general(self, other)
-            if is_sum:
-                number = record.scalar(op, (own,), (left,), right * other)
-            else:
-                number = record.scalar(Op.LINEAR, (own,), (other,), 0.0)
-            return (TracedScalar if kind is np.float64 else type(self))(record, number)
-        if (kind is TracedScalar or kind is PlainScalar) and other.record is record:
-            is_plain = kind is PlainScalar and type(self) is PlainScalar
-            if is_plain or not record.are_truths(own):
-                number = record.scalar(op, (own, other.numbers), weights, 0.0)
-                return (PlainScalar if is_plain else TracedScalar)(record, number)
-        return general(self, other)
+            types = found
+        if is_traced:
+            number = record.scalar(op, (self.numbers, other.numbers), weights, 0.0)
+        elif is_sum:
+            number = record.scalar(op, (self.numbers,), (left,), right * other)
+        else:
+            number = record.scalar(Op.LINEAR, (self.numbers,), (other,), -0.0)
+        return TracedScalar(record, number, types)
 
     return method
 
 
-def _keeping_kind(general: Callable[..., Any]) -> Callable[..., Any]:
-    def method(self: PlainScalar, *others: Any) -> Any:
-        result = general(self, *others)
-        return plain(result) if all(type(other) in _PLAIN for other in others) else result
+def _quick_power(general: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    def method(self: TracedScalar, other: Any) -> Any:
+        record, types = self.record, self.types
+        is_simple = (types is FLOAT or types is PLAIN_FLOAT) and type(other) in (int, float)
+        if not (is_simple and math.isfinite(other)):
+            return general(self, other)
+        return TracedScalar(record, record.scalar(Op.POWER, (self.numbers,), (1.0,), other), types)
 
     return method
-
-
-def _scalar_power(self: TracedScalar, other: Any) -> Any:
-    if (type(other) is int or type(other) is float) and math.isfinite(other):
-        return type(self)(self.record, self.record.scalar(Op.POWER, (self.numbers,), (1.0,), other))
-    return Traced.__pow__(self, other)
 
 
 def _add_methods() -> None:
     for name in (
         *("sum", "mean", "prod", "max", "min", "var", "std", "cumsum", "cumprod", "trace", "dot"),
-        *("copy", "ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj", "round"),
+        *("ravel", "squeeze", "swapaxes", "repeat", "take", "diagonal", "conj", "round"),
         *("all", "any", "argmax", "argmin", "argsort", "nonzero", "searchsorted"),
     ):
         setattr(Traced, name, _forwarding(getattr(np, name)))
     # On an object array, a universal function calls each entry's method of the same name.
     for ufunc in UFUNCS:
         setattr(TracedScalar, ufunc.__name__, _forwarding(ufunc))
-    for name, ufunc in zip(
-        ("lt", "le", "gt", "ge", "eq", "ne"), conditions.COMPARISONS, strict=True
-    ):
-        setattr(Traced, f"__{name}__", _binary(ufunc))
-    for name, ufunc in {
-        "floordiv": np.floor_divide,
-        "mod": np.remainder,
-        "and": np.bitwise_and,
-        "or": np.bitwise_or,
-        "xor": np.bitwise_xor,
-    }.items():
-        setattr(Traced, f"__{name}__", _binary(ufunc))
-        setattr(Traced, f"__r{name}__", _binary(ufunc, reflected=True))
-        setattr(TracedArray, f"__i{name}__", _in_place(_binary(ufunc)))
+    for function, ufunc in _OPERATORS.items():
+        name = function.__name__.strip("_")
+        setattr(Traced, f"__{name}__", _operator(function, ufunc))
+        if ufunc.nin == 2 and ufunc not in conditions.COMPARISONS:
+            setattr(Traced, f"__r{name}__", _operator(function, ufunc, reflected=True))
+            setattr(TracedArray, f"__i{name}__", _in_place(f"__{name}__"))
+    TracedArray.__imatmul__ = _in_place("__matmul__")  # type: ignore[attr-defined]
     for name, (operation, advice) in refusals.METHODS.items():
         setattr(Traced, name, _refusing(operation, advice))
     for name, op, *weights in (
@@ -462,9 +466,7 @@ def _add_methods() -> None:
         ("__rsub__", Op.LINEAR, -1.0, 1.0),
     ):
         setattr(TracedScalar, name, _quick(getattr(Traced, name), op, *weights))
-    TracedScalar.__pow__ = _scalar_power  # type: ignore[assignment]
-    for name in ("__truediv__", "__rtruediv__", "__rpow__", "__abs__", "__neg__", "__pos__"):
-        setattr(PlainScalar, name, _keeping_kind(getattr(Traced, name)))
+    TracedScalar.__pow__ = _quick_power(Traced.__pow__)  # type: ignore[attr-defined]
 
 
 _add_methods()

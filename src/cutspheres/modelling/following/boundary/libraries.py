@@ -16,6 +16,7 @@ import numpy as np
 from cutspheres.modelling.following.boundary import traits
 from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.loans import Loan
+from cutspheres.modelling.following.boundary.mirror import Call
 from cutspheres.modelling.following.boundary.origins import (
     name_of,
     package_of,
@@ -30,9 +31,11 @@ from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.following.versions.scientific_functions import version_of
 from cutspheres.modelling.following.versions.table_functions import function_call
 from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.dtypes import FLOAT, PLAIN_FLOAT
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.promotion import laid_out
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
@@ -46,8 +49,6 @@ from cutspheres.modelling.tracing.symbolic import (
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
-_CONVERTING = {np.array, np.asarray, np.asanyarray}
-_FLATTENING = {"numpy.ravel", "numpy.reshape", "numpy.flatten"}
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
 ON_NUMBERS = {id(own) for own in (*_SMOOTH, np.sum, *vars(math).values()) if callable(own)} - {
     id(math.prod)
@@ -103,17 +104,12 @@ class Libraries:
                 *values,
             )
         if traits.changes_nothing(function, values, keywords) or traits.is_output(function):
-            result = self._without_loan(function, values, list(keywords), is_dropped, name)
-            return self._as_array(result) if traits.is_in(function, _CONVERTING) else result
+            return self._without_loan(function, values, list(keywords), is_dropped, name)
         if refusal := self._note_state(function, values):
             return self.lost(refusal, function, is_dropped)
         # Fortran's routines write even to an array that forbids it.
         loan = Loan(self._machine, copies_arrays=type(function).__name__ == "fortran")
         result = self._with_loan(function, args, keywords, is_dropped, name, loan)
-        if type(result) is TracedScalar and traits.is_in(function, _CONVERTING):
-            return self._as_array(result)
-        if type(result) is TracedArray and (name or name_of(function)) in _FLATTENING:
-            return self._flattened(result, values)
         if isinstance(result, _RANDOM) and any(value is not None for value in values):
             self._seeded[id(result)] = result
         elif is_table(result) and isinstance(function, type):
@@ -128,35 +124,18 @@ class Libraries:
             self._memory.note_view(result, values)
         return result
 
-    def _as_array(self, result: Any) -> Any:
-        lineage = self._memory.lineage
-        is_new = isinstance(result, TracedScalar) and id(result) not in lineage.axisless
-        return lineage.as_array(result) if is_new else result
-
-    def _flattened(self, result: TracedArray, values: list[Any]) -> TracedArray:
-        """Whether NumPy gives a view, and what some orders mean, depends on the layout."""
-        is_computed = type(source := values[0]) is TracedArray
-        if not (self._record.has_transposes and is_computed and source.numbers.squeeze().ndim > 1):
-            return result
-        if any(type(value) is str and value.upper() in "KA" for value in values):
-            raise self._record.refuse("the order of memory of an array", "Ask for order='C'.")
-        if self._memory.key_of(result) == self._memory.key_of(source):
-            result = TracedArray(self._record, result.numbers.copy())
-            self._memory.sharing.link(result, source)
-        return result
-
     def on_numbers(self, function: Any, args: list[Any], is_dropped: bool) -> Any:
         """A shorter way to the same result, for a function in `ON_NUMBERS`."""
         if len(args) == 1:
             if (kind := type(value := args[0])) in INERT:
                 return function(value)
             is_own = kind is TracedScalar or (kind is TracedArray and not self._memory.shadows)
-            is_own = is_own and value.record is self._record and not value.is_truth
+            record = self._record
+            is_own = is_own and value.record is record and value.types in (FLOAT, PLAIN_FLOAT)
             if is_own and function is np.sum and kind is TracedArray:
-                return wrap(self._record, total(self._record, value.numbers))
-            if is_own and function in _SMOOTH:
-                self._record.has_transposes |= kind is TracedArray and traits.is_transposed(value)
-                return wrap(self._record, UFUNCS[function](self._record, value.numbers))
+                return wrap(record, total(record, value.numbers), FLOAT)
+            if is_own and function in _SMOOTH and (kind is TracedScalar or value.ndim):
+                return wrap(record, laid_out(UFUNCS[function](record, value.numbers), args), FLOAT)
         return self.call(function, args, {}, is_dropped, "")
 
     def operate(self, operation: Any, left: Any, right: Any) -> Any:
@@ -197,10 +176,7 @@ class Libraries:
                 own.flags.writeable = False
             return getattr(own, name)(*rest, **named)
 
-        result = calls.native(run, [array, *args], keywords, is_dropped, f"numpy.{name}")
-        if name in ("copy", "flatten") and self._memory.is_whole(array):
-            self._memory.note_whole(result)
-        return result
+        return calls.native(run, [array, *args], keywords, is_dropped, f"numpy.{name}")
 
     def _without_loan(
         self, function: Any, values: list[Any], names: list[str], is_dropped: bool, name: str
@@ -275,6 +251,7 @@ class Libraries:
             for value in given:
                 if type(value) is Unknown:
                     return self.lost(value.refusal, name or function, is_dropped, is_new=False)
+        real, originals = run, given
         if is_traced or isinstance(getattr(function, "__self__", None), laws.Frozen):
             version, given = self._version_of(function, given)
             run = run if version is function else version
@@ -296,7 +273,17 @@ class Libraries:
             )
         if is_traced and (type(result) is bytes or (type(result) is str and "<traced" in result)):
             return self._machine.text_of_x()
+        if is_traced and not is_dropped and (name or traits.is_repeatable(function)):
+            return self._mirrored(Call(name or function, real, originals, names, first), result)
         return result
+
+    def _mirrored(self, call: Call, result: Any) -> Any:
+        if type(result) is Unknown:
+            return result
+        try:
+            return self._machine.mirror.formed(call, result, self._memory.sharing.link)
+        except Untraceable as refusal:
+            return self.lost(refusal, call.label, False)
 
     def _may_raise(self, function: Any, args: list[Any], name: str) -> bool:
         """Whether the real function may raise where its trace is undefined."""
@@ -376,8 +363,6 @@ class Libraries:
         finally:
             record.refusal = before
         if refusal is None:
-            if type(result) is TracedArray and result.ndim > 1 and not record.has_transposes:
-                record.has_transposes = any(map(traits.is_transposed, args))
             if type(result) is np.ndarray:
                 return from_objects(record, result)
             return Labelled.from_objects(record, result) if is_table(result) else result

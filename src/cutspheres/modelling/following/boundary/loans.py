@@ -24,6 +24,7 @@ from cutspheres.modelling.following.boundary.origins import (
 from cutspheres.modelling.following.frames import Generator
 from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.containers import CONTAINERS, DICT_VIEWS, contents, refill
+from cutspheres.modelling.following.state.memory import as_traced, like
 from cutspheres.modelling.following.state.placeholders import (
     INERT,
     NULL,
@@ -34,13 +35,7 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import (
-    Traced,
-    TracedArray,
-    buffer_of,
-    from_objects,
-    quantities,
-)
+from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, buffer_of, from_objects
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
@@ -84,8 +79,7 @@ class Loan:
     def lend_target(self, array: Any, is_traced: bool) -> Any:
         """An array that the call is known to write to."""
         if isinstance(viewed := self._memory.view(array), np.ndarray) and is_traced:
-            record = self._machine.record
-            viewed = TracedArray(record, quantities(record, viewed))
+            viewed = as_traced(self._machine.record, viewed)
         return self._note(array, self._array_copy(array, viewed))
 
     def _note(self, original: Any, copy: Any) -> Any:
@@ -152,11 +146,11 @@ class Loan:
             return self._array_copy(array, viewed)
         view = buffer_of(viewed).view()
         view.flags.writeable = False
-        return TracedArray(viewed.record, view) if isinstance(viewed, TracedArray) else view
+        return like(viewed, view)
 
     def _array_copy(self, array: Any, viewed: Any) -> Any:
         copy = buffer_of(viewed).copy("K")
-        found = TracedArray(viewed.record, copy) if isinstance(viewed, TracedArray) else copy
+        found = like(viewed, copy)
         self._lent.append(_Lent(array, found, copy.tobytes(), None))
         return found
 

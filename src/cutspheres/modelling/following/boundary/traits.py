@@ -17,25 +17,22 @@ from cutspheres.modelling.following.boundary.origins import (
     is_installed,
     is_users_function,
     name_of,
+    package_of,
     special,
 )
 from cutspheres.modelling.following.state.containers import declared
 from cutspheres.modelling.following.state.placeholders import INERT, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
-from cutspheres.modelling.tracing.symbolic import (
-    PlainScalar,
-    TracedArray,
-    TracedScalar,
-    buffer_of,
-)
+from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
 # On numbers and arrays alone, these change nothing and so need no loan. That is only for speed.
-NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar, PlainScalar}
+NUMERIC = {*INERT, np.ndarray, TracedArray, TracedScalar}
 _OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, np.ones, np.arange}
 _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
+_NUMERICAL = {"numpy", "scipy", "pandas", "math", "statistics", "operator"}
 # What these do with a value is not the function's result.
 _OUTPUT = ("print", "write", "writerow", "warn", "numpy.save")
 
@@ -54,13 +51,13 @@ def is_plain_operand(value: Any) -> bool:
     return type(value) is not Unknown and not (type(value) is np.ndarray and value.dtype.hasobject)
 
 
-def is_transposed(value: Any) -> bool:
-    """Whether an earlier axis is nearer in memory than a later one."""
-    array = buffer_of(value)
-    if not isinstance(array, np.ndarray) or array.flags.c_contiguous:
-        return False
-    steps = [abs(s) for s, n in zip(array.strides, array.shape, strict=True) if s and n > 1]
-    return steps != sorted(steps, reverse=True)
+def is_repeatable(function: Any) -> bool:
+    """Whether a second call, on other arguments, can change nothing but those."""
+    if isinstance(function, np.ufunc) or is_law(function) or is_in(function, FOR_TRACED):
+        return True
+    is_method = not isinstance(getattr(function, "__self__", None), ModuleType | np.ufunc | None)
+    is_function = inspect.isroutine(function) or isinstance(function, type | type(np.sum))
+    return is_function and not is_method and package_of(function) in _NUMERICAL
 
 
 def uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:

@@ -213,9 +213,10 @@ class _Reader:
         if name == "LOAD_CONST":
             return [(steps.push, self._code.co_consts[arg])]
         if name == "BINARY_OP":
-            return [
-                (steps.binary, _OPERATORS[arg]) if arg < len(_OPERATORS) else (steps.get_item, None)
-            ]
+            if arg >= len(_OPERATORS):
+                return [(steps.get_item, None)]
+            is_partial = _NAMES[arg % len(_NAMES)] in ("floordiv", "mod", "pow", "truediv")
+            return [(steps.partial_binary if is_partial else steps.binary, _OPERATORS[arg])]
         if name in _PLAIN:
             return [_PLAIN[name]]
         if name in _IDLE:

@@ -16,13 +16,13 @@ from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS
 from cutspheres.modelling.following.reading import steps
 from cutspheres.modelling.following.reading.flow import Flow, Step
 from cutspheres.modelling.following.state.placeholders import INERT, NULL, Maybe
+from cutspheres.modelling.tracing.dtypes import FLOAT
 from cutspheres.modelling.tracing.symbolic import TracedScalar
 
-_SIMPLE = "type({0}) in SIMPLE and not mixed"
+_SIMPLE = "type({0}) in SIMPLE"
 # NumPy's own scalar would take the long way, through its protocol for arrays.
-_ARITHMETIC = (
-    "{arg}(float({0}) if type({0}) is float64 and type({1}) is TracedScalar else {0}, {1})"
-)
+_IS_BESIDE_FLOAT = "type({0}) is float64 and type({1}) is TracedScalar and {1}.types is FLOAT"
+_ARITHMETIC = f"{{arg}}(float({{0}}) if {_IS_BESIDE_FLOAT} else {{0}}, {{1}})"
 # For each step, how many operands it takes, when its common case applies, and what that gives.
 _CASES: dict[Any, tuple[int, str, str]] = {
     steps.load: (0, "(own := names[{arg}]) is not NULL and type(own) is not Maybe", "own"),
@@ -35,6 +35,7 @@ _CASES: dict[Any, tuple[int, str, str]] = {
     steps.get_attribute: (1, "type({0}) is ModuleType and not memory.slots", "getattr({0}, {arg})"),
     steps.unary: (1, _SIMPLE, "{arg}({0})"),
     steps.binary: (2, f"type({{1}}) in SIMPLE and {_SIMPLE}", _ARITHMETIC),
+    steps.partial_binary: (2, "cannot_raise({0}, {1})", _ARITHMETIC),
     steps.get_item: (
         2,
         "type({1}) is int and type({0}) in INDEXED and not memory.shadows",
@@ -43,8 +44,8 @@ _CASES: dict[Any, tuple[int, str, str]] = {
 }
 _OTHERS = {steps.push, steps.store, steps.call, steps.build, steps.jump}
 _NAMES: dict[str, Any] = {"NULL": NULL, "Maybe": Maybe, "ModuleType": ModuleType}
-_NAMES |= {"SIMPLE": steps.SIMPLE, "INDEXED": steps.INDEXED}
-_NAMES |= {"float64": np.float64, "TracedScalar": TracedScalar}
+_NAMES |= {"SIMPLE": steps.SIMPLE, "INDEXED": steps.INDEXED, "cannot_raise": steps.cannot_raise}
+_NAMES |= {"float64": np.float64, "TracedScalar": TracedScalar, "FLOAT": FLOAT}
 _NAMES |= {"INERT": INERT, "ON_NUMBERS": ON_NUMBERS}
 
 
@@ -66,9 +67,7 @@ def fuse(flow: Flow) -> None:
 class _Writer:
     def __init__(self, original: list[Step]) -> None:
         self._steps, self._names = original, dict(_NAMES)
-        self._lines = [
-            "stack, names, memory, mixed = frame.stack, frame.names, frame.memory, frame.mixed"
-        ]
+        self._lines = ["stack, names, memory = frame.stack, frame.names, frame.memory"]
         self._stack: list[str] = []
 
     def fused(self, places: list[int]) -> Step:

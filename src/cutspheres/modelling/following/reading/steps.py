@@ -11,6 +11,7 @@ from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
+from cutspheres.modelling.tracing.dtypes import FLOAT
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar
 
@@ -136,15 +137,34 @@ def delete_attribute(frame: Frame, name: str) -> None:
 def binary(frame: Frame, operation: Any) -> None:
     stack = frame.stack
     right = stack.pop()
-    if type(right) in SIMPLE and type(left := stack[-1]) in SIMPLE and not frame.mixed:
+    if type(right) in SIMPLE and type(left := stack[-1]) in SIMPLE:
         stack[-1] = operation(left, right)
+    else:
+        stack[-1] = frame.objects.binary(operation, stack[-1], right)
+
+
+def cannot_raise(left: Any, right: Any) -> bool:
+    """Whether a division or a power of these is NumPy's, or has nothing to do with x."""
+    if type(left) is TracedScalar and left.types is FLOAT:
+        return type(right) in SIMPLE
+    if type(right) is TracedScalar:
+        return right.types is FLOAT and type(left) in SIMPLE
+    return type(right) in SIMPLE and type(left) in SIMPLE and type(left) is not TracedScalar
+
+
+def partial_binary(frame: Frame, operation: Any) -> None:
+    """For an operator that Python's own numbers have no result for at some points."""
+    stack = frame.stack
+    right = stack.pop()
+    if cannot_raise(stack[-1], right):
+        stack[-1] = operation(stack[-1], right)
     else:
         stack[-1] = frame.objects.binary(operation, stack[-1], right)
 
 
 def unary(frame: Frame, operation: Any) -> None:
     value = frame.stack[-1]
-    is_simple = type(value) in SIMPLE and not frame.mixed
+    is_simple = type(value) in SIMPLE
     frame.stack[-1] = operation(value) if is_simple else frame.objects.unary(operation, value)
 
 

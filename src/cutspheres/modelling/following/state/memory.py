@@ -17,9 +17,10 @@ from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.aliases import Aliases
 from cutspheres.modelling.following.state.lineage import Lineage
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe, Unknown
+from cutspheres.modelling.tracing import dtypes
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
-from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of, quantities
-from cutspheres.modelling.tracing.whole_numbers import may_be_integers
+from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of, owner_of, quantities
 
 Slot = tuple[int, str]
 """A namespace, an object or a cell, by its `id`, and a name in it."""
@@ -43,8 +44,6 @@ class Memory:
         self.originals: dict[int, Any] = {}
         # The key of each shadow, with the shadow itself so that its id stays taken.
         self._keys: dict[int, tuple[int, Any]] = {}
-        self._whole: dict[int, Any] = {}
-        self._types: dict[int, tuple[Any, bool]] = {}
 
     def made(self, value: Any) -> Any:
         """The present path has just made this object."""
@@ -94,34 +93,15 @@ class Memory:
         self.has_special_slots = True
         self.fresh.pop(id(original), None)
 
-    def is_whole(self, array: Any) -> bool:
-        """Whether it holds integers, which a traced array does not show."""
-        if not isinstance(array, np.ndarray | TracedArray):
-            return False
-        own = self.originals.get(key := self.key_of(array), array)
-        return key in self._whole or (isinstance(own, np.ndarray) and own.dtype.kind in "iu")
-
-    def may_be_whole(self, array: Any) -> bool:
-        """The same for an array that was computed from x, as it was before the first write."""
-        if (key := self.key_of(array)) not in self._types:
-            own = self.originals.get(key, self.whole(array))
-            is_open = type(own) is TracedArray and not own.is_truth
-            self._types[key] = own, is_open and may_be_integers(self._record, own.numbers)
-        return self._types[key][1]
-
-    def note_whole(self, array: Any) -> None:
-        if isinstance(array, TracedArray):
-            self._whole[self.key_of(array)] = array
-
     def note_view(self, array: Any, sources: list[Any]) -> None:
         """A library may make a view that does not name its base."""
-        if _root(array).base is not None:
+        if owner_of(array).base is not None:
             for source in sources:
                 if isinstance(source, np.ndarray):
                     self.sharing.link(array, source)
 
     def key_of(self, value: Any) -> int:
-        own = id(_root(value)) if isinstance(value, np.ndarray | TracedArray) else id(value)
+        own = id(owner_of(value)) if isinstance(value, np.ndarray | TracedArray) else id(value)
         return self._keys[own][0] if own in self._keys else own
 
     def view(self, value: Any, shadows: dict[int, Any] | None = None) -> Any:
@@ -145,30 +125,28 @@ class Memory:
         if not is_array:
             whole = value if whole is None else whole
             return whole if id(whole) in self.fresh else self.replace(value, _copied(whole))
-        if not _root(value).flags.writeable:
+        if not owner_of(value).flags.writeable:
             raise ValueError("assignment destination is read-only")
         if whole is None and type(value) is TracedArray and not self.has_forked:
             return _unlocked(value)
         whole = self.whole(value) if whole is None else whole
         if isinstance(whole, np.ndarray) and must_trace:
-            numbers = np.empty_like(whole, np.intp, subok=False)
-            numbers[...] = quantities(self._record, whole)
-            whole = self.replace(value, TracedArray(self._record, numbers))
+            whole = self.replace(value, as_traced(self._record, whole))
         elif id(whole) not in self.fresh:
             whole = self.replace(value, _copied(whole))
         return _unlocked(self._part(value, whole))
 
     def open_target(self, array: Any) -> TracedArray | None:
-        """A shorter way to `writable`, for a whole array of traced floats that needs no copy."""
+        """A shorter way to `writable`, for a whole traced array that needs no copy."""
         own = buffer_of(array)
-        if own.base is not None or (key := id(own)) in self._keys or key in self._whole:
+        if own.base is not None or (key := id(own)) in self._keys:
             return None
         if (found := self.shadows.get(key)) is None:
             is_open = own is not array and not self.has_forked and own.flags.writeable
             found = array if is_open else None
-        elif id(found) not in self.fresh or (own is array and own.dtype.kind != "f"):
+        elif id(found) not in self.fresh:
             return None
-        if type(found) is not TracedArray or (own is not array and self.may_be_whole(array)):
+        if type(found) is not TracedArray:
             return None
         self._note_write(key, True)
         return found
@@ -203,18 +181,18 @@ class Memory:
 
     def adopt(self, key: int, shadow: Any) -> Any:
         """Whoever holds a part of this shadow means the object, as it will be by then."""
-        holder = _root(shadow) if isinstance(shadow, np.ndarray | TracedArray) else shadow
+        holder = owner_of(shadow) if isinstance(shadow, np.ndarray | TracedArray) else shadow
         self._keys[id(holder)] = key, holder
         return shadow
 
     def whole(self, value: Any) -> Any:
         """The array that owns the memory of this one."""
         if isinstance(value, TracedArray):
-            return TracedArray(self._record, _root(value))
-        return _root(value) if isinstance(value, np.ndarray) else value
+            return TracedArray(self._record, owner_of(value), value.types)
+        return owner_of(value) if isinstance(value, np.ndarray) else value
 
     def _part(self, array: Any, shadow: Any) -> Any:
-        own, root, target = buffer_of(array), _root(array), buffer_of(shadow)
+        own, root, target = buffer_of(array), owner_of(array), buffer_of(shadow)
         if root is target:
             return array
         if own is root:
@@ -233,14 +211,23 @@ class Memory:
         part: Any = np.ndarray(
             own.shape, target.dtype, target.ravel("K"), offset // size * new_size, strides
         )
-        return TracedArray(self._record, part) if isinstance(shadow, TracedArray) else part
+        return like(shadow, part)
 
 
-def _root(array: Any) -> Any:
-    array = array.numbers if type(array) is TracedArray else array
-    while (base := array.base) is not None and isinstance(base, np.ndarray):
-        array = base
-    return array
+def as_traced(record: Recording, array: Any) -> TracedArray:
+    """A new traced array with the entries, the type and the layout of this plain one."""
+    numbers = np.empty_like(array, np.intp, subok=False)
+    numbers[...] = quantities(record, array)
+    return TracedArray(
+        record, numbers, dtypes.OBJECTS if array.dtype.hasobject else types_of(array)
+    )
+
+
+def like(array: Any, buffer: Any) -> Any:
+    """An array of the same kind on another buffer."""
+    if isinstance(array, TracedArray):
+        return TracedArray(array.record, buffer, array.types)
+    return buffer
 
 
 def _unlocked(array: Any) -> Any:
@@ -249,13 +236,11 @@ def _unlocked(array: Any) -> Any:
         return array
     view = buffer_of(array).view()
     view.flags.writeable = True
-    return TracedArray(array.record, view) if isinstance(array, TracedArray) else view
+    return like(array, view)
 
 
 def _copied(value: Any) -> Any:
-    if isinstance(value, TracedArray):
-        return TracedArray(value.record, value.numbers.copy("K"))
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | TracedArray):
         return value.copy("K")
     return (
         containers.copied(value) if isinstance(value, containers.CONTAINERS) else copy.copy(value)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutspheres.modelling.following.state import containers
-from cutspheres.modelling.following.state.lineage import PLAIN
 from cutspheres.modelling.following.state.memory import Memory, Slot
 from cutspheres.modelling.following.state.paths import Path, joined
 from cutspheres.modelling.following.state.placeholders import (
@@ -24,16 +23,15 @@ from cutspheres.modelling.following.state.placeholders import (
     listed,
 )
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
-from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing import dtypes, logic
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import (
     TracedArray,
     TracedScalar,
     buffer_of,
-    plain,
     quantities,
-    wrap,
 )
 
 SCALARS = float | int | np.floating | np.integer | np.bool_ | TracedScalar
@@ -132,6 +130,10 @@ class Merger:
     def _select(self, a: Any, b: Any) -> Any:
         return logic.select(self._record, self._condition, a, b)
 
+    def _types(self, a: Any, b: Any) -> dtypes.Types:
+        condition = self._condition
+        return dtypes.chosen(lambda: condition, types_of(a), types_of(b))
+
     def _as_one(self, a: Any, b: Any) -> Any:
         """NULL if no one value can stand for both."""
         if a is b:
@@ -147,8 +149,8 @@ class Merger:
         if isinstance(a, SCALARS) and isinstance(b, SCALARS):
             if type(a) is type(b) and not isinstance(a, TracedScalar) and a == b:
                 return a
-            found = wrap(record, self._select(quantities(record, a), quantities(record, b)))
-            return plain(found) if type(a) in PLAIN and type(b) in PLAIN else found
+            number = self._select(quantities(record, a), quantities(record, b))
+            return TracedScalar(record, number, self._types(a, b))
         if type(a) is type(b) is str:
             return a if a == b else NULL
         if type(a) is type(b) and isinstance(a, tuple) and len(a) == len(b):
@@ -158,16 +160,10 @@ class Merger:
         if not (are_arrays or (is_table(a) and is_table(b))):
             return NULL
         first, second = memory.view(a, self._first.shadows), memory.view(b, self._second.shadows)
-        if are_arrays and (_is_mask(first), memory.is_whole(a)) != (
-            _is_mask(second),
-            memory.is_whole(b),
-        ):
-            # What a later write or index means depends on the type.
+        if are_arrays and _form(first) != _form(second):
             return NULL
         if isinstance(found := self.contents(first, second), Unknown):
             return NULL
-        if memory.is_whole(a):
-            memory.note_whole(found)
         for source in (a, b):
             memory.identities.link(found, source)
         return found
@@ -182,7 +178,7 @@ class Merger:
                 return a.copy("K")
             numbers = np.empty_like(buffer_of(a), np.intp, subok=False)
             numbers[...] = self._select(quantities(record, a), quantities(record, b))
-            return TracedArray(record, numbers)
+            return TracedArray(record, numbers, self._types(a, b))
         if isinstance(a, list | Ragged) and isinstance(b, list | Ragged):
             return listed(record, self.entries(list.copy(entries_of(a)), list.copy(entries_of(b))))
         if isinstance(a, dict | RaggedDict) and isinstance(b, dict | RaggedDict):
@@ -228,13 +224,15 @@ def _as_dict(mapping: Any) -> dict[Any, Any]:
     return dict(containers.base_of(type(mapping)).items(mapping))
 
 
-def _is_mask(array: Any) -> bool:
-    if isinstance(array, TracedArray):
-        return array.is_truth
-    return isinstance(array, np.ndarray) and array.dtype.kind == "b"
+def _form(array: Any) -> Any:
+    """What a later write, index or reshaping means depends on this."""
+    if isinstance(array, Unknown):
+        return None
+    buffer = buffer_of(array)
+    return types_of(array).members, buffer.ndim > 1 and buffer.flags.c_contiguous
 
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, TracedArray) or (
-        type(value) is np.ndarray and value.ndim > 0 and value.dtype.kind in "biuf"
+        type(value) is np.ndarray and value.dtype.kind in "biuf"
     )

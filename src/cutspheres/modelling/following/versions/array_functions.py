@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.tracing import casting, dtypes
 from cutspheres.modelling.tracing.library.functions import STACKING
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.symbolic import Traced
-from cutspheres.modelling.tracing.whole_numbers import are_whole, may_be_integers
+from cutspheres.modelling.tracing.promotion import in_types
+from cutspheres.modelling.tracing.symbolic import Traced, plain
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls
@@ -26,38 +28,47 @@ def _array(value: Any) -> Any:
     return value.values if isinstance(value, Labelled) else value
 
 
-def _converter(copies: bool) -> Version:
+def _converter(copies: bool, least: int = 0) -> Version:
+    """The order of the axes in memory is taken from the real call."""
+
     def convert(
-        value: Any, dtype: Any = None, *, copy: Any = copies, ndmin: int = 0, **layout: Any
+        value: Any,
+        dtype: Any = None,
+        order: Any = None,
+        *,
+        copy: Any = copies,
+        ndmin: int = least,
+        subok: bool = False,
     ) -> Any:
         if isinstance(value, list):
             return np.stack([_array(part) for part in value]).astype(dtype)
         if isinstance(value := _array(value), Masked):
-            is_same = not copy and (dtype is None or (dtype is float and not value.values.is_truth))
+            is_same = not copy and value.values.astype(dtype, copy=False) is value.values
             return value if is_same else value.astype(dtype)
-        is_converted = dtype is not None and may_be_integers(value.record, value.numbers)
-        result = value.astype(dtype, copy=bool(copy) or is_converted)
-        return (
-            result.reshape((1,) * (ndmin - result.ndim) + result.shape)
-            if ndmin > result.ndim
-            else result
-        )
+        result = value.as_array().astype(dtype, copy=bool(copy))
+        return result[(None,) * (ndmin - result.ndim)] if ndmin > result.ndim else result
 
     return convert
 
 
+def _scalar_type(kind: Any) -> Version:
+    return lambda value: _array(value).astype(kind)[()]
+
+
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return np.broadcast_to(fill_value.astype(dtype), shape).copy()
+    return np.broadcast_to(fill_value.as_array().astype(dtype), shape).copy()
+
+
+def _from_iterable(values: Any, dtype: Any, count: int = -1) -> Any:
+    return (values if count < 0 else values[np.arange(count)]).astype(dtype)
 
 
 CONVERTERS: dict[Any, Version] = {
     np.array: _converter(True),
-    **dict.fromkeys(
-        (np.asarray, np.asanyarray, np.ascontiguousarray, np.asarray_chkfinite), _converter(False)
-    ),
-    np.fromiter: lambda values, dtype, count=-1: values.astype(dtype),
-    np.float64: lambda value: value.astype(float) * np.float64(1),
-    np.int64: lambda value: value.astype(int),
+    **dict.fromkeys((np.asarray, np.asanyarray, np.asarray_chkfinite), _converter(False)),
+    np.ascontiguousarray: _converter(False, 1),
+    np.fromiter: _from_iterable,
+    **{np.dtype(code).type: _scalar_type(code) for code in "?bhilqBHILQd"},
     np.full: _full,
 }
 """These are for arguments of which one is traced."""
@@ -65,7 +76,8 @@ CONVERTERS: dict[Any, Version] = {
 
 def _as_array(calls: Calls, value: Any) -> Any:
     value, is_traced = calls.prepared(value)
-    return _array(calls.lifted(value)) if is_traced else np.asarray(value)
+    found = _array(calls.lifted(value)) if is_traced else np.asarray(value)
+    return found.as_array() if isinstance(found, Traced) else found
 
 
 def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
@@ -73,28 +85,32 @@ def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
         return calls.native(function, list(args), keywords)
     given = [_as_array(calls, value) for value in (*args, *keywords.values())]
     shape = np.broadcast_shapes(*(value.shape for value in given))
-    found = []
-    for row in zip(*(np.broadcast_to(value, shape).reshape(-1) for value in given), strict=True):
+    rows = list(zip(*(np.broadcast_to(v, shape).reshape(-1) for v in given), strict=True))
+
+    def result(row: Any) -> Any:
         named = dict(zip(keywords, row[len(args) :], strict=True))
-        found.append(calls.call(function.pyfunc, list(row[: len(args)]), named))
-    array = _as_array(calls, found)
+        return calls.call(function.pyfunc, list(row[: len(args)]), named)
+
+    # NumPy finds the type by a call on its own scalars, and then hands on Python's.
+    first = [] if function.otypes else [result(rows[0])]
+    kept = first if function.cache else []
+    array = _as_array(calls, [*kept, *(result(list(map(plain, row))) for row in rows[len(kept) :])])
     if function.otypes:
         return array.astype(function.otypes[0]).reshape(shape)
-    return _like_first(array, found[0], "numpy.vectorize", "Pass otypes=[float].").reshape(shape)
+    array = _like_first(array, _as_array(calls, first), "numpy.vectorize", "Pass otypes=[float].")
+    return array.reshape(shape)
 
 
 def _like_first(array: Any, first: Any, name: str, advice: str) -> Any:
     """NumPy converts all results to the type of the first."""
-    if not isinstance(first, Traced):
-        return array.astype(np.asarray(first).dtype)
-    if first.is_truth:
-        return array.astype(bool)
-    record = first.record
-    if may_be_integers(record, first.numbers) and not are_whole(record, array.numbers[1:]):
+    if (types := types_of(first)).only is not None:
+        return array.astype(types.only)
+    record, array = first.record, first.lift(array)
+    if types.may_be(dtypes.is_integer) and not casting.are_whole(record, array.numbers[1:]):
         raise record.refuse(
             f"{name} with a first result that may be an integer, which truncates them all", advice
         )
-    return array
+    return array.beside(in_types(record, name, array.numbers, types), types)
 
 
 def _piecewise(
@@ -107,7 +123,9 @@ def _piecewise(
     result = values.pop() if len(values) > len(conditions) else 0.0
     for condition, value in zip(conditions, values, strict=True):
         result = calls.call(np.where, [condition, value, result], {})
-    return calls.call(np.trunc, [result], {}) if x.dtype.kind in "iu" else result
+    found = calls.call(np.zeros_like, [x], {})
+    calls.machine.objects.set_item(found, ..., result)
+    return found
 
 
 def _apply_along_axis(

@@ -1,6 +1,6 @@
 """pandas' series and tables with traced entries.
 
-In the pandas object, a traced entry is a complex number whose imaginary part names its quantity. So
+In the pandas object, a traced entry is a complex number whose imaginary part names its quantity, and whose real part its types. So
 whatever only moves entries, aligns labels or marks gaps is pandas' own doing.
 """
 
@@ -11,18 +11,17 @@ import functools
 import inspect
 import operator
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Rows
 from cutspheres.modelling.following.versions.table_methods import AXES, METHODS, RUNNING
-from cutspheres.modelling.tracing import refusals
-from cutspheres.modelling.tracing.operands import of_one_type
+from cutspheres.modelling.tracing import dtypes, refusals
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
-from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities, wrap
+from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, plain, wrap
 
 _MOVING = {
     *("transpose", "copy", "head", "tail", "shift", "reindex", "reset_index", "set_index"),
@@ -30,7 +29,21 @@ _MOVING = {
     *("to_list", "item", "items", "iterrows", "filter", "stack", "unstack", "keys"),
     *("set_axis", "join"),
 }
+_GIVING_PYTHON = {"to_dict", "tolist", "to_list", "item", "items"}
 _LABELS = {"index", "columns", "name", "shape", "ndim", "size", "empty"}
+
+
+_WHOLE = dtypes.any_among([dtypes.INTEGER, dtypes.FLOAT])
+_CLASSES = [np.dtype(code).type for code in "?bhilqBHILQefd"]
+
+
+def _code_of(types: dtypes.Types) -> int:
+    """A bit for each class."""
+    return sum({1 << _CLASSES.index(dtypes.in_numpy(kind)) for kind in types.members})
+
+
+def _types_of(code: int) -> dtypes.Types:
+    return dtypes.one_of(frozenset(kind for k, kind in enumerate(_CLASSES) if code >> k & 1))
 
 
 def is_table(value: Any) -> bool:
@@ -44,7 +57,7 @@ def _encoded(value: Any) -> Any:
     if isinstance(value, Labelled):
         return value.coded
     if isinstance(value, Traced):
-        return 1j * (np.asarray(value.numbers) + 1)[()]
+        return _code_of(value.types) + 1j * (np.asarray(value.numbers) + 1)[()]
     if type(value) in (list, tuple):
         return type(value)(map(_encoded, value))
     return {key: _encoded(part) for key, part in value.items()} if type(value) is dict else value
@@ -56,8 +69,12 @@ def _decoded(record: Recording, value: Any) -> Any:
         if not (is_traced := cells.imag > 0).any():
             return cells.real[()]
         numbers = np.where(is_traced, cells.imag - 1, 0).astype(int)
-        numbers[~is_traced] = record.traced(cells.real[~is_traced])
-        return wrap(record, of_one_type(record, numbers))
+        numbers[~is_traced] = record.traced(constants := cells.real[~is_traced])
+        found = [_types_of(int(code)) for code in np.unique(cells.real[is_traced])]
+        if constants.size:
+            # Their own type was lost, but only floats have fractions or gaps.
+            found.append(_WHOLE if (constants % 1 == 0).all() else dtypes.FLOAT)
+        return wrap(record, numbers, dtypes.one_of(dtypes.common(found).members))
     if is_table(value):
         return Labelled(record, value).simplest()
     if type(value) in (list, tuple) or isinstance(value, Iterator):
@@ -67,6 +84,14 @@ def _decoded(record: Recording, value: Any) -> Any:
         if type(value) is dict
         else value
     )
+
+
+def _in_python(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_in_python, value))
+    if type(value) is dict:
+        return {key: _in_python(part) for key, part in value.items()}
+    return plain(value) if isinstance(value, TracedScalar | np.number) else value
 
 
 def moved(record: Recording, function: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -153,7 +178,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         return _decoded(self.record, cells.astype(complex) if cells.dtype == object else cells)
 
     def to_numpy(self, dtype: Any = None, copy: bool = False) -> Any:
-        return self.values.astype(dtype or self.values.dtype)
+        return self.values.astype(dtype) if dtype else self.values.copy()
 
     def with_values(self, values: Any) -> Any:
         """With the same labels."""
@@ -185,8 +210,7 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         return len(self.coded)
 
     def __iter__(self) -> Iterator[Any]:
-        entries: Iterable[Any] = self.values if self.ndim == 1 else self.coded
-        return iter(entries)
+        return map(plain, self.values) if self.ndim == 1 else iter(self.coded)
 
     def __bool__(self) -> bool:
         return bool(self.coded)
@@ -260,11 +284,8 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
         return template.with_values(ufunc(*(self.as_traced(a) for a in arrays), **kwargs))
 
     def as_traced(self, value: Any) -> Any:
-        return (
-            wrap(self.record, quantities(self.record, value))
-            if isinstance(value, list | tuple)
-            else value
-        )
+        is_list = isinstance(value, list | tuple)
+        return wrap(self.record, self.record.zero).lift(value) if is_list else value
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = {"amax": "max", "amin": "min"}.get(function.__name__, function.__name__)
@@ -320,7 +341,8 @@ class Labelled(np.lib.mixins.NDArrayOperatorsMixin):
             self.check_keys(keywords.get("on", list(args[1:2])))
         elif not is_plain([args, {**keywords, "fill_value": None}]):
             raise _refusal_of_labels(self.record)
-        return moved(self.record, getattr(self.coded, name), *args, **keywords)
+        found = moved(self.record, getattr(self.coded, name), *args, **keywords)
+        return _in_python(found) if name in _GIVING_PYTHON else found
 
     def _computed(self, name: str, /, *args: Any, **keywords: Any) -> Any:
         try:

@@ -16,7 +16,7 @@ from cutspheres.modelling.following.boundary.loans import Loan
 from cutspheres.modelling.following.boundary.origins import special
 from cutspheres.modelling.following.frames import Managed
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
-from cutspheres.modelling.tracing.symbolic import PlainScalar, Traced, TracedScalar
+from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.calls import Calls
@@ -24,29 +24,15 @@ if TYPE_CHECKING:
 Version = Callable[..., Any]
 
 _MISSING = object()
-_NUMBERS = False, 0, 0.0, np.False_, np.int64(0), np.float64(0)
 
 
 def _by_type(function: Any) -> Version:
     def ask(calls: Calls, value: Any, /, *rest: Any) -> Any:
-        machine, lineage = calls.machine, calls.machine.memory.lineage
         if type(value) is Either:
-            return machine.distributed(ask, calls, value, *rest)
-        found = function(exemplar(value), *rest)
-        if not isinstance(value, TracedScalar):
-            return found
-        if all(function(other, *rest) == found for other in _NUMBERS):
-            return found
-        if id(value) in lineage.merged and (cases := lineage.cases(value)):
-            return machine.among(cases, lambda case: ask(calls, case, *rest))
-        others: list[Any] = [0.0] * (id(value) in lineage.mixed)
-        if not (value.is_truth or lineage.is_surely_float(value)):
-            others += [0] if type(value) is PlainScalar else [np.int64(0), *[0] * len(others)]
-        if any(function(other, *rest) != found for other in others):
-            raise calls.record.refuse(
-                "the type of a number that depends on x", "Test for numbers.Real, or np.isscalar."
-            )
-        return found
+            return calls.machine.distributed(ask, calls, value, *rest)
+        if isinstance(value, TracedScalar):
+            return calls.machine.attributes.by_class(value, lambda kind: function(kind(0), *rest))
+        return function(exemplar(value), *rest)
 
     return ask
 
@@ -62,6 +48,8 @@ def _getattr(calls: Calls, owner: Any, name: Any, /, *default: Any) -> Any:
 def _hasattr(calls: Calls, owner: Any, name: Any, /) -> Any:
     if type(owner) is Either:
         return calls.machine.distributed(_hasattr, calls, owner, name)
+    if isinstance(owner, TracedScalar):
+        return calls.machine.attributes.by_class(owner, lambda kind: hasattr(kind(0), name))
     found = _getattr(calls, exemplar(owner), name, _MISSING)
     return calls.call(operator.is_not, [found, _MISSING], {})
 

@@ -20,7 +20,6 @@ from cutspheres.modelling.following.state.containers import (
     dict_of,
     is_foreign,
 )
-from cutspheres.modelling.following.state.lineage import PLAIN
 from cutspheres.modelling.following.state.merging import SCALARS
 from cutspheres.modelling.following.state.placeholders import (
     INERT,
@@ -33,8 +32,9 @@ from cutspheres.modelling.following.state.placeholders import (
     listed,
 )
 from cutspheres.modelling.following.versions.labelled import Labelled
-from cutspheres.modelling.tracing import logic
+from cutspheres.modelling.tracing import casting, conditions, dtypes, logic
 from cutspheres.modelling.tracing.library.compounds import unless_infinite
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import (
     Traced,
@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 
 Version = Callable[..., Any]
 
+_WIDE = dtypes.FLOAT, dtypes.INTEGER, dtypes.BOOLEAN
 _KEEP_DEFINED = "Give bounds that keep them defined."
 
 
@@ -58,7 +59,8 @@ def masked(calls: Calls, entries: list[Any]) -> Any:
     values = calls.lifted(calls.prepared([pair.value for pair in pairs])[0], always=True)
     if Maybe not in map(type, entries):
         return values
-    return Masked(values, TracedArray(record, np.array([pair.condition for pair in pairs])))
+    mask = np.array([pair.condition for pair in pairs])
+    return Masked(values, TracedArray(record, mask, dtypes.BOOLEAN))
 
 
 def _entries(calls: Calls, value: Any, in_any_order: bool = False) -> list[Any]:
@@ -69,20 +71,18 @@ def _are_numbers(values: list[Any]) -> bool:
     return all(isinstance(value, SCALARS) for value in values)
 
 
-def _like(found: Any, values: list[Any]) -> Any:
-    return plain(found) if PLAIN.issuperset(map(type, values)) else found
-
-
 def _folding(operation: Any, neutral: int) -> Version:
     def fold(calls: Calls, values: Any, /, start: Any = neutral) -> Any:
         machine = calls.machine
-        if type(viewed := machine.memory.view(values)) is TracedArray and viewed.ndim == 1:
+        viewed = machine.memory.view(values)
+        # NumPy's own reductions would widen a narrow type.
+        is_wide = type(viewed) is TracedArray and viewed.types in _WIDE and viewed.ndim == 1
+        if is_wide and type(start) in (int, float):
             return operation(start, (np.sum if operation is operator.add else np.prod)(viewed))
         entries = _entries(calls, values, in_any_order=isinstance(start, SCALARS))
         if INERT.issuperset(map(type, (start, *entries))):
             return (sum if operation is operator.add else math.prod)(entries, start=start)
-        are_simple = type(start) in (int, float) and {TracedScalar}.issuperset(map(type, entries))
-        if are_simple and not machine.memory.lineage.mixed:
+        if type(start) in (int, float) and {TracedScalar}.issuperset(map(type, entries)):
             return functools.reduce(operation, entries, start)
         for entry in entries:
             value = machine.choice(*entry, neutral) if type(entry) is Maybe else entry
@@ -135,19 +135,20 @@ def _wins(calls: Calls, beats: Any, own: Any, best: Any) -> int:
 
 
 def _extreme_number(calls: Calls, reduce: Any, beats: Any, values: list[Any]) -> Any:
-    machine, record, (first, *others) = calls.machine, calls.record, values
+    machine, (first, *others) = calls.machine, values
     # Only a NaN in the first place counts.
     kept = [machine.choice(_is_number(calls, value), value, first) for value in others]
 
-    def plainness(found: int, *rest: int) -> int:
+    def winner() -> dtypes.Types:
         best = first
-        for value, own in zip(others, rest, strict=True):
-            wins = _wins(calls, beats, value, best)
-            found, best = logic.select(record, wins, own, found), machine.choice(wins, value, best)
-        return found
+        for value in others:
+            best = machine.choice(_wins(calls, beats, value, best), value, best)
+        return types_of(best)
 
-    found = _like(reduce(calls.lifted([first, *kept], always=True)), values)
-    return machine.memory.lineage.note_pick(found, tuple(values), plainness)
+    found = reduce(calls.lifted([first, *kept], always=True).astype(float, copy=False))
+    return _of_types(
+        found, dtypes.deferred(dtypes.any_among(map(types_of, values)).members, winner)
+    )
 
 
 def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
@@ -198,10 +199,29 @@ def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = Fa
     parts = (part for own in keys for part in (own if type(own) is tuple else (own,)))
     if any(_is_number(calls, part) != calls.record.true for part in parts):
         raise calls.record.refuse("sorted on values that may be NaN", _KEEP_DEFINED)
-    if key is None and _are_numbers(entries) and _are_of_one_kind(calls, entries):
-        return [_like(value, entries) for value in np.sort(calls.lifted(entries))][
-            :: -1 if reverse else 1
-        ]
+    if key is None and _are_numbers(entries):
+        return _sorted_numbers(calls, entries, reverse)
+    return _by_exchanges(calls, keys, entries, reverse)
+
+
+def _sorted_numbers(calls: Calls, entries: list[Any], reverse: bool) -> list[Any]:
+    """NumPy's sort gives better bounds. Only the types, if asked for, come from exchanges."""
+    found = np.sort(calls.lifted(entries).astype(float))[:: -1 if reverse else 1]
+    members = dtypes.any_among(map(types_of, entries)).members
+    exchanged = functools.cache(lambda: _by_exchanges(calls, entries, entries, reverse))
+    return [
+        _of_types(value, dtypes.deferred(members, lambda k=k: types_of(exchanged()[k])))
+        for k, value in enumerate(found)
+    ]
+
+
+def _of_types(number: Any, types: dtypes.Types) -> Any:
+    record, own = number.record, number.numbers
+    return TracedScalar(record, conditions.truth(record, own) if types.is_truth else own, types)
+
+
+def _by_exchanges(calls: Calls, keys: list[Any], entries: list[Any], reverse: bool) -> list[Any]:
+    machine = calls.machine
     # Only neighbours trade places, so ties keep their order.
     pairs = list(zip(keys, entries, strict=True))
     for turn in range(len(pairs)):
@@ -214,14 +234,6 @@ def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = Fa
                 machine.objects.condition(wrong), (second, first), (first, second)
             )
     return [entry for _, entry in pairs]
-
-
-def _are_of_one_kind(calls: Calls, numbers: list[Any]) -> bool:
-    """Python's own and NumPy's differ only in what they raise, so only to a handler."""
-    machine = calls.machine
-    if not machine.failures.may_ever_catch(ZeroDivisionError):
-        return True
-    return len(set(map(machine.memory.lineage.plainness, numbers))) == 1
 
 
 def _collecting(kind: Any) -> Version:
@@ -261,7 +273,7 @@ def _len(calls: Calls, value: Any, /) -> Any:
 
 def _range(calls: Calls, *args: Any) -> Any:
     for place, arg in enumerate(args):
-        if isinstance(arg, TracedScalar):
+        if isinstance(arg, Traced) and not arg.ndim:
             return calls.machine.by_value(arg, functools.partial(_range_with, calls, args, place))
     return range(*args)
 
@@ -270,9 +282,13 @@ def _range_with(calls: Calls, args: tuple[Any, ...], place: int, value: int) -> 
     return _range(calls, *args[:place], value, *args[place + 1 :])
 
 
-def _number(value: Any) -> Any:
+def _scalar(value: Any) -> Any:
     value = value.values if isinstance(value, Labelled) else value
-    value = value.item() if isinstance(value, TracedArray) else value
+    return value.item() if isinstance(value, TracedArray) else value
+
+
+def _number(value: Any) -> Any:
+    value = _scalar(value)
     return value.astype(float, copy=False) if isinstance(value, Traced) else value
 
 
@@ -284,11 +300,16 @@ def _whole(function: Any) -> Version:
     """Python has no integer for NaN or infinity."""
 
     def version(calls: Calls, value: Any, /) -> Any:
-        machine, value = calls.machine, _number(value)
+        machine, value = calls.machine, _scalar(value)
+        given, value = value.types, _number(value)
         if machine.failures.is_caught(ValueError):
             is_nan = machine.as_bool(logic.opposite(calls.record, _is_number(calls, value)))
             machine.raise_if(is_nan, ValueError("cannot convert float NaN to integer"))
-        return plain(function(value).as_integers())
+        found = (
+            value if given.only is not None and not dtypes.is_float(given.only) else function(value)
+        )
+        number = casting.without_signed_zero(calls.record, found.numbers)
+        return TracedScalar(calls.record, number, dtypes.PLAIN_INTEGER)
 
     return _raising(version, _is_endless, OverflowError)
 
@@ -298,7 +319,8 @@ def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:
         return np.round(value, ndigits or 0)
     if ndigits is None:
         return _whole(np.round)(calls, value)
-    return calls.machine.memory.lineage.computed(np.round(value.astype(float), ndigits), value)
+    types = value.types.mapped(lambda kind: int if kind is bool else kind)
+    return _of_types(np.round(_number(value), ndigits), types)
 
 
 def _in_two(calls: Calls, left: Any, right: Any, /) -> Any:
@@ -317,7 +339,9 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
         found = function(*args)
         if is_outside is not None and error is ValueError:
             machine.failures.check_overflow(first)
-            machine.need(found)
+            machine.needs.note_call(machine.path, first, found.numbers)
+            if not any(map(machine.failures.may_be_nan, args)):
+                machine.failures.note_defined(found)
         return plain(found)
 
     return version
@@ -346,6 +370,11 @@ def _on_list(function: Any, least: int = 1) -> Version:
         return plain(function(found))
 
     return version
+
+
+def _modf(calls: Calls, x: Any, /) -> Any:
+    whole = np.trunc(x := _number(x))
+    return plain(x - whole), plain(whole)
 
 
 def _logarithm(x: Any, base: Any = None) -> Any:
@@ -429,7 +458,7 @@ FOR_TRACED: dict[Any, Version] = {
     math.gamma: _math(special.gamma, _is_pole),
     math.lgamma: _math(special.gammaln, _is_pole),
     math.factorial: lambda calls, n: calls.machine.by_value(n, math.factorial),
-    math.modf: lambda calls, x: (plain(x - np.trunc(x)), plain(np.trunc(x))),
+    math.modf: _modf,
     math.remainder: _raising(
         _math(lambda x, y: x - y * np.rint(x / y), lambda x, y: y == 0), _is_endless
     ),

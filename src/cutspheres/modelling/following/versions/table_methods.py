@@ -11,6 +11,7 @@ import numpy as np
 
 from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Groups
 from cutspheres.modelling.tracing.operands import is_boolean
+from cutspheres.modelling.tracing.symbolic import plain
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.versions.labelled import Labelled
@@ -179,7 +180,7 @@ def _moments(table: Labelled, function: Any, other: Any) -> Any:
 def _map(table: Labelled, function: Any) -> Any:
     if not callable(function):
         raise table.record.refuse("pandas' map with a table of values", "Pass a function.")
-    found = np.stack([table.as_traced([function(value)])[0] for value in table.values.reshape(-1)])
+    found = np.stack([table.as_traced([function(plain(v))])[0] for v in table.values.reshape(-1)])
     return table.with_values(found.reshape(table.shape))
 
 

@@ -1,0 +1,260 @@
+"""Compares our version of a library's call with the real call, on the values at a few points.
+
+The real call also says what the numbers of a result do not: whether it is a scalar, of which type
+and in which order it is stored, and whose entries it shares.
+"""
+
+from __future__ import annotations
+
+import functools
+import threading
+import warnings
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutspheres._core.tape import Clock, Tape, ranges_where_defined
+from cutspheres.model.arrays import Floats
+from cutspheres.model.points import seeded_points
+from cutspheres.modelling.following.boundary import stand_ins
+from cutspheres.modelling.following.boundary.origins import package_of
+from cutspheres.modelling.following.boundary.traits import label_of
+from cutspheres.modelling.following.versions.labelled import Labelled, is_table
+from cutspheres.modelling.tracing import conditions, dtypes
+from cutspheres.modelling.tracing.recording import Recording, Untraceable
+from cutspheres.modelling.tracing.symbolic import (
+    ARRAYS,
+    Traced,
+    TracedArray,
+    TracedScalar,
+    buffer_of,
+)
+
+# One operation of the graph, or a sum of them, stands for each of these.
+_ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "square", "power", "float"}
+_ARITHMETIC |= {"sqrt", "exp", "log", "sin", "cos", "tanh", "absolute", "fabs", "sum"}
+# Calls of one form are all compared at first, and then ever more rarely.
+_FIRST_CALLS = 4
+# Each point costs a double for each quantity.
+_MANY_QUANTITIES = 200_000
+# A library's own rounding is not known, so this is far more than rounding.
+_TOLERANCE, _NOISE, _HAIR, _ROUNDING_MARGIN = 1e-7, 1e-9, 1e-13, 1000
+_QUIET = threading.RLock()
+
+
+class _Form(NamedTuple):
+    kind: type
+    order: tuple[int, ...] | None
+    """Its axes, the slowest first. None for a scalar."""
+    shared: int | None
+    """The argument whose entries it shares."""
+    is_argument: bool
+
+
+class Call(NamedTuple):
+    label: Any
+    """The function, or its name."""
+    real: Callable[..., Any]
+    values: list[Any]
+    """Its arguments, with those that have `names` last."""
+    names: list[str]
+    first: int
+    """The first quantity that our version has recorded."""
+
+
+class Mirror:
+    def __init__(self, record: Recording) -> None:
+        self._record = record
+        self._counts: Counter[Any] = Counter()
+        self._forms: dict[Any, Any] = {}
+
+    def formed(self, call: Call, result: Any, link: Callable[[Any, Any], None]) -> Any:
+        """The result in the form of the real one. `link` notes arrays that share entries."""
+        if getattr(call.label, "__name__", "") in _ARITHMETIC and stand_ins.are_bare(call.values):
+            return result
+        try:
+            key = call.label, stand_ins.signature(call.values), *call.names
+        except stand_ins.Opaque:
+            return self._adopted(call, result, None, link)
+        self._counts[key] = count = self._counts[key] + 1
+        if count <= _FIRST_CALLS or not count & (count - 1):
+            self._forms[key] = self._compared(call, result) or self._forms.get(key)
+        return self._adopted(call, result, self._forms[key], link)
+
+    @functools.cached_property
+    def _points(self) -> list[array[float]]:
+        """The last is whole where it can be, since ties are where versions go wrong."""
+        (lower, upper), integers = self._record.box, list(self._record.integers)
+        draws = seeded_points(lower, upper, reach=100.0, radii=(3.0, 1e100, 3.0))
+        found = []
+        for rounded in (integers, integers, slice(None)):
+            x = next(draws).copy()
+            x[rounded] = np.round(x[rounded]) + 0.0
+            found.append(array("d", np.clip(x, lower, upper).tobytes()))
+        return found
+
+    def _replays(self) -> Iterator[Floats]:
+        if len(self._record) > _MANY_QUANTITIES:
+            del self._points[1:]
+        for values in self._points:
+            self._record.replay(values)
+            # No view of it may be left when it next grows.
+            yield np.frombuffer(values)
+
+    def _compared(self, call: Call, result: Any) -> Any:
+        """Returns the form, or None if the real call fails at every point."""
+        form = None
+        for values in self._replays():
+            given = stand_ins.StandIns(values)
+            count = len(call.values) - len(call.names)
+            try:
+                args = given.of(call.values)
+                with _QUIET, warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    real = call.real(
+                        *args[:count], **dict(zip(call.names, args[count:], strict=True))
+                    )
+            except Exception:
+                # Where it raises, the point is outside the domain or on another branch.
+                continue
+            form = form or _form_of(real, args)
+            if given.are_finite and (fault := self._difference(call, result, real, given)):
+                x = values[: self._record.size].tolist()
+                raise Untraceable(
+                    f"{label_of(call.label)} in a way that is traced wrongly: at x = {x} {fault}",
+                    "Write that step in another way, and please report this.",
+                )
+        return form
+
+    def _difference(self, call: Call, ours: Any, real: Any, given: stand_ins.StandIns) -> str:
+        if type(ours) in (list, tuple) and type(real) in (list, tuple):
+            if len(ours) != len(real):
+                return f"it gives {len(real)} results, and its trace {len(ours)}"
+            faults = (self._difference(call, *pair, given) for pair in zip(ours, real, strict=True))
+            return next(filter(None, faults), "")
+        if isinstance(ours, Labelled) and is_table(real):
+            if ours.ndim != real.ndim or not all(
+                a.equals(b) for a, b in zip(ours.coded.axes, real.axes, strict=True)
+            ):
+                return "its trace has other labels"
+            parts = zip(stand_ins.columns(ours), stand_ins.columns(real), strict=True)
+            return next(filter(None, (self._difference(call, *p, given) for p in parts)), "")
+        if not (isinstance(ours, Traced) or _is_numeric(ours)) or not _is_numeric(real):
+            return ""
+        if np.shape(ours) != np.shape(real):
+            return f"it has the shape {np.shape(real)}, and its trace {np.shape(ours)}"
+        traced = given.values[ours.numbers] if isinstance(ours, Traced) else ours
+        traced, wanted = (np.asarray(side, float).ravel() for side in (traced, real))
+        is_compared = np.isfinite(traced) & np.isfinite(wanted)
+        sizes = np.where(is_compared, np.abs(wanted), 0.0)
+        excess = np.where(is_compared, np.abs(traced - wanted) - _TOLERANCE * sizes, 0.0)
+        if not (excess > 0).any():
+            return ""
+        excess -= _NOISE * max(sizes.max(), given.largest)
+        if np.asarray(real).dtype == np.float32:
+            excess -= 100 * np.finfo(np.float32).eps * sizes.max()
+        if isinstance(ours, Traced):
+            excess -= _ROUNDING_MARGIN * self._widths(call.first, ours, given.values).ravel()
+        for place in np.flatnonzero(excess > 0):
+            return f"it gives {wanted[place]:.12g}, but its trace differs and gives {traced[place]:.12g}"
+        return ""
+
+    def _widths(self, first: int, ours: Traced, values: Floats) -> Floats:
+        """How far rounding in our version, or a hair's change of its arguments, can move these."""
+        numbers = np.asarray(ours.numbers)
+        if first == len(self._record):
+            return np.zeros(numbers.shape)
+        part, inputs = self._record.since(first)
+        centre = np.nan_to_num(values[inputs])
+        # A condition that is given is exact.
+        hair = np.where(self._record.truth_marks(inputs), 0.0, _HAIR * np.abs(centre))
+        least, most = ranges_where_defined(Tape(part, Clock()), centre - hair, centre + hair)
+        places = np.maximum(numbers - first + len(inputs), 0)
+        widths = np.nan_to_num(most - least, nan=np.inf)[places]
+        return np.where(numbers >= first, np.abs(widths), 0.0)
+
+    def _adopted(self, call: Call, ours: Any, form: Any, link: Callable[[Any, Any], None]) -> Any:
+        if type(ours) in (list, tuple) and type(form) is list and len(ours) == len(form):
+            pairs = zip(ours, form, strict=True)
+            return type(ours)(self._adopted(call, own, part, link) for own, part in pairs)
+        if not isinstance(ours, Traced):
+            return _constant_in(ours, form) if type(form) is _Form else ours
+        own = next((v for v in call.values if _shares(ours, v)), None)
+        if type(form) is not _Form:
+            return ours if ours.ndim or own is not None else ours[()]
+        source = None if form.shared is None else call.values[form.shared]
+        types = self._types(call, ours.types, form)
+        if form.is_argument and type(source) is TracedArray:
+            return source
+        if own is source and own is not None and types is ours.types:
+            return ours
+        numbers = ours.numbers
+        if types.is_truth and not ours.is_truth:
+            numbers = conditions.truth(self._record, numbers if ours.ndim else int(numbers))
+        if form.order is None:
+            return ours if ours.ndim else TracedScalar(self._record, int(numbers), types)
+        found = TracedArray(self._record, _in_order(numbers, form.order, own is not None), types)
+        if source is not None:
+            link(found, source)
+        return found
+
+    def _types(self, call: Call, ours: dtypes.Types, form: _Form) -> dtypes.Types:
+        if form.kind in ours.members or ours is dtypes.OBJECTS:
+            return ours
+        ours = ours.mapped(dtypes.in_python if dtypes.is_plain(form.kind) else dtypes.in_numpy)
+        if form.kind in ours.members or not stand_ins.are_sure(call.values):
+            return ours
+        # Elsewhere than in NumPy and SciPy, a type may depend on the values.
+        origin = call.label if isinstance(call.label, str) else package_of(call.label)
+        is_fixed = origin.startswith(("numpy", "scipy")) and not any(map(is_table, call.values))
+        real = dtypes.sure(form.kind)
+        return real if is_fixed or real.is_truth else dtypes.any_among([ours, real])
+
+
+def _is_numeric(value: Any) -> bool:
+    is_of_numpy = type(value) is np.ndarray or isinstance(value, np.generic)
+    return type(value) in dtypes.PLAIN or (is_of_numpy and value.dtype.kind in "biuf")
+
+
+def _shares(array: Any, other: Any) -> bool:
+    are_arrays = isinstance(array, ARRAYS) and isinstance(other, ARRAYS)
+    return are_arrays and np.may_share_memory(buffer_of(array), buffer_of(other))
+
+
+def _form_of(real: Any, args: list[Any]) -> Any:
+    if type(real) in (list, tuple):
+        return [_form_of(part, args) for part in real]
+    if not _is_numeric(real):
+        return None
+    if type(real) is not np.ndarray:
+        return _Form(type(real), None, None, False)
+    shared = next((k for k, arg in enumerate(args) if _shares(real, arg)), None)
+    order = (
+        range(real.ndim)
+        if real.flags.c_contiguous
+        else np.argsort(-np.abs(real.strides), kind="stable")
+    )
+    return _Form(real.dtype.type, tuple(order), shared, shared is not None and real is args[shared])
+
+
+def _in_order(numbers: Any, order: tuple[int, ...], must_copy: bool) -> Any:
+    """As an array that owns its entries."""
+    numbers = np.asarray(numbers)
+    if len(order) != numbers.ndim:
+        order = tuple(range(numbers.ndim))
+    turned = numbers.transpose(order)
+    if not must_copy and numbers.base is None and turned.flags.c_contiguous:
+        return numbers
+    return turned.copy().transpose(np.argsort(order).tolist())
+
+
+def _constant_in(value: Any, form: _Form) -> Any:
+    """For a result that the box decides."""
+    if not _is_numeric(value) or np.ndim(value):
+        return value
+    if form.order is not None:
+        return np.asarray(value)
+    return form.kind(value) if type(value) in (bool, np.bool_) else value
