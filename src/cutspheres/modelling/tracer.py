@@ -10,7 +10,6 @@ from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.modelling.agreement import Agreement
-from cutspheres.modelling.following.boundary.mirror import Mirror
 from cutspheres.modelling.following.calling import Plain, record_call
 from cutspheres.modelling.lowering.writer import lower_program
 from cutspheres.modelling.tracing.recording import Recording
@@ -23,14 +22,13 @@ class Tracer:
     def __init__(self, lower: Floats, upper: Floats, integers: Sequence[int], clock: Clock) -> None:
         self._lower, self._upper = lower, upper
         self._record = Recording(lower, upper, clock=clock, integers=integers)
-        self._mirror = Mirror(self._record)
         self._functions: list[Plain] = []
         self._outputs: list[Ints] = []
 
     def trace(self, plain: Plain) -> int:
         """Record the function, and return how many values it has."""
         points = trial_points(self._lower, self._upper)
-        self._outputs.append(record_call(self._record, self._mirror, plain, lambda: next(points)))
+        self._outputs.append(record_call(self._record, plain, lambda: next(points)))
         self._functions.append(plain)
         return len(self._outputs[-1])
 

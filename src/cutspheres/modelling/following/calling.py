@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutspheres._core.tape import TimeUp
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
-from cutspheres.modelling.following.boundary.mirror import Mirror
+from cutspheres.modelling.following.frames import MustRun
 from cutspheres.modelling.following.machine import Machine
+from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
+from cutspheres.modelling.following.state.returns import Returns
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import guards, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
@@ -55,11 +59,27 @@ class Plain(NamedTuple):
         )
 
 
-def record_call(
-    record: Recording, mirror: Mirror, plain: Plain, sample: Callable[[], Floats]
-) -> Ints:
-    """The quantities that the function returns, flattened. `sample` gives a point in the bounds."""
-    machine, record.refusal = Machine(record, mirror), None
+class Trace(NamedTuple):
+    outputs: Ints
+    """The quantities that the function returns, flattened."""
+    raw: Ints
+    """The same as they were first recorded, with infinities and without guards."""
+    returns: Returns
+
+
+def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
+    """`sample` gives a point in the bounds."""
+    warn_if_untested()
+    unfollowed: dict[CodeType, str] = {}
+    while True:
+        try:
+            return _followed(Machine(record, unfollowed), plain, sample)
+        except MustRun as request:
+            unfollowed[request.code] = request.reason
+
+
+def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> Trace:
+    record, machine.record.refusal = machine.record, None
     if "raise" in np.geterr().values():
         machine.failures.start_raising(np.seterr, FloatingPointError)
     try:
@@ -69,8 +89,8 @@ def record_call(
             )
             outputs = _outputs(machine, plain, result)
             machine.failures.check_raising()
-            return _finished(machine, plain, outputs)
-    except TraceError:
+            return Trace(_finished(machine, plain, outputs), outputs, machine.returns)
+    except (TraceError, TimeUp, MustRun):
         raise
     except Untraceable as refusal:
         if refusal.__cause__ is not None:

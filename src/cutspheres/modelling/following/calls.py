@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Method, Namespace
 from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS, Followed
 from cutspheres.modelling.following.boundary.loans import TRACED, Loan
@@ -20,6 +21,7 @@ from cutspheres.modelling.following.boundary.origins import (
     package_of,
     special,
 )
+from cutspheres.modelling.following.caches import Cache, is_cached
 from cutspheres.modelling.following.frames import Generator, Managed
 from cutspheres.modelling.following.reading.flow import Flow
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of
@@ -54,6 +56,7 @@ class Calls:
         self.machine, self.record, self._memory = machine, machine.record, machine.memory
         self._flows: dict[Any, Flow] = {}
         """Of the functions that are followed whatever their arguments are."""
+        self._caches: dict[int, Cache] = {}
 
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool = False
@@ -90,6 +93,8 @@ class Calls:
             return vectorized(self, function, *args, **keywords)
         elif own := special(function, "__call__"):
             return self.call(own, [function, *args], keywords, is_dropped)
+        elif is_cached(function):
+            return self._of_cached(function, args, keywords)
         elif (inner := _unwrapped(function)) is not None:
             return self.call(inner, args, keywords, is_dropped)
         elif isinstance(function, type) and kind.__call__ is type.__call__:
@@ -109,7 +114,7 @@ class Calls:
     def _unbound(self, method: Any) -> tuple[Any, ...] | None:
         """What to call in the place of a bound method, and its first arguments."""
         owner, function = method.__self__, getattr(method, "__func__", None)
-        if type(function) is FunctionType and is_users_function(function):
+        if (type(function) is FunctionType and is_users_function(function)) or is_cached(function):
             return function, owner
         if isinstance(owner, MUTABLE) or is_table(owner):
             return (Method(self.machine, owner, method.__name__),)
@@ -117,6 +122,8 @@ class Calls:
             return getattr(str, method.__name__), owner
         if type(owner) is np.ufunc and method.__name__ == "at":
             return np.ufunc.at, owner
+        if is_cached(owner) and method.__name__ == "cache_clear":
+            return (Method(self.machine, self._cache_of(owner).results, "clear"),)
         if type(owner) is Namespace:
             return object_functions.directly, method
         if type(owner) is Managed or type(owner) is np.errstate:
@@ -140,6 +147,21 @@ class Calls:
                 return machine.follow(function, flow, args, keywords)
             machine.libraries.check_unfollowed(function)
         return self.native(function, args, keywords, is_dropped)
+
+    def _cache_of(self, wrapper: Any) -> Cache:
+        if id(wrapper) not in self._caches:
+            self._caches[id(wrapper)] = Cache(wrapper)
+        return self._caches[id(wrapper)]
+
+    def _of_cached(self, wrapper: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
+        if Either in map(type, args):
+            return self.machine.distributed(
+                lambda *own: self._of_cached(wrapper, list(own), keywords), *args
+            )
+        cache, inner = self._cache_of(wrapper), wrapper.__wrapped__
+        self.machine.returns.unordered.add(inner.__code__)
+        given = [cache.results, cache.ticket(args, keywords), inner, tuple(args), keywords]
+        return self.call(paraphrases.cached, given, {})
 
     def _is_worth_following(self, function: FunctionType, args: Any) -> bool:
         """An installed package may run as it is on plain arguments."""
@@ -247,11 +269,8 @@ def _is_method_of_table(function: FunctionType, first: Any) -> bool:
 
 
 def _unwrapped(function: Any) -> Any:
-    """The Python function within a cache, a `Followed` or one that Numba has compiled."""
+    """The Python function within a `Followed`, or one that Numba has compiled."""
     if type(function) is Followed:
         return function.__wrapped__
-    if type(function).__name__ == "_lru_cache_wrapper":
-        inner = function.__wrapped__
-        return inner if type(inner) is FunctionType and is_users_function(inner) else None
     is_compiled = type(function).__module__.startswith("numba.")
     return getattr(function, "py_func", None) if is_compiled else None

@@ -5,20 +5,35 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cutspheres._core.tape import TimeUp
+from cutspheres.modelling.following.loops import Watch
 from cutspheres.modelling.following.reading.flow import Flow, Handler, Turn
 from cutspheres.modelling.following.state.merging import World
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe
 from cutspheres.modelling.tracing.logic import both, opposite
 from cutspheres.modelling.tracing.recording import Untraceable
+from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
 if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
 DONE = -1
+_TRACED = {TracedArray, TracedScalar}
+
+
+class MustRun(Exception):
+    """This code looks at its own frame, so the trace starts again and lets it really run."""
+
+    def __init__(self, code: CodeType, reason: str) -> None:
+        self.code, self.reason = code, reason
+
+
+PASSING = Untraceable, TimeUp, MustRun
+"""The function itself would not meet these, so they are not for its handlers."""
 
 
 class Waiting(NamedTuple):
@@ -50,6 +65,18 @@ class Frame:
         """What it has returned, or last yielded."""
         self.paused: list[Waiting] = []
         """In a generator that has yielded on one of several paths, all of them."""
+        self.passes = self.is_in_library = 0
+        self.watch: Watch | None = None
+        self.is_unordered = False
+        """Whether it is called by one of our versions, which need not keep the real order."""
+        self._has_x = not _TRACED.isdisjoint(map(type, names))
+
+    def look_up(self) -> None:
+        """Now and then in a long loop."""
+        self.machine.record.clock.check()
+        # Whoever takes a generator's items may end its loop.
+        if self.watch is None and not self.function.__code__.co_flags & inspect.CO_GENERATOR:
+            self.watch = Watch(self.machine.record, self.flow)
 
     def run(self, thrown: Exception | None = None) -> Any:
         """Go on to the end, or in a generator to the next item."""
@@ -69,6 +96,8 @@ class Frame:
                         place = step(self, arg) or place + 1
                 except Untraceable as refusal:
                     machine.interruption = machine.locate(refusal)
+                    raise
+                except PASSING:
                     raise
                 except (RecursionError, MemoryError) as error:
                     # The function itself may have room enough, so this is not for its handlers.
@@ -116,6 +145,11 @@ class Frame:
         return self.resume()
 
     def finish(self, value: Any) -> int:
+        machine, code = self.machine, self.function.__code__
+        if self.is_unordered or code.co_flags & inspect.CO_GENERATOR:
+            machine.returns.unordered.add(code)
+        else:
+            machine.returns.note(code, machine.path, self.names, value, self._has_x)
         if not (self.waiting or self.results):
             self.result = value
             return DONE

@@ -13,6 +13,7 @@ import numpy as np
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.boundary.origins import is_users_class, special
 from cutspheres.modelling.following.frames import Frame, Generator
+from cutspheres.modelling.following.loops import Endless
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of, dict_of, is_foreign
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import (
@@ -237,7 +238,7 @@ class Iteration:
         """A loop over a choice of objects reads their entries at its start."""
         found = self.iterator(value)
         if type(value) is not Either:
-            return found
+            return Endless(found) if type(value) in Endless.KINDS else found
         sources = [case.value for case in value.cases]
         for source in sources:
             self._memory.fresh.pop(id(source), None)

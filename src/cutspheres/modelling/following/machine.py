@@ -7,19 +7,18 @@ import inspect
 import math
 from collections.abc import Callable
 from pathlib import PurePath
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any
 
 from cutspheres.modelling.following.attributes import Attributes
 from cutspheres.modelling.following.boundary.libraries import Libraries
-from cutspheres.modelling.following.boundary.mirror import Mirror
 from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.failures import Failures
-from cutspheres.modelling.following.frames import Frame, Generator, bound_names
+from cutspheres.modelling.following.frames import PASSING, Frame, Generator, bound_names
 from cutspheres.modelling.following.iteration import Iteration
 from cutspheres.modelling.following.methods import Methods
 from cutspheres.modelling.following.objects import Objects
-from cutspheres.modelling.following.reading.bytecode import flow_of
+from cutspheres.modelling.following.reading.bytecode import flow_of, obstacle_in
 from cutspheres.modelling.following.reading.flow import Flow
 from cutspheres.modelling.following.reading.fusing import fuse
 from cutspheres.modelling.following.state.memory import Memory
@@ -27,6 +26,7 @@ from cutspheres.modelling.following.state.merging import Merger, World
 from cutspheres.modelling.following.state.needs import Needs
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import Either, Maybe, Unknown
+from cutspheres.modelling.following.state.returns import Returns
 from cutspheres.modelling.following.tables import Tables
 from cutspheres.modelling.tracing import dtypes, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
@@ -42,12 +42,13 @@ _NEAR_CONDITIONS = 10
 
 
 class Machine:
-    def __init__(self, record: Recording, mirror: Mirror) -> None:
-        self.mirror = mirror
+    def __init__(self, record: Recording, unfollowed: dict[CodeType, str]) -> None:
+        self.unfollowed = unfollowed
+        """The code that runs as it is, and why."""
         self.record, self.memory = record, Memory(record, self.refusal)
         self.root = self.path = Path(None, record.true)
         self.frames: list[Frame] = []
-        self.needs = Needs(record)
+        self.needs, self.returns = Needs(record), Returns(self.memory)
         self.interruption: Untraceable | None = None
         """The last refusal that has cut a function short."""
         self.objects, self.attributes = Objects(self), Attributes(self)
@@ -59,7 +60,9 @@ class Machine:
 
     def flow_of(self, function: FunctionType) -> Flow | None:
         if (key := id(code := function.__code__)) not in self._flows:
-            self._flows[key] = code, flow_of(code)
+            self._flows[key] = code, None if code in self.unfollowed else flow_of(code)
+            if self._flows[key][1] is None:
+                self.unfollowed.setdefault(code, obstacle_in(code))
         return self._flows[key][1]
 
     def follow(
@@ -68,6 +71,8 @@ class Machine:
         if flow.patience:
             self.count_pass(flow)
         frame = Frame(self, function, flow, bound_names(function, args, keywords))
+        if self.frames and (self.frames[-1].is_in_library or self.frames[-1].is_unordered):
+            frame.is_unordered = True
         return (
             Generator(frame) if function.__code__.co_flags & inspect.CO_GENERATOR else frame.run()
         )
@@ -113,7 +118,7 @@ class Machine:
             try:
                 merger, world = Merger.of(self.record, self.memory, other, world)
                 merged = world, list(map(merger.value, other_values, values))
-            except Untraceable:
+            except PASSING:
                 raise
             except Exception as error:
                 # The function itself merges nothing, so this is not for its handlers.
@@ -132,7 +137,7 @@ class Machine:
             try:
                 result = action(value)
                 arrivals.append((self.world, [result]))
-            except Untraceable:
+            except PASSING:
                 raise
             except Exception as error:
                 # Python would raise here too, as for None in a sum, or a position out of range.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Iterator
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ _STORING = {
     *("append", "appendleft", "insert", "pop", "popleft", "popitem", "clear", "reverse"),
     *("rotate", "setdefault", "add", "discard", "__setitem__", "__delitem__"),
 }
+_GROWING = {"extend", "extendleft", "update"}
 _READING = {"get", "__getitem__", "__len__"}
 _SEARCHING = {"count": paraphrases.count_of, "index": paraphrases.index_of}
 _LOOKING_UP = {"get": paraphrases.get, "setdefault": paraphrases.setdefault}
@@ -58,11 +60,28 @@ class Methods:
             return self._machine.tables.method(owner, name, args, keywords)
         if isinstance(viewed, np.ndarray | TracedArray):
             return self._machine.libraries.array_method(owner, name, args, keywords, is_dropped)
+        if name in _GROWING and len(args) == 1 and not keywords and isinstance(args[0], Iterator):
+            return self._grow(owner, name, args[0])
         if isinstance(viewed, list | Ragged | deque):
             return self._of_sequence(owner, name, args, keywords, is_dropped)
         if isinstance(viewed, dict | RaggedDict):
             return self._of_dict(owner, name, args, keywords, is_dropped)
         return self._plainly(owner, name, args, keywords, is_dropped)
+
+    def _grow(self, owner: Any, name: str, items: Iterator[Any]) -> None:
+        """One at a time, since the code that makes an item may look at those before it."""
+        iteration = self._machine.iteration
+        if name == "extend":
+            for entry in iteration.entries(items):
+                self._extend(owner, [entry])
+            return
+        for item in iteration.certain(items):
+            if isinstance(owner, dict | RaggedDict) and not isinstance(owner, Counter):
+                self.call(owner, "__setitem__", iteration.unpacked(item, 2, None), {})
+            elif isinstance(owner, set):
+                self.call(owner, "add", [item], {})
+            else:
+                self.call(owner, name, [[item]], {}, True)
 
     def _plainly(
         self, owner: Any, name: str, args: list[Any], keywords: dict[str, Any], is_dropped: bool

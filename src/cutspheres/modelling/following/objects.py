@@ -244,7 +244,7 @@ class Objects:
             found = machine.calls.native(container.read, [container.table, key], {})
             return machine.tables.note_part(found, container.table)
         owner, container = container, self._memory.view(container)
-        if type(container) is Unknown or type(key) is Unknown:
+        if type(container) is Unknown or type(key := _or_unknown(key)) is Unknown:
             return container if type(container) is Unknown else key
         if is_foreign(owner):
             return machine.calls.native(operator.getitem, [owner, key], {})
@@ -355,7 +355,7 @@ class Objects:
         return found
 
     def set_item(self, container: Any, key: Any, value: Any) -> None:
-        machine, memory = self._machine, self._memory
+        machine, memory, key = self._machine, self._memory, _or_unknown(key)
         holds_numbers = isinstance(container, (*ARRAYS, Indexer)) or is_table(container)
         if Either in (type(container), type(key)) or (holds_numbers and type(value) is Either):
             machine.distributed(self.set_item, container, key, value)
@@ -419,6 +419,13 @@ class Objects:
                 value = value.values if isinstance(value, Labelled) else value
             is_of_objects = isinstance(owner, np.ndarray) and owner.dtype.kind == "O"
             memory.writable(owner, is_traced or is_of_objects)[key] = value
+
+
+def _or_unknown(key: Any) -> Any:
+    """The key, or a part of it that could not be traced."""
+    parts = (key.start, key.stop, key.step) if type(key) is slice else key
+    parts = map(_or_unknown, parts) if type(parts) in (tuple, list) else ()
+    return next((part for part in parts if type(part) is Unknown), key)
 
 
 def _types_at(entries: Any, position: Traced) -> dtypes.Types:

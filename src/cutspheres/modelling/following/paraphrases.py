@@ -92,6 +92,12 @@ def setdefault(mapping: Any, key: Any, default: Any = None) -> Any:
     return mapping[key]
 
 
+def cached(results: Any, ticket: object, function: Any, args: Any, keywords: Any) -> Any:
+    if ticket not in results:
+        results[ticket] = function(*args, **keywords)
+    return results[ticket]
+
+
 def at(ufunc: Any, target: Any, places: Iterable[Any], *operands: Any) -> None:
     for position, place in enumerate(places):
         target[place] = ufunc(target[place], *[operand[position] for operand in operands])

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
-from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing import conditions, refusals
+from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
-from cutspheres.modelling.tracing.symbolic import Traced, plain
+from cutspheres.modelling.tracing.symbolic import Traced, plain, wrap
 
 _ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
 _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
@@ -20,6 +21,12 @@ _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
 
 def taken(values: Any, position: Traced) -> Any:
     """``values[position]`` along the first axis, which is NaN where that is out of range."""
+    record, types = position.record, types_of(values)
+    numbers = quantities(record, _looked_up(values, position))
+    return wrap(record, conditions.truth(record, numbers) if types.is_truth else numbers, types)
+
+
+def _looked_up(values: Any, position: Traced) -> Any:
     least, most = position.record.ranges(position.numbers)
     count = len(values)
     first, last = math.ceil(max(least.min(), -count)), math.floor(min(most.max(), count - 1))

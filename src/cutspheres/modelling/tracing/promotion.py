@@ -1,4 +1,4 @@
-"""The type and the layout of a result, which NumPy and Python are asked for, and its value in it."""
+"""The type and the layout of a result, as NumPy and Python give them, and its value in that type."""
 
 from __future__ import annotations
 

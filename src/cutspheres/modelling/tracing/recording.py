@@ -80,6 +80,10 @@ class Recording(Ledger):
         """Which quantities may not be finite numbers, as far as `risks` has looked."""
         self.tested: dict[int, Any] = {}
         """The `Parts` of the doubtful quantities that a condition has needed."""
+        self.replays: list[array[float]] = []
+        """The values of the quantities at a few points, as far as they have been needed."""
+        self.mirrored: dict[Any, Any] = {}
+        """For each form of a library's call, how often it was made and what the real one gave."""
         self.raising: set[int] = set()
         """Operations outside whose domain the code raises, so that no infinity or NaN goes on."""
         self.forks: list[list[int]] = []

@@ -16,13 +16,14 @@ import numpy as np
 from cutspheres.modelling.following.boundary import traits
 from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.loans import Loan
-from cutspheres.modelling.following.boundary.mirror import Call
+from cutspheres.modelling.following.boundary.mirror import Call, Mirror
 from cutspheres.modelling.following.boundary.origins import (
     name_of,
     package_of,
 )
 from cutspheres.modelling.following.boundary.reach import Reach, hooks_of
 from cutspheres.modelling.following.failures import TEST_FIRST
+from cutspheres.modelling.following.frames import PASSING, MustRun
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.array_functions import CONVERTERS, JOINING
@@ -88,6 +89,8 @@ class Libraries:
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool, name: str
     ) -> Any:
+        if self._machine.frames and (looking := traits.looks_at_caller(function, args, name)):
+            raise MustRun(self._machine.frames[-1].function.__code__, f"calls {looking}")
         if args and isinstance(args[0], Iterator) and traits.uses_up(function, args, keywords):
             args = [self._machine.calls.call(list, args[:1], {}), *args[1:]]
         values = [*args, *keywords.values()]
@@ -281,7 +284,7 @@ class Libraries:
         if type(result) is Unknown:
             return result
         try:
-            return self._machine.mirror.formed(call, result, self._memory.sharing.link)
+            return Mirror(self._record).formed(call, result, self._memory.sharing.link)
         except Untraceable as refusal:
             return self.lost(refusal, call.label, False)
 
@@ -342,6 +345,9 @@ class Libraries:
         """A refusal on the way makes the result `Unknown`, even if the library swallows it."""
         machine, record = self._machine, self._record
         path, before, record.refusal = machine.path, record.refusal, None
+        caller = machine.frames[-1] if machine.frames else None
+        if caller is not None:
+            caller.is_in_library += 1
         try:
             result = run(*args, **keywords)
             refusal = record.refusal if result is not None or is_traced else None
@@ -349,7 +355,7 @@ class Libraries:
             if machine.path is not path or error is machine.interruption:
                 raise
             refusal = error
-        except _ReadOnly:
+        except (_ReadOnly, *PASSING):
             raise
         except Exception as error:
             refusal = record.refusal
@@ -362,11 +368,16 @@ class Libraries:
                 raise
         finally:
             record.refusal = before
+            if caller is not None:
+                caller.is_in_library -= 1
         if refusal is None:
             if type(result) is np.ndarray:
                 return from_objects(record, result)
             return Labelled.from_objects(record, result) if is_table(result) else result
-        if refusal.is_vague and package_of(function) != "operator":
+        if reason := machine.unfollowed.get(getattr(function, "__code__", None)):  # type: ignore[arg-type]
+            operation = refusal.operation.removesuffix(" inside a library's code")
+            refusal = _not_followed(function, f"{operation} in", reason)
+        elif refusal.is_vague and package_of(function) != "operator":
             refusal = Untraceable(
                 traits.label_of(function), refusals.advice(traits.label_of(function))
             )
@@ -442,13 +453,18 @@ class Libraries:
         if is_branch or self._memory.slots or self._memory.shadows:
             reach = self.reach_of(function)
             if reach.is_written or (is_branch and reach.may_write):
-                raise self._record.refuse(
-                    f"{function.__name__}, which cannot be followed, "
-                    + (
-                        "on data that has changed" if reach.is_written else "under a condition on x"
-                    ),
-                    "Write it without eval, exec, locals and query.",
-                )
+                use = "data that has changed in" if reach.is_written else "a condition on x round"
+                raise _not_followed(function, use, machine.unfollowed[function.__code__])
+
+
+def _not_followed(function: FunctionType, use: str, reason: str) -> Untraceable:
+    name = function.__name__
+    if name == "<lambda>":
+        name = f"the lambda at line {function.__code__.co_firstlineno}"
+    return Untraceable(
+        f"{use} {name}, which cannot be followed because it {reason}",
+        "Move that step into a function of its own, or out of the traced code.",
+    )
 
 
 _FUNCTIONS = FunctionType, BuiltinFunctionType, MethodType, type, np.ufunc, functools.partial

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutspheres._core.tape import Clock, Tape, ranges_where_defined
+from cutspheres._core.tape import Clock, Tape, TimeUp, ranges_where_defined
 from cutspheres.model.arrays import Floats
 from cutspheres.model.points import seeded_points
 from cutspheres.modelling.following.boundary import stand_ins
@@ -68,47 +68,41 @@ class Call(NamedTuple):
 class Mirror:
     def __init__(self, record: Recording) -> None:
         self._record = record
-        self._counts: Counter[Any] = Counter()
-        self._forms: dict[Any, Any] = {}
 
     def formed(self, call: Call, result: Any, link: Callable[[Any, Any], None]) -> Any:
         """The result in the form of the real one. `link` notes arrays that share entries."""
         if getattr(call.label, "__name__", "") in _ARITHMETIC and stand_ins.are_bare(call.values):
             return result
         try:
+            if isinstance(result, Traced) and result.size > stand_ins.MOST_ENTRIES:
+                raise stand_ins.Opaque
             key = call.label, stand_ins.signature(call.values), *call.names
         except stand_ins.Opaque:
             return self._adopted(call, result, None, link)
-        self._counts[key] = count = self._counts[key] + 1
-        if count <= _FIRST_CALLS or not count & (count - 1):
-            self._forms[key] = self._compared(call, result) or self._forms.get(key)
-        return self._adopted(call, result, self._forms[key], link)
+        count, form = self._record.mirrored.get(key, (0, None))
+        if count < _FIRST_CALLS or not count & (count - 1):
+            form = self._compared(call, result) or form
+        self._record.mirrored[key] = count + 1, form
+        return self._adopted(call, result, form, link)
 
-    @functools.cached_property
     def _points(self) -> list[array[float]]:
         """The last is whole where it can be, since ties are where versions go wrong."""
-        (lower, upper), integers = self._record.box, list(self._record.integers)
-        draws = seeded_points(lower, upper, reach=100.0, radii=(3.0, 1e100, 3.0))
-        found = []
-        for rounded in (integers, integers, slice(None)):
-            x = next(draws).copy()
-            x[rounded] = np.round(x[rounded]) + 0.0
-            found.append(array("d", np.clip(x, lower, upper).tobytes()))
-        return found
-
-    def _replays(self) -> Iterator[Floats]:
-        if len(self._record) > _MANY_QUANTITIES:
-            del self._points[1:]
-        for values in self._points:
-            self._record.replay(values)
-            # No view of it may be left when it next grows.
-            yield np.frombuffer(values)
+        record, (lower, upper) = self._record, self._record.box
+        if not record.replays:
+            draws = seeded_points(lower, upper, reach=100.0, radii=(3.0, 1e100, 3.0))
+            for rounded in (list(record.integers), list(record.integers), slice(None)):
+                x = next(draws).copy()
+                x[rounded] = np.round(x[rounded]) + 0.0
+                record.replays.append(array("d", np.clip(x, lower, upper).tobytes()))
+        if len(record) > _MANY_QUANTITIES:
+            del record.replays[1:]
+        return record.replays
 
     def _compared(self, call: Call, result: Any) -> Any:
         """Returns the form, or None if the real call fails at every point."""
         form = None
-        for values in self._replays():
-            given = stand_ins.StandIns(values)
+        for point in self._points():
+            given = stand_ins.StandIns(self._record, point)
             count = len(call.values) - len(call.names)
             try:
                 args = given.of(call.values)
@@ -122,7 +116,7 @@ class Mirror:
                 continue
             form = form or _form_of(real, args)
             if given.are_finite and (fault := self._difference(call, result, real, given)):
-                x = values[: self._record.size].tolist()
+                x = point[: self._record.size].tolist()
                 raise Untraceable(
                     f"{label_of(call.label)} in a way that is traced wrongly: at x = {x} {fault}",
                     "Write that step in another way, and please report this.",
@@ -146,7 +140,7 @@ class Mirror:
             return ""
         if np.shape(ours) != np.shape(real):
             return f"it has the shape {np.shape(real)}, and its trace {np.shape(ours)}"
-        traced = given.values[ours.numbers] if isinstance(ours, Traced) else ours
+        traced = given.at(ours.numbers) if isinstance(ours, Traced) else ours
         traced, wanted = (np.asarray(side, float).ravel() for side in (traced, real))
         is_compared = np.isfinite(traced) & np.isfinite(wanted)
         sizes = np.where(is_compared, np.abs(wanted), 0.0)
@@ -157,18 +151,19 @@ class Mirror:
         if np.asarray(real).dtype == np.float32:
             excess -= 100 * np.finfo(np.float32).eps * sizes.max()
         if isinstance(ours, Traced):
-            excess -= _ROUNDING_MARGIN * self._widths(call.first, ours, given.values).ravel()
+            excess -= _ROUNDING_MARGIN * self._widths(call.first, ours, given).ravel()
         for place in np.flatnonzero(excess > 0):
-            return f"it gives {wanted[place]:.12g}, but its trace differs and gives {traced[place]:.12g}"
+            found = f"its trace differs and gives {traced[place]:.12g}"
+            return f"it gives {wanted[place]:.12g}, but {found}"
         return ""
 
-    def _widths(self, first: int, ours: Traced, values: Floats) -> Floats:
+    def _widths(self, first: int, ours: Traced, given: stand_ins.StandIns) -> Floats:
         """How far rounding in our version, or a hair's change of its arguments, can move these."""
         numbers = np.asarray(ours.numbers)
         if first == len(self._record):
             return np.zeros(numbers.shape)
         part, inputs = self._record.since(first)
-        centre = np.nan_to_num(values[inputs])
+        centre = np.nan_to_num(given.at(inputs))
         # A condition that is given is exact.
         hair = np.where(self._record.truth_marks(inputs), 0.0, _HAIR * np.abs(centre))
         least, most = ranges_where_defined(Tape(part, Clock()), centre - hair, centre + hair)

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from array import array
 from typing import Any
 
 import numpy as np
 
-from cutspheres.model.arrays import Floats
 from cutspheres.modelling.following.state.placeholders import INERT
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import dtypes
-from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 
 _BARE = {*INERT, np.ndarray, TracedArray, TracedScalar}
 # Where a type depends on x, the last of each group computes as the others do.
 _ALIKE = (bool, np.bool_), (int, np.int64), (int, np.int64, float, np.float64)
 # An axis or a count may be so large, and changes the form of a result.
 _SMALL = 8
+# A broadcast array may have far more entries than the memory has room for.
+MOST_ENTRIES = 2_000_000
 
 
 class Opaque(Exception):
@@ -39,6 +42,8 @@ def signature(value: Any) -> Any:
     kind = type(value)
     if kind is TracedScalar:
         return _class_of(value.types), value.types.members
+    if kind in ARRAYS and value.size > MOST_ENTRIES:
+        raise Opaque
     if kind is TracedArray:
         return _class_of(value.types), value.types.members, value.shape, value.numbers.strides
     if kind is np.ndarray and not value.dtype.hasobject:
@@ -84,11 +89,15 @@ def columns(table: Any) -> list[Any]:
 
 
 class StandIns:
-    def __init__(self, values: Floats) -> None:
-        self.values = values
+    def __init__(self, record: Recording, point: array[float]) -> None:
+        self._record, self._point = record, point
         self.are_finite = True
         """If not, the call can show only the form of its result."""
         self.largest = 0.0
+
+    def at(self, numbers: Any) -> Any:
+        self._record.replay(self._point)
+        return np.frombuffer(self._point)[numbers]
 
     def of(self, value: Any) -> Any:
         """For what has a `signature`."""
@@ -106,7 +115,7 @@ class StandIns:
         return self._table(value) if kind is Labelled else value
 
     def _entries(self, numbers: Any) -> Any:
-        found = self.values[numbers]
+        found = self.at(numbers)
         if not np.isfinite(largest := np.abs(found).max(initial=0.0)):
             self.are_finite = False
             return np.where(np.isfinite(found), found, 1.0)

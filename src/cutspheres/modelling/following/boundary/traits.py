@@ -6,6 +6,7 @@ import functools
 import inspect
 import math
 import operator
+import sys
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -32,6 +33,7 @@ _OF_ONE = {np.sum, np.mean, np.prod, np.max, np.min, np.linalg.norm, np.zeros, n
 _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
+_LOOKING = set(map(id, (eval, exec, locals, sys._getframe, inspect.currentframe)))
 _NUMERICAL = {"numpy", "scipy", "pandas", "math", "statistics", "operator"}
 # What these do with a value is not the function's result.
 _OUTPUT = ("print", "write", "writerow", "warn", "numpy.save")
@@ -58,6 +60,17 @@ def is_repeatable(function: Any) -> bool:
     is_method = not isinstance(getattr(function, "__self__", None), ModuleType | np.ufunc | None)
     is_function = inspect.isroutine(function) or isinstance(function, type | type(np.sum))
     return is_function and not is_method and package_of(function) in _NUMERICAL
+
+
+def looks_at_caller(function: Any, args: list[Any], name: str) -> str:
+    """Its name, if it reads the variables of the function that calls it."""
+    if name in ("eval", "query") and any(type(arg) is str and "@" in arg for arg in args):
+        return f"pandas' {name}"
+    if id(function) in _LOOKING or (
+        getattr(function, "__name__", "") == "eval" and package_of(function) == "pandas"
+    ):
+        return name_of(function)
+    return ""
 
 
 def uses_up(function: Any, args: list[Any], keywords: dict[str, Any]) -> bool:

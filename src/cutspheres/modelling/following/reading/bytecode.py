@@ -7,6 +7,7 @@ import dis
 import functools
 import operator
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import CodeType
 from typing import Any
@@ -18,8 +19,7 @@ from cutspheres.modelling.following.state.placeholders import NULL
 _VERSION = sys.version_info[:2]
 # In 3.15, a loop keeps a second entry on the stack above its iterator.
 _LOOP_ENTRIES = 2 if _VERSION >= (3, 15) else 1
-# Code that looks at its own frame must really run.
-_LOOKS_AT_FRAMES = {"eval", "exec", "locals", "query", "_getframe", "currentframe"}
+_NEWEST_TESTED = 3, 15
 
 _NAMES = "add and floordiv lshift matmul mul mod or pow rshift sub truediv xor".split()  # noqa: SIM905
 _OPERATORS = [getattr(operator, f"__{i}{name}__") for i in ("", "i") for name in _NAMES]
@@ -114,12 +114,30 @@ class _Unknown(Exception):
 @functools.lru_cache(1024)
 def flow_of(code: CodeType) -> Flow | None:
     """None for code that cannot be followed, and so runs as it is."""
-    if _LOOKS_AT_FRAMES.intersection(code.co_names):
-        return None
     try:
         return _Reader(code).flow()
     except _Unknown:
         return None
+
+
+def obstacle_in(code: CodeType) -> str:
+    """Why it has no flow, as the end of a clause."""
+    try:
+        _Reader(code).flow()
+    except _Unknown as error:
+        return f"has the instruction {error} of Python {_VERSION[0]}.{_VERSION[1]}"
+    return "has no flow"
+
+
+def warn_if_untested() -> None:
+    """An instruction may keep its name in a new version, and change its meaning."""
+    if _VERSION > _NEWEST_TESTED:
+        warnings.warn(
+            "cutspheres reads the bytecode of plain functions, which is tested only up to Python "
+            f"{'.'.join(map(str, _NEWEST_TESTED))}. On this version a trace may be wrong, and its "
+            "checks may not notice. Upgrade cutspheres, or use a tested Python.",
+            stacklevel=2,
+        )
 
 
 def _instructions(code: CodeType) -> list[tuple[int, str, int]]:
@@ -224,7 +242,7 @@ class _Reader:
         for family in (self._naming, self._calling, self._jumping, self._building, self._other):
             if (found := family(position, name, arg)) is not None:
                 return found
-        raise _Unknown
+        raise _Unknown(name)
 
     def _naming(self, position: int, name: str, arg: int) -> list[Step] | None:
         names, null = self._code.co_names, (steps.push, NULL)
@@ -346,7 +364,8 @@ class _Reader:
                 return [(steps.push, vars(dis)["_common_constants"][arg])]
             case "COMPARE_OP":
                 shift = 5 if _VERSION >= (3, 13) else 4 * (_VERSION == (3, 12))
-                return [(steps.binary, _COMPARISONS[arg >> shift])]
+                is_test = self._name_at(position + 1).startswith("POP_JUMP")
+                return [(steps.test if is_test else steps.binary, _COMPARISONS[arg >> shift])]
             case "GET_LEN":
                 return [(steps.copy, 1), (steps.convert, len)]
             case "CALL_INTRINSIC_1":

@@ -50,6 +50,12 @@ class Flow:
         # A path that has come round a loop waits for all that are still in it.
         return (*turn[:-1], math.inf) if turn <= self._turns[source] else turn
 
+    def exits(self, place: int) -> set[int]:
+        """The steps that may leave the innermost loop round this one."""
+        loop = self._turns[place][:-1]
+        body = {own for own, turn in self._turns.items() if turn[: len(loop)] == loop}
+        return {own for own in body if not body.issuperset(self._after(own))} if loop else set()
+
     def _after(self, place: int) -> list[int]:
         found = [self.jumps[place]] if place in self.jumps else []
         if (handler := self.handler_at(place)) is not None:

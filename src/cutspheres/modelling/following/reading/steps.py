@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following import loops, paraphrases
 from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
@@ -141,6 +141,13 @@ def binary(frame: Frame, operation: Any) -> None:
         stack[-1] = operation(left, right)
     else:
         stack[-1] = frame.objects.binary(operation, stack[-1], right)
+
+
+def test(frame: Frame, operation: Any) -> None:
+    """A comparison on which the next step branches."""
+    if frame.watch is not None and not frame.machine.failures.is_caught():
+        frame.watch.note(frame.place, *frame.stack[-2:], frame.stack[:-2])
+    binary(frame, operation)
 
 
 def cannot_raise(left: Any, right: Any) -> bool:
@@ -318,6 +325,9 @@ def produce(frame: Frame, _: None) -> int:
 def join(frame: Frame, _: None) -> int:
     if (flow := frame.flow).patience:
         frame.machine.count_pass(flow)
+    frame.passes += 1
+    if not frame.passes % loops.PASSES:
+        frame.look_up()
     return frame.join() if frame.waiting else 0
 
 

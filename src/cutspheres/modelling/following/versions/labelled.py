@@ -1,7 +1,8 @@
 """pandas' series and tables with traced entries.
 
-In the pandas object, a traced entry is a complex number whose imaginary part names its quantity, and whose real part its types. So
-whatever only moves entries, aligns labels or marks gaps is pandas' own doing.
+In the pandas object, a traced entry is a complex number: its imaginary part names its quantity, and
+its real part its type. So whatever only moves entries, aligns labels or marks gaps is left to
+pandas.
 """
 
 from __future__ import annotations

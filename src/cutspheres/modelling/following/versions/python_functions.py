@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
 import statistics
@@ -79,12 +80,17 @@ def _folding(operation: Any, neutral: int) -> Version:
         is_wide = type(viewed) is TracedArray and viewed.types in _WIDE and viewed.ndim == 1
         if is_wide and type(start) in (int, float):
             return operation(start, (np.sum if operation is operator.add else np.prod)(viewed))
-        entries = _entries(calls, values, in_any_order=isinstance(start, SCALARS))
-        if INERT.issuperset(map(type, (start, *entries))):
+        entries, rest = [], machine.iteration.entries(values, isinstance(start, SCALARS))
+        for entry in rest:
+            entries.append(entry)
+            # Anything but a number may change while the next item is made.
+            if not isinstance(entry, SCALARS):
+                break
+        if _are_numbers(entries) and INERT.issuperset(map(type, (start, *entries))):
             return (sum if operation is operator.add else math.prod)(entries, start=start)
         if type(start) in (int, float) and {TracedScalar}.issuperset(map(type, entries)):
             return functools.reduce(operation, entries, start)
-        for entry in entries:
+        for entry in itertools.chain(entries, rest):
             value = machine.choice(*entry, neutral) if type(entry) is Maybe else entry
             start = machine.objects.binary(operation, start, value)
         return start
@@ -154,7 +160,9 @@ def _extreme_number(calls: Calls, reduce: Any, beats: Any, values: list[Any]) ->
 def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
     def extreme(calls: Calls, *args: Any, key: Any = None, default: Any = NULL) -> Any:
         machine, record = calls.machine, calls.record
-        entries = list(args) if len(args) > 1 else _entries(calls, args[0], key is None)
+        entries: Any = args if len(args) > 1 else machine.iteration.entries(args[0], key is None)
+        # A key is taken before the next item is made.
+        entries = list(entries) if key is None else entries
         if key is None and entries and _are_numbers(entries):
             if not any(isinstance(entry, Traced) for entry in entries):
                 return builtin(entries)
