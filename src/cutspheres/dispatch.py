@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -27,19 +26,25 @@ _METHODS = {
     "inexact": inexact.solve,
 }
 # Seconds past the time limit for which the input is still checked, so that errors in it show.
-_GRACE = 0.1
+_GRACE = 0.2
+
+
+def stating_clock(settings: Settings, started: float) -> Clock:
+    """The deadline for all that comes before the search."""
+    # A saved result is worth reading even when no time is left.
+    is_saved = settings.checkpoint is not None and settings.checkpoint.exists()
+    if settings.time_limit is None or is_saved:
+        return Clock()
+    return Clock(started + settings.time_limit + _GRACE - time.perf_counter())
 
 
 def state_and_solve(
     state: Callable[[Clock], Problem], settings: Settings, started: float
 ) -> Result:
     """Solve the problem that `state` builds, which may itself run out of time."""
-    # A saved result is worth reading even when no time is left.
-    limit = settings.time_limit if settings.checkpoint is None else None
-    deadline = started + _GRACE + (math.inf if limit is None else limit)
     with interrupt_with_result(started):
         try:
-            problem = state(Clock(deadline - time.perf_counter()))
+            problem = state(stating_clock(settings, started))
         except TimeUp:
             return blank_result(Status.TIME_LIMIT, time.perf_counter() - started)
         return solve(problem, settings, started)

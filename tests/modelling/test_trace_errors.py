@@ -244,7 +244,7 @@ def test_coefficients_that_overflow():
 
 def test_size_limits(monkeypatch):
     column = np.ones((100_000, 1))
-    with pytest.raises(cs.TraceError, match="10,000,000 intermediate values"):
+    with pytest.raises(cs.TraceError, match="20,000,000 intermediate values"):
         minimization(lambda x: np.sum(x[0] * column * column.T), BOX)
     with pytest.raises(cs.TraceError, match="50,000,000 operands"):
         minimization(lambda x: np.broadcast_to(x[0], 10**9).sum(), BOX)

@@ -112,7 +112,7 @@ def _follow_tracing(problem, point, values):
     if values is not None and len(values) == len(traced):
         _compare("tracing", traced, values)
     with _step("simplifying"):
-        program, places, _ = simplified(recorded, outputs, problem.lower, problem.upper)
+        program, places, _ = simplified(recorded, outputs, problem.lower, problem.upper, Clock())
         _compare("simplifying", _outputs_at(program, places, point)[: len(traced)], traced)
     return traced
 

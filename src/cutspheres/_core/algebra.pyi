@@ -2,6 +2,7 @@ from array import array
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, final
 
+from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program
 
@@ -62,7 +63,12 @@ class Builder:
     def arrays(self) -> tuple[Ints, Ints, Ints, Floats, Floats, Floats, Floats]: ...
 
 def simplify(
-    program: Program, outputs: Ints, least: Floats | None, poles: Any, target: Builder
+    program: Program,
+    outputs: Ints,
+    least: Floats | None,
+    poles: Any,
+    target: Builder,
+    clock: Clock | None = ...,
 ) -> Ints: ...
 
 class Ledger:
@@ -71,7 +77,11 @@ class Ledger:
     _index: array[int]
     _weight: array[float]
     _parameter: array[float]
-    def __init__(self, size: int, input_op: int, most_values: int, most_operands: int) -> None: ...
+    _value_room: int
+    _operand_room: int
+    @property
+    def clock(self) -> Clock: ...
+    def __init__(self, size: int, input_op: int, clock: Clock) -> None: ...
     def __len__(self) -> int: ...
     def scalar(
         self, op: int, args: Sequence[int], weights: Sequence[float], parameter: float
@@ -80,3 +90,5 @@ class Ledger:
     def _on_vectors(
         self, op: int, args: Sequence[Any], weights: Sequence[Any], parameter: Any
     ) -> Any: ...
+
+def one_sided_slopes(ledger: Ledger, x: Floats, outputs: Ints, sides: Floats) -> Floats | None: ...

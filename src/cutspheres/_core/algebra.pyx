@@ -2,6 +2,7 @@
 
 include "algebra/affine.pxi"
 include "algebra/ledger.pxi"
+include "algebra/tangents.pxi"
 include "algebra/builder.pxi"
 include "algebra/spellings.pxi"
 include "algebra/selections.pxi"

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from cutspheres.model.program import Program
 BLOCK_SIZE: int
 
 def walk_samples(
-    program: Program, roots: Ints, is_input: NDArray[np.uint8], most_steps: int, most_shapes: int
+    program: Program,
+    roots: Ints,
+    is_input: NDArray[np.uint8],
+    most_steps: int,
+    most_shapes: int,
+    clock: Clock,
 ) -> tuple[Ints, Ints, Ints] | None: ...
 def close_polynomial(
     op: int, parameter: float, middle: float, radius: float, degree: int
@@ -28,4 +34,4 @@ class SumTerm(Term):
     def __init__(self, spec: Any, plain: Term, clock: Clock) -> None: ...
 
 class FitTerm(Term):
-    def __init__(self, spec: Any, clock: Clock) -> None: ...
+    def __init__(self, spec: Any, clock: Clock, can_afford: Callable[[float], bool]) -> None: ...

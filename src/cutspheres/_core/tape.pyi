@@ -1,3 +1,5 @@
+from typing import Any
+
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program, TermSpec
 
@@ -41,5 +43,14 @@ def ranges(tape: Tape, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | 
 def ranges_where_defined(tape: Tape, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
 
 class Dependencies:
-    def __init__(self, program: Program) -> None: ...
+    def __init__(self, program: Program, is_input: Any = ...) -> None: ...
     def of(self, outputs: Ints) -> Ints: ...
+
+def extract(
+    program: Program,
+    quantities: Ints,
+    size: int,
+    more_quantities: int,
+    more_entries: int,
+    clock: Clock,
+) -> tuple[tuple[Ints, Ints, Ints, Floats, Floats, Floats, Floats], Ints]: ...

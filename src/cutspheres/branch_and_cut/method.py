@@ -45,14 +45,14 @@ def solve(run: Run) -> Status:
 
 def _solve_or_narrow(run: Run, problem: Problem, checkpoint: Checkpoint | None) -> Problem | None:
     """Search to the end, or until a bound is found for a variable that lacked one."""
-    sums = find_sums(problem)
+    # A saved result is worth reading even when no time is left.
+    clock = Clock() if checkpoint is not None and checkpoint.has_unread else run.clock
+    sums = find_sums(problem, clock)
     prover = Prover(run, problem, has_fit=any(not fit.is_tied for fit, _ in sums.fits))
     if checkpoint is None:
         prover.take_turn()
         if prover.bound >= run.cutoff:
             return None
-    # A saved result is worth reading even when no time is left.
-    clock = run.clock if checkpoint is None else Clock()
     plan = outline(problem, run.settings.feastol, clock, sums)
     saved = None if checkpoint is None else checkpoint.attach(plan)
     with contextlib.closing(_team(run, plan)) as team:

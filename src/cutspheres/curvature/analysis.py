@@ -57,7 +57,7 @@ class Curvature:
     def __init__(self, graph: Graph, lower: Floats, upper: Floats, clock: Clock) -> None:
         self._graph, self._clock = graph, clock
         self._is_bounded = bool(np.isfinite(upper - lower).all())
-        self._flattener = flattener = Flattener(graph)
+        self._flattener = flattener = Flattener(graph, clock)
         for index in range(graph.size, len(graph.nodes)):
             flattener.quantity(Affine({index: 1.0}))
         tape = Tape(flattener.program(), clock)
@@ -142,7 +142,7 @@ class Curvature:
     def _local(self, node: Node) -> Local | None:
         lower, upper = np.array([self.range(arg) for arg in node.args]).T
         if isinstance(node.term, Composite):
-            return self._composite(*_unflatten(node.term.program), lower, upper)
+            return self._composite(*_unflatten(node.term.program, self._clock), lower, upper)
         if node.op in (Op.XLOGY, Op.XTOY):
             return self._composite(*_by_logarithm(node.op), lower, upper)
         return local_bounds(node, lower, upper)
@@ -228,11 +228,12 @@ def _bend(form: Floats | None, jacobian: Range, inherited: Floats) -> Bend | Non
     return Bend(matrix, float(size), is_convex and not inherited.any())
 
 
-def _unflatten(program: Program) -> tuple[Graph, Affine]:
+def _unflatten(program: Program, clock: Clock) -> tuple[Graph, Affine]:
     """The graph of a program, and the value of its last quantity."""
     graph = Graph(program.size)
     values = graph.variables()
     for q in range(program.size, len(program.op)):
+        clock.check()
         op, span = Op(program.op[q]), slice(program.start[q], program.start[q + 1])
         args, parameter = [values[i] for i in program.index[span]], float(program.parameter[q])
         if op == Op.LINEAR:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Clock, Dependencies, Tape, ranges
+from cutspheres._core.tape import Clock, Dependencies, Tape, extract, ranges
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import PARTIAL
 from cutspheres.model.program import Program
@@ -34,64 +33,46 @@ def count_per_quantity(program: Program, marked: Mask) -> Indices:
     return np.diff(running[program.start])
 
 
-def subprogram(program: Program, quantities: Ints) -> Program:
+def subprogram(program: Program, quantities: Ints, clock: Clock | None = None) -> Program:
     """The program of these quantities, which are sorted and include all that they depend on."""
-    entries, start = entries_of(program, quantities)
-    place = np.empty(len(program.op), np.int32)
-    place[quantities] = np.arange(len(quantities))
-    return Program(
-        int(np.searchsorted(quantities, program.size)),
-        program.op[quantities],
-        start,
-        place[program.index[entries]],
-        program.weight[entries],
-        program.parameter[quantities],
-        program.weight_doubt[entries],
-        program.constant_doubt[quantities],
-    )
+    size = int(np.searchsorted(quantities, np.int32(program.size)))
+    chosen = np.ascontiguousarray(quantities, np.int32)
+    return Program(size, *extract(program, chosen, size, 0, 0, clock or Clock())[0])
 
 
 def sum_as_program(
-    program: Program, is_input: Mask, roots: Indices, entries: Indices, is_squared: bool
+    program: Program,
+    is_input: Mask,
+    roots: Indices,
+    entries: Indices,
+    is_squared: bool,
+    clock: Clock,
 ) -> tuple[Program, Ints]:
     """The sum of the roots or their squares, with the weights of `entries`; and its inputs."""
-    counts = np.where(is_input, 0, np.diff(program.start))
-    kept = np.repeat(~is_input, np.diff(program.start))
-    start = np.append(0, counts.cumsum()).astype(np.int32)
-    cut = dataclasses.replace(program, start=start, index=program.index[kept])
-    used = Dependencies(cut).of(roots.astype(np.int32))
-    inputs, inner = used[is_input[used]], used[~is_input[used]]
-    place = np.empty(len(program.op), np.int32)
-    place[np.append(inputs, inner)] = np.arange(len(used))
-    own, start = entries_of(program, inner)
-    roots, squares = place[roots], len(roots) * is_squared
-    terms = len(used) + np.arange(squares) if is_squared else roots
-    ends = start[-1] + np.append(np.arange(1, squares + 1), squares + len(roots))
-
-    def per_quantity(array: Floats) -> Floats:
-        return np.concatenate([np.zeros(len(inputs)), array[inner], np.zeros(squares + 1)])
-
-    ops = [Op.INPUT] * len(inputs), program.op[inner], np.full(squares, Op.SQUARE), [Op.LINEAR]
-    return Program(
-        len(inputs),
-        np.concatenate(ops).astype(np.int32),
-        np.concatenate([np.zeros(len(inputs)), start, ends]).astype(np.int32),
-        np.concatenate([place[program.index[own]], roots[:squares], terms]).astype(np.int32),
-        np.concatenate([program.weight[own], np.ones(squares), program.weight[entries]]),
-        per_quantity(program.parameter),
-        np.concatenate(
-            [program.weight_doubt[own], np.zeros(squares), program.weight_doubt[entries]]
-        ),
-        per_quantity(program.constant_doubt),
-    ), inputs
+    used = Dependencies(program, is_input.view(np.uint8)).of(roots.astype(np.int32))
+    inputs, count = used[is_input[used]], len(roots)
+    order, squares = np.append(inputs, used[~is_input[used]]), count * is_squared
+    fields, place = extract(program, order, len(inputs), squares + 1, squares + count, clock)
+    found, first = Program(len(inputs), *fields), len(used)
+    entry = found.start[first]
+    found.op[first:-1], found.op[-1] = Op.SQUARE, Op.LINEAR
+    found.start[first:-1], found.start[-1] = entry + np.arange(squares + 1), len(found.index)
+    found.index[entry : entry + count], found.weight[entry:] = place[roots], 1.0
+    if is_squared:
+        found.index[-count:] = first + np.arange(count)
+    found.weight[-count:] = program.weight[entries]
+    found.weight_doubt[-count:] = program.weight_doubt[entries]
+    return found, inputs
 
 
-def lower_ends(program: Program, outputs: Ints, lower: Floats, upper: Floats) -> Floats:
+def lower_ends(
+    program: Program, outputs: Ints, lower: Floats, upper: Floats, clock: Clock
+) -> Floats:
     """A lower bound over the box on each quantity that `outputs` depend on, and else -inf."""
     used = Dependencies(program).of(outputs)
-    part, ends = subprogram(program, used), np.full(len(program.op), -np.inf)
+    part, ends = subprogram(program, used, clock), np.full(len(program.op), -np.inf)
     inputs = used[: part.size]
-    if (found := ranges(Tape(part, Clock()), lower[inputs], upper[inputs])) is not None:
+    if (found := ranges(Tape(part, clock), lower[inputs], upper[inputs])) is not None:
         ends[used] = found[0]
     return ends
 
@@ -115,7 +96,8 @@ _PARTIAL = np.isin(np.arange(max(Op) + 1), PARTIAL)
 
 def partial_quantities(program: Program) -> Mask:
     """Which quantities are undefined for some real argument."""
-    exponent = program.parameter
-    restricted = (exponent < 0) | (exponent != np.floor(exponent))
-    partial: Mask = _PARTIAL[program.op] | ((program.op == Op.POWER.value) & restricted)
+    partial: Mask = _PARTIAL[program.op]
+    powers = np.flatnonzero(program.op == Op.POWER.value)
+    exponent = program.parameter[powers]
+    partial[powers] |= (exponent < 0) | (exponent != np.floor(exponent))
     return partial

@@ -54,7 +54,7 @@ class Composite:
 
 def operations_of(program: Program) -> set[int]:
     """With those within its terms."""
-    found = set(np.unique(program.op).tolist())
+    found = set(np.flatnonzero(np.bincount(program.op)).tolist())
     for term in program.terms:
         if isinstance(term, Composite | Ridge):
             found |= operations_of(term.program) if isinstance(term, Composite) else {term.op}

@@ -40,7 +40,7 @@ def unfolded(program: Program) -> tuple[Program, Ints]:
             break
         args = program.index[program.start[quantity] : program.start[done]]
         if isinstance(term, Composite):
-            inner, _ = unfolded(term.program)
+            inner = unfolded(term.program)[0] if term.program.terms else term.program
             places = np.empty(len(inner.op), np.int32)
             places[: inner.size] = place[args]
             writer.copy(inner, inner.size, len(inner.op), places)

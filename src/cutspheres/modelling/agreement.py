@@ -40,7 +40,7 @@ class Agreement:
         values: Sequence[Affine],
         box: tuple[Floats, Floats],
     ) -> None:
-        self._box = box
+        self._box, self._clock = box, Clock()
         self._functions = functions
         self.recorded = recorded
         self.outputs = outputs
@@ -48,9 +48,11 @@ class Agreement:
         has_edges = partial_quantities(recorded).any()
         self._least_tries = _SEARCH_WORK // len(recorded.op) if has_edges else 0
 
-    def check(self, forks: Sequence[Sequence[int]]) -> None:
+    def check(self, forks: Sequence[Sequence[int]], clock: Clock) -> None:
         """Compare within the domain and outside it, and on both sides of conditions."""
-        evaluator, (lower, upper) = self._lowered.evaluator(Clock()), self._box
+        # The limit binds this check, but not that of a result, which comes after it.
+        self._clock = clock
+        evaluator, (lower, upper) = self._lowered.evaluator(clock), self._box
         inside = outside = 0
         for tries, x in enumerate(itertools.islice(trial_points(lower, upper), _TRIES), 1):
             traced = evaluator.values(x)
@@ -61,11 +63,12 @@ class Agreement:
                 self._compare_outside(x)
             if inside >= _POINTS and tries >= self._least_tries:
                 break
-        for x in points_on_both_sides(self.recorded, forks, lower, upper):
+        for x in points_on_both_sides(self.recorded, forks, lower, upper, clock):
             if np.isfinite(traced := evaluator.values(x)).any():
                 self._compare(x, traced)
             else:
                 self._compare_outside(x)
+        self._clock = Clock()
 
     def real_values(self, x: Floats) -> list[Floats]:
         """Each function's values by the user's own code, which must agree with the graph."""
@@ -73,6 +76,7 @@ class Agreement:
 
     def _call(self, plain: Plain, outputs: Ints, x: Floats) -> Floats:
         """A function may raise outside its domain, or within rounding of that."""
+        self._clock.check()
         try:
             return plain.values(x)
         except TraceError:
@@ -136,7 +140,7 @@ class Agreement:
 
     def _rounding(self, x: Floats, traced: Floats) -> Floats:
         recorded = self._recorded_widths(np.concatenate(self.outputs), x, x)
-        lowered = ranges(Tape(self._lowered.program, Clock()), x, x)
+        lowered = ranges(Tape(self._lowered.program, self._clock), x, x)
         if recorded is None or lowered is None:
             return np.full(len(traced), np.inf)
         # A sum may be exact in the order that its range takes, and not in that of its value.
@@ -157,9 +161,9 @@ class Agreement:
     ) -> tuple[Program, tuple[Floats, Floats] | None]:
         """What the outputs depend on, and its ranges. Discarded values may be undefined."""
         used = Dependencies(self.recorded).of(outputs)
-        part = subprogram(self.recorded, used)
+        part = subprogram(self.recorded, used, self._clock)
         inputs = used[: part.size]
-        return part, ranges(Tape(part, Clock()), lower[inputs], upper[inputs])
+        return part, ranges(Tape(part, self._clock), lower[inputs], upper[inputs])
 
     def _recorded_widths(self, outputs: Ints, lower: Floats, upper: Floats) -> Floats | None:
         """How far the outputs can move in the box, rounding included. None outside the domain."""

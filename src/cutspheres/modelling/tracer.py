@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cutspheres._core.tape import Clock
 from cutspheres.errors import TraceError
@@ -14,6 +14,17 @@ from cutspheres.modelling.following.calling import Plain, record_call
 from cutspheres.modelling.lowering.writer import lower_program
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.trial_points import trial_points
+
+
+def record_in_time(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
+    """As `record_call`. The code may catch the `TimeUp`, so nothing counts once that is due."""
+    try:
+        outputs = record_call(record, plain, sample)
+    except TraceError:
+        record.clock.check()
+        raise
+    record.clock.check()
+    return outputs
 
 
 class Tracer:
@@ -28,15 +39,15 @@ class Tracer:
     def trace(self, plain: Plain) -> int:
         """Record the function, and return how many values it has."""
         points = trial_points(self._lower, self._upper)
-        self._outputs.append(record_call(self._record, plain, lambda: next(points)))
+        self._outputs.append(record_in_time(self._record, plain, lambda: next(points)))
         self._functions.append(plain)
         return len(self._outputs[-1])
 
     def write(self, graph: Graph) -> tuple[Sequence[list[Affine]], Agreement]:
         """Each function's values in `graph`, checked against the function itself."""
-        recorded = self._record.program()
+        recorded, clock = self._record.finished(), self._record.clock
         try:
-            values = lower_program(graph, recorded, self._outputs, self._lower, self._upper)
+            values = lower_program(graph, recorded, self._outputs, self._lower, self._upper, clock)
         except OverflowError:
             names = ", ".join(plain.label for plain in self._functions[:5])
             raise TraceError(
@@ -46,5 +57,5 @@ class Tracer:
         agreement = Agreement(
             self._functions, recorded, self._outputs, graph, flat, (self._lower, self._upper)
         )
-        agreement.check(self._record.forks)
+        agreement.check(self._record.forks, clock)
         return values, agreement

@@ -17,6 +17,7 @@ from cutspheres.model.subprograms import Indices, Mask, subprogram
 _MOST_POINTS, _DRAWS, _MOST_SOUGHT, _NEWTON_STEPS = 24, 60, 30, 6
 # Of the comparisons that a condition is made of, so many are crossed to make it hold.
 _MOST_CROSSED = 6
+_MOST_CONDITIONS = 50_000
 
 
 def trial_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
@@ -25,7 +26,7 @@ def trial_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
 
 
 def points_on_both_sides(
-    recorded: Program, forks: Sequence[Sequence[int]], lower: Floats, upper: Floats
+    recorded: Program, forks: Sequence[Sequence[int]], lower: Floats, upper: Floats, clock: Clock
 ) -> Iterator[Floats]:
     """A few points, which between them make each condition true and false, as far as they can.
 
@@ -34,7 +35,7 @@ def points_on_both_sides(
     """
     if not (recorded.op == Op.STEP.value).any():
         return
-    sides = _Sides(recorded, forks, lower, upper)
+    sides = _Sides(recorded, forks, lower, upper, clock)
     points = list(itertools.islice(trial_points(lower, upper), _DRAWS))
     values = [sides.values(x) for x in points]
     seen = [sides.met(found) for found in values]
@@ -58,19 +59,28 @@ class _Sides:
     """The cases to be met: each a row of conditions, and the value that each should have."""
 
     def __init__(
-        self, recorded: Program, forks: Sequence[Sequence[int]], lower: Floats, upper: Floats
+        self,
+        recorded: Program,
+        forks: Sequence[Sequence[int]],
+        lower: Floats,
+        upper: Floats,
+        clock: Clock,
     ) -> None:
-        self._box = lower, upper
+        self._box, self._clock = (lower, upper), clock
         choices = recorded.index[recorded.start[:-1][recorded.op == Op.SELECT.value]]
-        singles = np.union1d(np.flatnonzero(recorded.op == Op.STEP.value), choices)
+        is_single = recorded.op == Op.STEP.value
+        is_single[choices] = True
+        singles = np.flatnonzero(is_single)
+        # Each of very many conditions is one of a vector, which the same line of code has made.
+        singles = singles[:: 1 + len(singles) // _MOST_CONDITIONS]
         width = max(map(len, forks), default=1)
         padded = [[*fork, *[-1] * (width - len(fork))] for fork in forks]
         alone = np.pad(singles[:, None], ((0, 0), (0, width - 1)), constant_values=-1)
         rows = np.vstack([np.array(padded, int).reshape(-1, width), alone]).repeat(2, axis=0)
         needed = np.union1d(rows[rows >= 0], np.arange(recorded.size)).astype(np.int32)
         used = Dependencies(recorded).of(needed)
-        self._program = subprogram(recorded, used)
-        self._tape = Tape(self._program, Clock())
+        self._program = subprogram(recorded, used, clock)
+        self._tape = Tape(self._program, clock)
         self._rows, self._is_used = np.searchsorted(used, rows), rows >= 0
         self._wanted = np.ones(rows.shape)
         self._wanted[::2, 0] = 0.0
@@ -82,6 +92,7 @@ class _Sides:
 
     def values(self, x: Floats) -> Floats:
         """Of the conditions. One that is undefined must not hide the others."""
+        self._clock.check()
         values: Floats = self._evaluator.values(x)
         if np.isnan(values[0]):
             least, most = ranges_where_defined(self._tape, x, x)

@@ -42,6 +42,7 @@ cdef class Builder:
 
     cdef void _touch(self, int q, Number weight) noexcept
     cdef int _reserve(self, int entries) except -1
+    cdef int _grow(self, Py_ssize_t quantities, Py_ssize_t entries) except -1
     cdef int _rehash(self, Py_ssize_t room) except -1
     cdef int _commit(self, int op, Number parameter, int count) except -1
     cdef bint _same(self, int q, int other) noexcept

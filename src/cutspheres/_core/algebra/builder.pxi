@@ -18,6 +18,21 @@ cdef int _compare(const void* left, const void* right) noexcept nogil:
     return (<const int*>left)[0] - (<const int*>right)[0]
 
 
+cdef int _sort(int* items, int count) except -1:
+    cdef int i, k, item
+    if count > 10_000:
+        np.asarray(<int[:count]>items).sort()
+    elif count > 8:
+        qsort(items, count, sizeof(int), _compare)
+    else:
+        for i in range(1, count):
+            item, k = items[i], i
+            while k and items[k - 1] > item:
+                items[k], k = items[k - 1], k - 1
+            items[k] = item
+    return 0
+
+
 cdef inline uint64_t _mix(uint64_t digest, double value) noexcept:
     cdef uint64_t bits
     memcpy(&bits, &value, sizeof(bits))
@@ -44,6 +59,7 @@ cdef class Builder:
         self.index = np.zeros(1024, np.int32)
         self.weight, self.weight_doubt = np.zeros((2, 1024))
         self.digests, self.slots = np.zeros(size + 256, np.uintc), np.zeros(512, np.int32)
+        self._grow(0, 0)
 
     def arrays(self):
         """The fields of a `Program`, from `op` to `constant_doubt`."""
@@ -80,7 +96,7 @@ cdef class Builder:
         cdef int k, q, count = 0, first = self.start[self.length]
         cdef Number constant = self.constant
         self._reserve(self.count)
-        qsort(&self.touched[0], self.count, sizeof(int), _compare)
+        _sort(&self.touched[0], self.count)
         for k in range(self.count):
             q = self.touched[k]
             self.is_touched[q] = False
@@ -106,7 +122,7 @@ cdef class Builder:
             self.index[first + k] = args[k]
             self.weight[first + k], self.weight_doubt[first + k] = 1, 0
         if not is_binary(op):
-            qsort(&self.index[first], count, sizeof(int), _compare)
+            _sort(&self.index[first], count)
         return self._commit(op, exact(parameter), count)
 
     cdef bint is_constant(self, int q) noexcept:
@@ -122,27 +138,36 @@ cdef class Builder:
 
     cdef int _reserve(self, int entries) except -1:
         """Make room for one more quantity."""
-        cdef Py_ssize_t room = 2 * self.length
         cdef Py_ssize_t needed = <Py_ssize_t>self.start[self.length] + entries + 1
-        if self.length + 2 > self.op.shape[0]:
-            self.op, self.start = _grown(self.op, room), _grown(self.start, room)
-            self.parameter, self.total = _grown(self.parameter, room), _grown(self.total, room)
-            self.constant_doubt = _grown(self.constant_doubt, room)
-            self.total_doubt = _grown(self.total_doubt, room)
-            self.touched = _grown(self.touched, room)
-            self.is_touched = _grown(self.is_touched, room)
-            self.digests = _grown(self.digests, room)
-        if 2 * (self.length - self.size) >= self.slots.shape[0]:
-            self._rehash(4 * self.slots.shape[0])
         if needed > self.most_entries:
             raise ValueError(
                 f"written out, the functions' sums have over {self.most_entries:,} terms, "
                 "which is the limit")
+        if self.length + 2 > self.op.shape[0]:
+            self._grow(self.length + self.length // 2, 0)
         if needed > self.index.shape[0]:
-            self.index = _grown(self.index, 2 * needed)
-            self.weight = _grown(self.weight, 2 * needed)
-            self.weight_doubt = _grown(self.weight_doubt, 2 * needed)
+            self._grow(0, needed + needed // 2)
         return 0
+
+    cdef int _grow(self, Py_ssize_t quantities, Py_ssize_t entries) except -1:
+        """Make room for at least so many."""
+        cdef Py_ssize_t slots = self.slots.shape[0]
+        if quantities > self.op.shape[0]:
+            self.op, self.start = _grown(self.op, quantities), _grown(self.start, quantities)
+            self.parameter = _grown(self.parameter, quantities)
+            self.constant_doubt = _grown(self.constant_doubt, quantities)
+            self.total = _grown(self.total, quantities)
+            self.total_doubt = _grown(self.total_doubt, quantities)
+            self.touched = _grown(self.touched, quantities)
+            self.is_touched = _grown(self.is_touched, quantities)
+            self.digests = _grown(self.digests, quantities)
+        if entries > self.index.shape[0]:
+            self.index = _grown(self.index, entries)
+            self.weight = _grown(self.weight, entries)
+            self.weight_doubt = _grown(self.weight_doubt, entries)
+        while 2 * slots < 3 * self.op.shape[0]:
+            slots *= 2
+        return self._rehash(slots) if slots > self.slots.shape[0] else 0
 
     cdef int _rehash(self, Py_ssize_t room) except -1:
         cdef Py_ssize_t slot

@@ -6,7 +6,7 @@ from cpython cimport array
 from libc.math cimport NAN
 
 from cutspheres._core.arithmetic cimport Op, is_finite
-from cutspheres._core.tape cimport operation_value
+from cutspheres._core.tape cimport Clock, operation_value, tick_in_pass
 
 import array
 
@@ -31,14 +31,16 @@ cdef class Ledger:
     """No view of its arrays may outlive a call, since they move as they grow."""
 
     cdef readonly array.array _op, _start, _index, _weight, _parameter
-    cdef Py_ssize_t most_values, most_operands
+    cdef readonly Clock clock
+    # Past these, `_check_room` is asked before anything is added.
+    cdef public Py_ssize_t _value_room, _operand_room
 
-    def __init__(self, int size, int input_op, Py_ssize_t most_values, Py_ssize_t most_operands):
+    def __init__(self, int size, int input_op, Clock clock):
         self._op = array.array("i", [input_op]) * size
         self._start = array.array("i", [0]) * (size + 1)
         self._parameter = array.array("d", [0.0]) * size
         self._index, self._weight = array.array("i"), array.array("d")
-        self.most_values, self.most_operands = most_values, most_operands
+        self.clock = clock
 
     def __len__(self):
         return len(self._op)
@@ -46,11 +48,12 @@ cdef class Ledger:
     cdef int _close(self, int op, double parameter) except -1:
         push_int(self._op, op)
         push_int(self._start, len(self._index))
-        return push_double(self._parameter, parameter)
+        push_double(self._parameter, parameter)
+        return tick_in_pass(self.clock, len(self._op))
 
     def scalar(self, int op, args, weights, double parameter):
         """Record one quantity."""
-        if len(self._op) >= self.most_values:
+        if len(self._op) >= self._value_room:
             self._check_room(1, len(args))
         for arg in args:
             push_int(self._index, arg)
@@ -93,8 +96,8 @@ cdef class Ledger:
         left = args[0]
         right = args[1] if width == 2 else left
         count = left.shape[0]
-        if (right.shape[0] != count or first + count > self.most_values
-                or len(self._index) + width * count > self.most_operands):
+        if (right.shape[0] != count or first + count > self._value_room
+                or len(self._index) + width * count > self._operand_room):
             return None
         left_weight, right_weight, constant = weights[0], weights[width - 1], parameter
         for i in range(count):

@@ -3,17 +3,20 @@
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 
 from cutspheres._core.arithmetic cimport (
     Number, Op, around, exact, is_binary, is_moderate, number, plus, times,
 )
+from cutspheres._core.tape cimport Clock, tick_in_pass
 
 
 @cython.final
 cdef class _Rewriter:
     cdef Builder out
+    cdef Clock clock
+    # The steps of work so far. One quantity can take as many as the program has.
+    cdef Py_ssize_t steps
     cdef const int[::1] op, start, index
     cdef const double[::1] weight, weight_doubt, parameter, least
     cdef const unsigned char[::1] poles
@@ -21,14 +24,13 @@ cdef class _Rewriter:
     cdef int[::1] demand, image, stack
     cdef double[::1] factors, factor_doubts
 
-    def __init__(self, program, least, poles, Builder out):
+    def __init__(self, program, least, poles, Builder out, Clock clock):
+        self.clock = clock
         self.out, self.least, self.poles = out, least, poles
         self.op, self.start, self.index = program.op, program.start, program.index
         self.weight, self.weight_doubt = program.weight, program.weight_doubt
         self.parameter = program.parameter
         self.demand, self.image = np.zeros((2, self.op.shape[0]), np.int32)
-        self.stack = np.empty(max(self.op.shape[0], self.index.shape[0]), np.int32)
-        self.factors, self.factor_doubts = np.empty((2, self.op.shape[0]))
 
     cdef void count_demand(self, const int[::1] outputs) noexcept:
         cdef int k, q
@@ -38,6 +40,22 @@ cdef class _Rewriter:
             if self.demand[q]:
                 for k in range(self.start[q], self.start[q + 1]):
                     self.demand[self.index[k]] += 1 if self.op[q] == Op.LINEAR else 2
+
+    cdef int make_room(self) except -1:
+        """The result is about as large as what is wanted and is not absorbed."""
+        cdef int q, count, widest = 1, absorbed = 0, wanted = 0, entries = 0
+        for q in range(self.op.shape[0]):
+            if self.demand[q]:
+                count = self.start[q + 1] - self.start[q]
+                wanted, absorbed = wanted + 1, absorbed + self.is_absorbed(q)
+                entries, widest = entries + count, max(widest, count)
+        self.stack = np.empty(max(widest, absorbed + 1), np.int32)
+        self.factors, self.factor_doubts = np.empty((2, absorbed + 1))
+        return self.out._grow(self.out.length + wanted - absorbed + 256, entries + entries // 4)
+
+    cdef inline int count_step(self) except -1:
+        self.steps += 1
+        return tick_in_pass(self.clock, self.steps)
 
     cdef inline bint is_absorbed(self, int q) noexcept:
         return self.op[q] == Op.LINEAR and self.demand[q] == 1
@@ -55,6 +73,7 @@ cdef class _Rewriter:
             if self.parameter[q] != 0:
                 self.out.constant = plus(self.out.constant, times(factor, exact(self.parameter[q])))
             for k in range(self.start[q], self.start[q + 1]):
+                self.count_step()
                 weight = times(factor, self.weight_at(k))
                 if self.is_absorbed(self.index[k]):
                     self.stack[depth] = self.index[k]
@@ -116,18 +135,18 @@ cdef class _Rewriter:
         return write_several(self.out, op, &self.stack[0], count)
 
 
-def simplify(program, outputs, least, poles, Builder target):
+def simplify(program, outputs, least, poles, Builder target, Clock clock=None):
     """Write what the quantities `outputs` depend on to `target`, and return their places there.
 
     `least` is a lower bound on each quantity, or None. `poles` marks the negative powers whose base
     may vanish, or is None. The constants of `program` must be exact.
     """
-    cdef _Rewriter rewriter = _Rewriter(program, least, poles, target)
+    cdef _Rewriter rewriter = _Rewriter(program, least, poles, target, clock or Clock())
     cdef int q
     rewriter.count_demand(outputs)
+    rewriter.make_room()
     for q in range(rewriter.op.shape[0]):
         if rewriter.demand[q] and not rewriter.is_absorbed(q):
             rewriter.image[q] = rewriter.rewrite(q)
-        if q % 4096 == 0:
-            PyErr_CheckSignals()
+            rewriter.count_step()
     return np.asarray(rewriter.image)[outputs]

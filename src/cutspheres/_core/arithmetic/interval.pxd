@@ -183,3 +183,8 @@ cdef inline Interval square(Interval a) noexcept nogil:
 cdef inline Interval with_size(Interval a, Interval size) noexcept nogil:
     """The hull of the points of `a` whose absolute value lies in `size`."""
     return hull(meet(a, negate(size)), meet(a, size))
+
+
+cdef inline double usable_slope(double slope) noexcept nogil:
+    """A steep slope stands in for that of sqrt or t log t at 0, which no local solver can use."""
+    return clip(slope, -1e8, 1e8) if fabs(slope) == INFINITY else slope

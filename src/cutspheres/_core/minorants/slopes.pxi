@@ -105,6 +105,8 @@ cdef class Neighbourhood:
             slope = derivative(op, tape.parameter[q], t)
         elif op == Op.PRODUCT:
             slope = self.at[tape.index[2 * first + 1 - k]]
+        elif op == Op.SELECT:
+            slope = k - first == (1 if self.at[tape.index[first]] else 2)
         elif op == Op.NORM:
             slope = t / self.at[q]
         elif is_binary(op):

@@ -6,7 +6,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Op, binary_slopes, binary_value, derivative, is_binary, simd, value,
+    Op, binary_slopes, binary_value, derivative, is_binary, simd, usable_slope, value,
 )
 
 # Samples go through a formula this many at a time.
@@ -89,16 +89,17 @@ cdef class Batch:
                 self._chain(q, a, right, n)
                 self._chain(q, b, left, n)
             return
+        # A condition may hold the argument of a root at 0, and its slope of 0 must then prevail.
         for i in range(n):
             if is_binary(op):
                 out[i] = binary_value(op, left[i], right[i])
                 binary_slopes(op, left[i], right[i], slopes)
-                rates[0][i], rates[1][i] = slopes[0], slopes[1]
+                rates[0][i], rates[1][i] = usable_slope(slopes[0]), usable_slope(slopes[1])
             else:
                 out[i] = value(op, self.parameter[q], left[i])
                 if with_slopes:
-                    rates[0][i] = out[i] if op == Op.EXP else derivative(
-                        op, self.parameter[q], left[i])
+                    rates[0][i] = out[i] if op == Op.EXP else usable_slope(
+                        derivative(op, self.parameter[q], left[i]))
         if with_slopes:
             self._chain(q, a, rates[0], n)
             if is_binary(op):

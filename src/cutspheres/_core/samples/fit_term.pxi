@@ -45,12 +45,12 @@ cdef class FitTerm(Term):
     cdef Interval values
     cdef bint has_blame
 
-    def __init__(self, spec, Clock clock):
+    def __init__(self, spec, Clock clock, can_afford):
         self.spec, self.clock, self.is_tied = spec, clock, spec.is_tied
-        self.ladder = Ladder(spec.model, clock)
+        self.ladder = Ladder(spec.model, clock, can_afford)
         self.allocate(self.ladder.size)
         self.nonlinear, self.encloses_best = spec.model.layout.size, True
-        self.owned = [Ladder(model, clock) for model in spec.easier + spec.merged]
+        self.owned = [Ladder(model, clock, can_afford) for model in spec.easier + spec.merged]
         self.easier = len(spec.easier)
         self.others = <PyObject**>PyMem_Calloc(len(self.owned) + 1, sizeof(PyObject*))
         if self.others == NULL:
@@ -206,7 +206,7 @@ cdef class FitTerm(Term):
     cdef int _from_above(self, const Query* query) except -1 nogil:
         if self.cover is None:
             with gil:
-                self.cover = self.spec.cover().compile(self.clock)
+                self.cover = self.spec.cover(self.clock).compile(self.clock)
         cdef int found = self.cover.estimate(query)
         self.slope[:], self.blame[:] = self.cover.slope, self.cover.blame
         self.offset, self.reached = self.cover.offset, self.cover.reached

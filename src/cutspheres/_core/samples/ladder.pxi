@@ -33,13 +33,18 @@ cdef class Ladder:
     cdef bint may_guide
     cdef int failures
     cdef double[::1] lower, upper, blame
+    # Says whether so many bytes can be had; and how many rungs are not known to lack them.
+    cdef object can_afford
+    cdef int usable
 
-    def __init__(self, model, Clock clock):
+    def __init__(self, model, Clock clock, can_afford):
         self.source, self.partner, self.size = model.source, model.partner, len(model.source)
         self.is_mirrored, self.may_guide = model.is_mirrored, model.may_guide
         self.owned = [Residuals(Models(samples, model.layout, model.is_strict, clock), model.layout)
                       for samples in model.sets]
-        self.count = len(self.owned)
+        self.count = self.usable = len(self.owned)
+        self.can_afford = can_afford
+        (<Residuals>self.owned[0]).make_room()
         self.rungs = <PyObject**>PyMem_Calloc(self.count, sizeof(PyObject*))
         if self.rungs == NULL:
             raise MemoryError
@@ -85,16 +90,27 @@ cdef class Ladder:
         return sqrt(rung.relaxed) + 1.5 * rung.error_length >= sqrt(ceiling) and (
             not rung.models.blur(&rung.best[0], &rung.scale[0]) < 0.4 * rung.error_length)
 
+    cdef int _open(self, int place) except -1 with gil:
+        """A rung takes its memory once it is needed. Returns 0 if there is none."""
+        cdef Residuals rung = self.owned[place]
+        if not self.can_afford(rung.room_needed()):
+            self.usable = place
+            return 0
+        rung.make_room()
+        return 1
+
     cdef int enclose(self, double ceiling, Interval* result) except -1 nogil:
         cdef Interval found
         cdef int last
         result[0] = span(0, INFINITY)
-        for last in range(self.count):
+        for last in range(self.usable):
+            if not ((<Residuals>self.rungs[last]).has_room or self._open(last)):
+                break
             self.last = last
             (<Residuals>self.rungs[self.last]).enclose(&self.lower[0], &self.upper[0], ceiling,
                                                        &found)
             result[0] = meet(result[0], found)
-            if result.lower >= ceiling or self.last == self.count - 1 or not self._needs_finer(
+            if result.lower >= ceiling or self.last == self.usable - 1 or not self._needs_finer(
                 <Residuals>self.rungs[self.last], ceiling
             ):
                 break

@@ -47,8 +47,12 @@ cdef class Models:
         self.samples = sum([formula.count for formula in samples.formulas])
         self.is_binned = samples.scatter is not None
         self.scatter = samples.scatter if self.is_binned else np.zeros((2, 1))
-        self.table = Table(layout, self.samples + self.is_binned * pieces(self.samples, POOLED))
         self.box = np.full((2, layout.size), NAN)
+
+    cdef Table make_table(self, layout):
+        """All but `value` need it."""
+        self.table = Table(layout, self.samples + self.is_binned * pieces(self.samples, POOLED))
+        return self.table
 
     def __dealloc__(self):
         PyMem_Free(self.modellers)

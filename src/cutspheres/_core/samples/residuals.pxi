@@ -27,6 +27,8 @@ cdef class Residuals:
     """A box has the steps' parameters first, and then the linear ones."""
 
     cdef Models models
+    cdef object layout
+    cdef bint has_room
     cdef Table table
     cdef Projection projection
     cdef Hinge hinge
@@ -54,11 +56,20 @@ cdef class Residuals:
     cdef bint is_projected
 
     def __init__(self, Models models, layout):
-        self.models, self.table = models, models.table
-        self.size, self.columns = self.table.size, self.table.outputs - 1
-        self.is_coupled, self.projection = layout.is_coupled, Projection(layout, self.table)
+        self.models, self.layout, self.is_coupled = models, layout, layout.is_coupled
+        self.size, self.columns = layout.size, len(layout.first) - 2
         ends = np.flatnonzero(np.diff(layout.joint_degree, append=-1)) + 1
         self.unknown_terms = max(ends[ends <= MOST_UNKNOWN_TERMS].max(), self.size + 1)
+
+    cdef double room_needed(self) except -1:
+        """About how many bytes `make_room` takes."""
+        rows = len(self.layout.degree) + (self.columns + 1) * (self.size + 6) + self.unknown_terms
+        return 8.0 * (rows + 18) * self.models.samples * (1 + self.models.is_binned / <double>POOLED)
+
+    cdef int make_room(self) except -1:
+        """For the first `enclose`."""
+        self.table = self.models.make_table(self.layout)
+        self.projection = Projection(self.layout, self.table)
         self.hinge = Hinge(self.unknown_terms + 2 * self.table.rows, self.table.count)
         self.anchored = np.zeros((self.unknown_terms, self.table.count))
         self.anchored_error, self.spare = np.zeros((2, self.table.count))
@@ -69,9 +80,11 @@ cdef class Residuals:
         self.ray_terms = np.zeros(self.columns + 1, np.int32)
         self.ray_error = np.zeros((self.columns + 1, self.table.count))
         self.best = np.ones(self.size + self.columns + 1)
+        self.has_room = True
+        return 0
 
     cdef double work(self) noexcept nogil:
-        return self.models.work() + self.projection.work + self.hinge.work
+        return self.models.work() + (self.projection.work + self.hinge.work if self.has_room else 0)
 
     cdef inline Interval linear_range(self, int j) noexcept nogil:
         return span(self.lower[self.size + j], self.upper[self.size + j])

@@ -42,7 +42,7 @@ cdef class SumTerm(Term):
     def __init__(self, spec, Term plain, Clock clock):
         self.allocate(spec.layout.size)
         self.models, self.plain = Models(spec.samples, spec.layout, False, clock), plain
-        self.table = self.models.table
+        self.table = self.models.make_table(spec.layout)
         self.lower, self.upper, self.step, self.rates = np.full((4, self.size), NAN)
         self.terms = np.zeros(self.table.rows)
         self.ones, self.spare = np.ones((2, self.table.count))

@@ -6,13 +6,13 @@ import numpy as np
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython cimport array as arrays
-from cpython.exc cimport PyErr_CheckSignals
 
 from cutspheres._core.arithmetic cimport Op
+from cutspheres._core.tape cimport Clock
 
 
 def walk_samples(program, const int[::1] roots, const unsigned char[::1] is_input, int most_steps,
-                 int most_shapes):
+                 int most_shapes, Clock clock):
     """(the shape of each sample, all their quantities, and where each one's begin), or None.
 
     A sample's quantities are those that its root depends on, inputs included, with arguments before
@@ -48,7 +48,7 @@ def walk_samples(program, const int[::1] roots, const unsigned char[::1] is_inpu
                 return None
             seen[q], place[q], order.data.as_ints[first[sample] + count] = sample, count, q
             key[length] = -1 - q if is_input[q] else op[q]
-            key[length + 1], key[length + 2] = parameter[q] if op[q] == Op.POWER else 0, k
+            key[length + 1], key[length + 2] = parameter[q] if op[q] >= Op.SQUARE else 0, k
             count, length = count + 1, length + 3
             for k in range(start[q], start[q] + k):
                 key[length] = place[index[k]]
@@ -58,6 +58,6 @@ def walk_samples(program, const int[::1] roots, const unsigned char[::1] is_inpu
             PyBytes_FromStringAndSize(<char*>&key[0], length * sizeof(double)), len(shapes))
         if len(shapes) > most_shapes:
             return None
-        if sample % 4096 == 0:
-            PyErr_CheckSignals()
-    return np.asarray(shape), np.array(order, np.int32)[:first[len(roots)]], np.asarray(first)
+        if sample % 1024 == 1023:
+            clock.tick()
+    return np.asarray(shape), np.frombuffer(order, np.int32, first[len(roots)]), np.asarray(first)

@@ -171,6 +171,7 @@ cdef int enclose_all(Tape tape, double* lower, double* upper) except -1 nogil:
         if is_empty(found):
             return 0
         lower[q], upper[q] = found.lower, found.upper
+        tick_in_pass(tape.clock, q)
     return 1
 
 
@@ -185,6 +186,7 @@ def ranges_where_defined(Tape tape, lower, upper):
         found = enclose(tape, q, &least_view[0], &most_view[0])
         found = everything() if is_empty(found) else meet(everything(), found)
         least_view[q], most_view[q] = found.lower, found.upper
+        tick_in_pass(tape.clock, q)
     return least, most
 
 

@@ -8,15 +8,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from cutspheres._core.arithmetic cimport (
-    Op, binary_slopes, binary_value, clip, derivative, is_binary, is_integer, is_jump, value,
+    Op, binary_slopes, binary_value, derivative, is_binary, is_integer, is_jump, usable_slope,
+    value,
 )
-
-# Stands in for the slope of sqrt or t log t at 0, which a local solver cannot use.
-cdef double STEEPEST = 1e8
-
-
-cdef inline double _finite(double slope) noexcept nogil:
-    return clip(slope, -STEEPEST, STEEPEST) if fabs(slope) == INFINITY else slope
 
 
 cdef double operation_value(int op, double parameter, const int* index, const double* weight,
@@ -128,6 +122,7 @@ cdef class Tape:
                 values[q] = self.apply(q, values)
             if values[q] != values[q]:
                 return 0
+            tick_in_pass(self.clock, q)
         return 1
 
     cdef void backward(self, int output) noexcept nogil:
@@ -151,14 +146,14 @@ cdef class Tape:
                     adjoints[self.index[k]] += adjoint * self.weight[k]
             elif op >= Op.SQUARE:
                 slope = derivative(op, self.parameter[q], values[self.index[first]])
-                adjoints[self.index[first]] += adjoint * _finite(slope)
+                adjoints[self.index[first]] += adjoint * usable_slope(slope)
             elif op == Op.PRODUCT:
                 adjoints[self.index[first]] += adjoint * values[self.index[first + 1]]
                 adjoints[self.index[first + 1]] += adjoint * values[self.index[first]]
             elif is_binary(op):
                 binary_slopes(op, values[self.index[first]], values[self.index[first + 1]], slopes)
                 for k in range(2):
-                    adjoints[self.index[first + k]] += adjoint * _finite(slopes[k])
+                    adjoints[self.index[first + k]] += adjoint * usable_slope(slopes[k])
             elif op == Op.SELECT:
                 adjoints[self.index[first + (1 if values[self.index[first]] else 2)]] += adjoint
             elif op == Op.MAX:

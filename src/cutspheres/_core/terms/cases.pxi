@@ -10,7 +10,7 @@ from cutspheres._core.arithmetic cimport (
     Interval, Op, add, around, everything, factor_within, is_empty, is_jump, jump_preimage, meet,
     negate, span,
 )
-from cutspheres._core.tape cimport Tape, enclose, enclose_term
+from cutspheres._core.tape cimport Tape, enclose, enclose_term, tick_in_pass
 
 # The most open jumps: on a tape of up to SHORT_TAPE quantities, and on a longer one.
 cdef int MOST_OPEN = 5, MOST_OPEN_IF_LONG = 2, SHORT_TAPE = 300
@@ -88,4 +88,5 @@ cdef class Cases:
             if is_empty(found) or (self._is_open(q) and self.depth < self.most
                                    and not self._take_side(q)):
                 return 0
+            tick_in_pass(self.tape.clock, q)
         return 1

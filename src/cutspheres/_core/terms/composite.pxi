@@ -11,7 +11,9 @@ from cutspheres._core.arithmetic cimport (
     Interval, Op, add, around, clip, down, hull, is_empty, is_finite, magnitude, multiply, nothing,
     span, times_up,
 )
-from cutspheres._core.tape cimport Query, Tape, Term, enclose_all, plane_below, term_of
+from cutspheres._core.tape cimport (
+    Query, Tape, Term, enclose_all, plane_below, term_of, tick_in_pass,
+)
 
 
 @cython.final
@@ -36,13 +38,19 @@ cdef class CompositeTerm(Term):
     def __init__(self, Tape tape):
         self.tape = tape
         self.allocate(tape.size)
+        self.has_jumps = tape.jumps > 0
+
+    cdef int _make_room(self) except -1 with gil:
+        """For ranges and planes. Many a term is only ever asked for its value."""
+        cdef Tape tape = self.tape
         self.lower, self.upper = np.zeros((2, tape.length))
         self.multiplier, self.doubt, self.fault = np.zeros((3, tape.length))
         self.plane = np.zeros_like(tape.args)
-        self.cases, self.has_jumps = Cases(tape, self.lower, self.upper), tape.jumps > 0
-        self.case_offsets = np.zeros(1 << self.cases.most if tape.jumps else 1)
+        cdef Cases cases = Cases(tape, self.lower, self.upper)
+        self.case_offsets = np.zeros(1 << cases.most if tape.jumps else 1)
         self.case_planes = np.zeros((len(self.case_offsets), 3, self.size))
-        self.case_blame = np.zeros(self.size)
+        self.case_blame, self.cases = np.zeros(self.size), cases
+        return 0
 
     cdef int _start_pass(self) except -1 nogil:
         self.work += 10.0 * self.tape.index.shape[0]
@@ -62,6 +70,8 @@ cdef class CompositeTerm(Term):
 
     cdef int _enclose_whole(self, const double* lower, const double* upper) except -1 nogil:
         """Returns 0 if the box misses the domain."""
+        if self.cases is None:
+            self._make_room()
         self._start_pass()
         memcpy(&self.lower[0], lower, self.size * sizeof(double))
         memcpy(&self.upper[0], upper, self.size * sizeof(double))
@@ -258,6 +268,7 @@ cdef class CompositeTerm(Term):
             self._pay_doubt(q)
             if self.multiplier[q] != 0 or self.fault[q] > 0:
                 self._eliminate(q)
+            tick_in_pass(self.tape.clock, q)
         height = 0
         for q in range(self.size):
             self._pay_doubt(q)

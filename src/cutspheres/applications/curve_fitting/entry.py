@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import inspect
 import math
 import time
@@ -13,26 +12,23 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
-from cutspheres._core.tape import Clock
 from cutspheres.applications.curve_fitting.local_analysis import (
     covariance,
     refined,
-    unbounded_nonlinear,
 )
 from cutspheres.applications.curve_fitting.observations import Observations, observations
 from cutspheres.applications.curve_fitting.residuals import LOSSES, Residuals
-from cutspheres.dispatch import state_and_solve
-from cutspheres.errors import MissingBoundError, TooFewPointsError
+from cutspheres.applications.curve_fitting.search import Search
+from cutspheres.dispatch import interrupt_with_result, stating_clock
+from cutspheres.errors import TooFewPointsError
 from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.model.integers import parse_integrality
-from cutspheres.model.problem import Problem
-from cutspheres.modelling.problems import minimization
 from cutspheres.result import Result
 from cutspheres.runs.settings import Settings, positive
 
 _TIME_LIMIT = 60.0
-# What a search gets that cannot end in a proof.
-_SHORT_SECONDS, _SHORT_NODES = 10.0, 20
+# Seconds past the time limit for which the last digits and the exact Jacobian are still sought.
+_GRACE = 0.2
 # These steer SciPy's local solvers, and do not change which fit is the best.
 _LOCAL_METHODS = ("lm", "trf", "dogbox")
 _LOCAL_OPTIONS = (
@@ -139,28 +135,15 @@ def curve_fit(
     start = _default_start(*box) if checked.x0 is None else np.clip(checked.x0, *box)
     is_whole = parse_integrality(integrality, len(names))
     start = np.where(is_whole, np.clip(np.rint(start), *box), start)
-    residuals = Residuals(f, data, box, start)
-    if loss == "linear":
-        lacking = unbounded_nonlinear(residuals, *box, start)
-    else:
-        lacking = np.flatnonzero(np.isinf(box).any(axis=0)).tolist()
-    lacking = sorted({*lacking, *np.flatnonzero(is_whole & np.isinf(box).any(axis=0)).tolist()})
-    if lacking:
-        checked = _shortened(checked, start)
-
-    def state(clock: Clock) -> Problem:
-        problem = minimization(
-            residuals.objective(loss, scale), Bounds(*box), clock=clock, integrality=is_whole
-        )
-        return dataclasses.replace(problem, names=names, floor=0.0)
-
-    try:
-        result = state_and_solve(state, checked, started)
-    except MissingBoundError as error:
-        result, lacking = error.result, lacking or [names.index(error.args[0])]
+    residuals = Residuals(f, data, box, start, stating_clock(checked, started))
+    search = Search(names, box, is_whole, loss, scale)
+    with interrupt_with_result(started):
+        result, lacking = search.best_fit(residuals, checked, started)
     if result.x is None:
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     box = np.where(is_whole, result.x, box[0]), np.where(is_whole, result.x, box[1])
+    limit = math.inf if checked.time_limit is None else checked.time_limit
+    residuals.clock.restart(started + limit + _GRACE - time.perf_counter())
     if loss == "linear":
         _refine(result, residuals, box)
     if not result.success:
@@ -197,14 +180,6 @@ def _tolerance(data: Observations, loss: str, scale: float) -> float:
             parts = y - ones * np.median(data.y), y
             spread, size = (len(y) * min(np.median(part**2), scale**2) for part in parts)
     return float(np.clip(np.nan_to_num(1e-14 * spread + 1e-27 * size), 1e-200, 1e200))
-
-
-def _shortened(settings: Settings, start: Floats) -> Settings:
-    seconds = _SHORT_SECONDS if settings.time_limit is None else settings.time_limit
-    nodes = _SHORT_NODES if settings.maxiter is None else settings.maxiter
-    return dataclasses.replace(
-        settings, x0=start, time_limit=min(seconds, _SHORT_SECONDS), maxiter=nodes
-    )
 
 
 def _parameters(

@@ -25,6 +25,7 @@ def unbounded_nonlinear(
     points = list(itertools.islice(_defined(residuals, trials), 3)) if free else []
     linear: list[int] = []
     for candidate in free if len(points) > 1 else ():
+        residuals.clock.check()
         chosen, (base, slopes) = [*linear, candidate], points[-1]
         moved = np.tile(base, (len(points) - 1, 1))
         moved[:, chosen] = [point[chosen] * 1.37 + 0.61 for point, _ in points[:-1]]
@@ -39,6 +40,7 @@ def unbounded_nonlinear(
 def _defined(residuals: Residuals, points: Iterator[Floats]) -> Iterator[tuple[Floats, Floats]]:
     """Those in the domain, with their Jacobians."""
     for point in points:
+        residuals.clock.check()
         if (slopes := residuals.jacobian(point)) is not None and np.isfinite(slopes).all():
             yield point, slopes
 
@@ -65,7 +67,7 @@ def refined(residuals: Residuals, x: Floats, lower: Floats, upper: Floats) -> Fl
             break
         is_done = np.allclose(moved, x, 1e-11, 0)
         x, values, last = moved, found, length
-        if is_done:
+        if is_done or residuals.clock.remaining < 0:
             break
     return x
 

@@ -10,7 +10,11 @@ import numpy as np
 import scipy.linalg
 
 from cutspheres.model.arrays import Floats, as_floats
+from cutspheres.model.memory import require
 from cutspheres.model.subprograms import Mask
+
+# The least that a fit takes, which a straight line does.
+_BYTES_PER_SAMPLE = 400
 
 
 class Observations(NamedTuple):
@@ -31,6 +35,8 @@ class Observations(NamedTuple):
 def observations(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> Observations:
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be None, 'raise' or 'omit', got {nan_policy!r}")
+    count = len(ydata) if isinstance(ydata, list | tuple | range) else np.size(ydata)
+    require(_BYTES_PER_SAMPLE * count, f"a fit to {count:,} samples")
     x, y = predictors(xdata), as_numbers(ydata, "ydata")
     sigma = None if sigma is None else as_numbers(sigma, "sigma")
     if sigma is not None and sigma.size > 1 and sigma.shape not in (y.shape, (y.size, y.size)):

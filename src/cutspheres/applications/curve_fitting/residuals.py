@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import functools
+import contextlib
+import itertools
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from cutspheres._core.minorants import sparse_slopes
-from cutspheres._core.tape import Clock, Dependencies, Evaluator, Tape
+from cutspheres._core.algebra import one_sided_slopes
+from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.applications.curve_fitting.observations import Observations, simplest
-from cutspheres.model.arrays import Floats
-from cutspheres.model.subprograms import subprogram
-from cutspheres.modelling.following.calling import Plain, record_call
+from cutspheres.model.arrays import Floats, Ints
+from cutspheres.modelling.following.calling import Plain
+from cutspheres.modelling.tracer import record_in_time
 from cutspheres.modelling.tracing.recording import Recording
 
+_MOST_KEPT = 1_000_000
 # As in `scipy.optimize.least_squares`, but of the residual and not of its square.
 LOSSES: dict[str, Callable[[Any], Any]] = {
     "linear": lambda r: r**2,
@@ -29,11 +31,20 @@ LOSSES: dict[str, Callable[[Any], Any]] = {
 
 class Residuals:
     def __init__(
-        self, f: Callable[..., Any], data: Observations, box: tuple[Floats, Floats], start: Floats
+        self,
+        f: Callable[..., Any],
+        data: Observations,
+        box: tuple[Floats, Floats],
+        start: Floats,
+        clock: Clock,
     ) -> None:
         """The model is tried once at `start`, so that errors in it and in its shape show."""
-        self._data, self._box, self._start = data, box, start
+        self._data, self._box, self.start, self.count = data, box, start, data.y.size
+        self.clock, began = clock, time.perf_counter()
         (x, tried), y = simplest(f, data.x, start), data.y
+        self.seconds_per_call = time.perf_counter() - began
+        self._f, self._x = f, x
+        self._trace: tuple[Recording, Ints] | None = None
         if (shape := np.shape(tried)) not in (y.shape, (), (1,)):
             raise ValueError(
                 f"the model returns shape {shape} for xdata of shape {np.shape(x)}, but ydata has "
@@ -69,23 +80,56 @@ class Residuals:
         return total
 
     def jacobian(self, parameters: Floats) -> Floats | None:
-        """None outside the model's domain."""
-        evaluator, outputs, inputs = self._traced
-        found = sparse_slopes(evaluator, parameters[inputs], outputs) if len(inputs) else None
-        if found is None:
-            return None
-        slopes = np.zeros((len(outputs), len(parameters)))
-        slopes[:, inputs] = sparse.csr_array(found, (len(outputs), len(inputs))).toarray()
-        if self._data.whitener is not None:
-            return self._data.whitener @ slopes
+        """Exact while there is time for a trace. None outside the model's domain."""
+        try:
+            slopes = self._exact_slopes(parameters)
+        except TimeUp:
+            slopes = self._differenced_slopes(parameters)
+        if slopes is None or self._data.whitener is not None:
+            return None if slopes is None else self._data.weighted(slopes)
         return np.asarray(self._data.weighted(slopes.T).T)
 
-    @functools.cached_property
-    def _traced(self) -> tuple[Evaluator, Any, Any]:
-        record = Recording(*self._box)
-        outputs = record_call(record, Plain(self._differences, "the model"), lambda: self._start)
-        program = record.program()
-        used = Dependencies(program).of(outputs)
-        part, outputs = subprogram(program, used), np.searchsorted(used, outputs).astype(np.int32)
-        nothing = np.zeros(len(outputs))
-        return Evaluator(Tape(part, Clock()), outputs, nothing, nothing), outputs, used[: part.size]
+    def release(self) -> None:
+        """Give up the memory of a large trace until it is needed again."""
+        if self._trace is not None and len(self._trace[0]) > _MOST_KEPT:
+            self._trace = None
+
+    def thinned(self, count: int) -> Residuals | None:
+        """Of about so many random samples, if the model treats each sample by itself."""
+        data, x = self._data, self._x
+        if data.whitener is not None or data.y.ndim != 1:
+            return None
+        kept = np.unique(np.random.default_rng(0).integers(len(data.y), size=count))
+        # The model may fail in any way on other predictors than it was written for.
+        with contextlib.suppress(Exception):
+            x = x.take(kept, axis=x.shape.index(len(data.y)))
+            part = Observations(x, data.y[kept], None if data.sigma is None else data.sigma[kept])
+            few = Residuals(self._f, part, self._box, self.start, self.clock)
+            if np.allclose(few.at(self.start), self.at(self.start)[kept], 1e-9, 0, True):
+                return few
+        return None
+
+    def _exact_slopes(self, parameters: Floats) -> Floats | None:
+        if self._trace is None:
+            record = Recording(*self._box, clock=self.clock)
+            plain = Plain(self._differences, "the model")
+            self._trace = record, record_in_time(record, plain, lambda: self.start)
+        sides = np.where(parameters < self._box[1], 1.0, -1.0)
+        return one_sided_slopes(self._trace[0], parameters, self._trace[1], sides)
+
+    def _differenced_slopes(self, parameters: Floats) -> Floats | None:
+        """Of the quotients to either side the smaller counts, since one may span a jump."""
+        lower, upper = self._box
+        with np.errstate(all="ignore"):
+            if not np.isfinite(values := self._differences(parameters)).all():
+                return None
+            steps = 1e-7 * (np.abs(parameters) + 1e-3 * np.minimum(upper - lower, 1.0))
+            slopes = np.full((len(parameters), len(values)), np.inf)
+            for j, sign in itertools.product(range(len(parameters)), (1, -1)):
+                moved = parameters.copy()
+                moved[j] = np.clip(moved[j] + sign * steps[j], lower[j], upper[j])
+                if moved[j] != parameters[j]:
+                    quotients = (self._differences(moved) - values) / (moved[j] - parameters[j])
+                    np.copyto(slopes[j], quotients, where=np.abs(quotients) < np.abs(slopes[j]))
+        slopes[lower == upper] = 0.0
+        return slopes.T

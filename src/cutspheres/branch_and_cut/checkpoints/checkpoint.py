@@ -51,6 +51,10 @@ class Checkpoint:
     def is_due(self) -> bool:
         return self._run.seconds >= self._due
 
+    @property
+    def has_unread(self) -> bool:
+        return self._stored is not None
+
     def attach(self, outline: Outline) -> Saved | None:
         """Take regions to be those of `outline` from now on. Returns the stored ones, once."""
         self._keys = identity.quantity_keys(outline.program)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
 from cutspheres.branch_and_cut.sums.terms import Fit, SampleSum
 from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
@@ -46,12 +47,12 @@ class Sums(NamedTuple):
     """Like terms of a fit can trade places, so some optimum has them in this order."""
 
 
-def find_sums(problem: Problem) -> Sums:
+def find_sums(problem: Problem, clock: Clock | None = None) -> Sums:
     graph, objective = problem.graph.copy(), problem.objective
     if graph.size > _MOST_VARIABLES or not _may_hold_sums(graph, objective):
         return Sums(graph, objective, [], [])
-    finder = _Finder(graph, problem)
-    flattener = Flattener(graph)
+    finder = _Finder(graph, problem, clock or Clock())
+    flattener = Flattener(graph, clock)
     root = flattener.quantity(objective)
     known = {
         quantity: finder.rewritten(index)
@@ -74,8 +75,8 @@ def _may_hold_sums(graph: Graph, objective: Affine) -> bool:
 class _Finder:
     """Writes terms to the graph, and keeps the list of fits."""
 
-    def __init__(self, graph: Graph, problem: Problem) -> None:
-        self.graph, self._problem = graph, problem
+    def __init__(self, graph: Graph, problem: Problem, clock: Clock) -> None:
+        self.graph, self._problem, self.clock = graph, problem, clock
         self._fits: list[PlacedFit] = []
         self.terms = 0
         """How many have been written."""
@@ -85,7 +86,7 @@ class _Finder:
         node, value = self.graph.nodes[index], Affine({index: 1.0})
         if not isinstance(node.term, Composite):
             return value
-        reader = _Reader(self, node.term.program, dict(enumerate(node.args)))
+        reader = _Reader(self, node.term.program, dict(enumerate(node.args)), is_term=True)
         return reader.value_or(len(node.term.program.op) - 1, value, self.terms)
 
     def box(self, args: list[Affine]) -> Floats:
@@ -96,7 +97,7 @@ class _Finder:
 
     def fit(self, source: Program, args: list[Affine]) -> Affine | None:
         box = self.box(args)
-        if (found := Fit.of(source, *box)) is None:
+        if (found := Fit.of(source, *box, self.clock)) is None:
             return None
         fit, order = found
         nodes = [args[place].node for place in order]
@@ -160,7 +161,11 @@ class _TooManyNodes(Exception):
 class _Reader:
     """Writes a program to the graph, with its sums as terms. `known` has its inputs' values."""
 
-    def __init__(self, finder: _Finder, program: Program, known: dict[int, Affine]) -> None:
+    def __init__(
+        self, finder: _Finder, program: Program, known: dict[int, Affine], is_term: bool = False
+    ) -> None:
+        finder.clock.check()
+        self._is_term = is_term
         self._finder, self._graph, self._program = finder, finder.graph, program
         self._values, self._nodes = dict(known), 0
         self._is_input: Mask = np.zeros(len(program.op), bool)
@@ -241,10 +246,31 @@ class _Reader:
                     return pairs.sum(axis=0) - factor, factor
         return quantities, None
 
+    def _as_program(
+        self, roots: Indices, entries: Indices, is_squared: bool
+    ) -> tuple[Program, Indices]:
+        """See `sum_as_program`. A term that is all one sum is not copied, since it may be huge."""
+        program, clock = self._program, self._finder.clock
+        clock.check()
+        last = slice(program.start[-2], None)
+        terms = program.index[last]
+        if (
+            self._is_term
+            and len(entries) == len(terms)
+            and entries[0] == last.start
+            and program.op[-1] == Op.LINEAR
+            and program.parameter[-1] == program.constant_doubt[-1] == 0
+            and not self._is_input[program.size : -1].any()
+            and np.array_equal(roots, program.index[program.start[terms]] if is_squared else terms)
+            and (not is_squared or (program.op[terms] == Op.SQUARE.value).all())
+        ):
+            return program, np.arange(program.size)
+        return sum_as_program(program, self._is_input, roots, entries, is_squared, clock)
+
     def _fit(self, roots: Indices, entries: Indices) -> Affine | None:
         if len(roots) < _FEWEST_SQUARES:
             return None
-        source, inputs = sum_as_program(self._program, self._is_input, roots, entries, True)
+        source, inputs = self._as_program(roots, entries, True)
         if not 2 <= len(inputs) <= len(roots) - 1:
             return None
         return self._finder.fit(source, [self._value(q) for q in inputs.tolist()])
@@ -254,13 +280,11 @@ class _Reader:
         taken = ~self._is_input[roots]
         if np.count_nonzero(taken) < _FEWEST_SAMPLES:
             return taken, None
-        source, inputs = sum_as_program(
-            self._program, self._is_input, roots[taken], entries[taken], False
-        )
+        source, inputs = self._as_program(roots[taken], entries[taken], False)
         if not 2 <= len(inputs) <= _MOST_ARGUMENTS or np.isin(source.op, _KINKS).any():
             return taken, None
         args = [self._value(q) for q in inputs.tolist()]
         if len(source.op) < 2 * _MOST_OTHER_NODES or not np.isfinite(self._finder.box(args)).all():
             return taken, None
-        term = SampleSum.of(source)
+        term = SampleSum.of(source, self._finder.clock)
         return taken, None if term is None else self._finder.term(term, args)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.samples import walk_samples
+from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Floats
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices
@@ -165,11 +166,13 @@ class Template:
         return self.sum((Number(0.5), part) for part in (left, right, distance))
 
 
-def templates_of(program: Program, roots: Indices) -> list[tuple[Template, Indices]] | None:
+def templates_of(
+    program: Program, roots: Indices, clock: Clock
+) -> list[tuple[Template, Indices]] | None:
     """For each shape among the roots, its template and the places of its samples."""
     is_input = (np.arange(len(program.op)) < program.size).astype(np.uint8)
     steps = min(max(_MOST_STEPS, _MOST_IN_ALL // len(roots)), _MOST_STEPS_OF_FEW)
-    walked = walk_samples(program, roots.astype(np.int32), is_input, steps, _MOST_SHAPES)
+    walked = walk_samples(program, roots.astype(np.int32), is_input, steps, _MOST_SHAPES, clock)
     if walked is None or (program.op == Op.TERM.value).any():
         return None
     shapes, order, first = walked
@@ -177,15 +180,17 @@ def templates_of(program: Program, roots: Indices) -> list[tuple[Template, Indic
     for shape in range(shapes.max() + 1):
         members = np.flatnonzero(shapes == shape)
         length = first[members[0] + 1] - first[members[0]]
-        found.append((_read(program, order[np.arange(length)[:, None] + first[members]]), members))
+        rows = (order[step + first[members]] for step in range(length))
+        found.append((_read(program, rows, len(members), clock), members))
     return found
 
 
-def _read(program: Program, quantities: Indices) -> Template:
+def _read(program: Program, quantities: Iterable[Indices], count: int, clock: Clock) -> Template:
     """From a row for each step, with that step's quantity in each sample."""
-    template = Template(program.size, quantities.shape[1])
+    template = Template(program.size, count)
     place = {j: j for j in range(program.size)}
     for row in quantities:
+        clock.check()
         if (q := int(row[0])) < program.size:
             continue
         args = [

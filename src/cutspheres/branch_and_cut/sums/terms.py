@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from cutspheres.branch_and_cut.sums.merging import Likeness, NotSmooth, likeness
 from cutspheres.branch_and_cut.sums.plans import Formula, Layout, Plan, formula_of, plans_of
 from cutspheres.branch_and_cut.sums.templates import Number, Template, templates_of
 from cutspheres.model.arrays import EPSILON, Floats, Ints
+from cutspheres.model.memory import shortage
 from cutspheres.model.program import Program, TermSpec
 from cutspheres.model.terms import Composite
 
@@ -57,9 +59,9 @@ class SampleSum:
     is_partial: bool = True
 
     @staticmethod
-    def of(source: Program) -> SampleSum | None:
+    def of(source: Program, clock: Clock) -> SampleSum | None:
         entries = slice(source.start[-2], None)
-        found = templates_of(source, source.index[entries])
+        found = templates_of(source, source.index[entries], clock)
         if found is None or source.size > _MOST_NONLINEAR or not _is_moderate(source):
             return None
         weights, doubts = source.weight[entries], source.weight_doubt[entries]
@@ -100,11 +102,13 @@ class Fit:
     is_partial: bool = True
 
     @staticmethod
-    def of(source: Program, lower: Floats, upper: Floats) -> tuple[Fit, list[int]] | None:
+    def of(
+        source: Program, lower: Floats, upper: Floats, clock: Clock
+    ) -> tuple[Fit, list[int]] | None:
         """The fit, and the input of `source` that each argument is. The box only guides choices."""
         widths = upper / 2 - lower / 2
         entries = slice(source.start[-2], None)
-        found = templates_of(source, source.index[source.start[source.index[entries]]])
+        found = templates_of(source, source.index[source.start[source.index[entries]]], clock)
         if found is None or max(len(members) for _, members in found) < _FEWEST_ALIKE:
             return None
         templates = [template for template, _ in found]
@@ -119,34 +123,47 @@ class Fit:
         weights, doubts = source.weight[entries], source.weight_doubt[entries]
         scales = [_root_of(Number.of(weights[members], doubts[members])) for _, members in found]
         exact = [split(template, order, size) for template in templates]
-        sets = [*_binned(templates, scales, order, size), (_scaled(exact, scales), None)]
+        sets = [*_binned(templates, scales, order, size, clock), (_scaled(exact, scales), None)]
         alike = list(likenesses(exact))
         models = []
         for likeness in alike[:_MOST_MERGED]:
+            clock.check()
             with contextlib.suppress(NotSmooth):
                 if not np.isfinite(widths[order[size + likeness.column]]):
                     models.append(_merged_model(sets, likeness, size, len(order)))
         model = _model(sets, range(len(order)), [_NONE] * len(order))
-        found_easier = _cleared_model(sets, model), _centred_model(sets, lower[order], upper[order])
+        clock.check()
+        found_easier = (
+            _cleared_model(sets, model),
+            _centred_model(sets, lower[order], upper[order]),
+        )
+        clock.check()
         easier = [model for model in found_easier if model is not None]
         preview = _preview(sets[-1][0]) or model.sets[-1].formulas
         return Fit(_reordered(source, order), model, easier, models, alike, preview), order
 
     def compile(self, clock: Clock) -> FitTerm:
-        return FitTerm(self, clock)
+        return FitTerm(self, clock, _can_afford)
 
-    def cover(self) -> TermSpec:
+    def cover(self, clock: Clock) -> TermSpec:
         """The same function as a term that has planes from above."""
-        return SampleSum.of(self.source) or Composite(self.source)
+        return SampleSum.of(self.source, clock) or Composite(self.source)
 
 
 Sets = Sequence[tuple[list[Template], Floats | None]]
 """The templates of each set of samples, with their scatter if they are bins."""
 
 
+def _can_afford(needed: float) -> bool:
+    if lack := shortage(needed):
+        message = f"The bound on the fit stays coarse, since a finer one needs {lack}."
+        warnings.warn(message, UserWarning, stacklevel=1)
+    return not lack
+
+
 def _is_moderate(program: Program) -> bool:
     arrays = program.weight, program.parameter, program.weight_doubt, program.constant_doubt
-    return all(np.abs(array).max() < 1e60 for array in arrays)
+    return all(-1e60 < array.min() <= array.max() < 1e60 for array in arrays)
 
 
 def _root_of(number: Number) -> Number:
@@ -162,7 +179,11 @@ def _scaled(templates: Sequence[Template], scales: Sequence[Number]) -> list[Tem
 
 
 def _binned(
-    templates: Sequence[Template], scales: Sequence[Number], order: list[int], size: int
+    templates: Sequence[Template],
+    scales: Sequence[Number],
+    order: list[int],
+    size: int,
+    clock: Clock,
 ) -> Sets:
     count = sum(template.count for template in templates)
     if (largest := count // _FEWEST_BINS) < _BIN_GROWTH / 2:
@@ -171,6 +192,7 @@ def _binned(
     sizes = [round(largest ** (level / levels)) for level in range(levels, 0, -1)]
     binners, sets = list(map(Binner, templates, scales)), []
     for members in sizes:
+        clock.check()
         bins, bin_scales, scatter = zip(*(binner.bins(members) for binner in binners), strict=True)
         columns = [split(template, order, size) for template in bins]
         sets.append((_scaled(columns, bin_scales), np.hstack(scatter)))
@@ -195,6 +217,8 @@ def _model(
 def _cleared_model(sets: Sets, model: FitModel) -> FitModel | None:
     """From the samples themselves, if they are few: a bin has no one denominator."""
     templates = sets[-1][0]
+    if sum(template.count for template in templates) >= 2 * _MOST_CLEARED:
+        return None
     found = [cleared(template) for template in templates]
     count = sum(template.count for template in found if template is not None)
     if not sum(template.count for template in templates) / 2 < count < _MOST_CLEARED:

@@ -99,7 +99,7 @@ def translated(
         outputs, is_special = finite(record, numbers, rules_out_high=False)
         needed = [ruling_out(record, is_special)] if is_special != record.false else []
         outputs = guarded(record, with_domains(record, outputs, needed))
-        return lower_program(graph, record.program(), [outputs], *box)[0]
+        return lower_program(graph, record.finished(), [outputs], *box, record.clock)[0]
     except Untraceable as refusal:
         raise ValueError(f"the model uses {refusal.operation}") from None
     except OverflowError:

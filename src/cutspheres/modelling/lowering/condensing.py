@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Ints
 from cutspheres.model.graph import Affine
 from cutspheres.model.matrices import Matrix
@@ -24,7 +25,7 @@ _MAX_WEIGHT_DOUBT = 1e-11
 
 
 def condense(
-    program: Program, used: Ints, outputs: Ints, sums: SampleSums
+    program: Program, used: Ints, outputs: Ints, sums: SampleSums, clock: Clock
 ) -> tuple[Program, Ints, list[Affine]]:
     """A program with further inputs in place of the sums, its outputs, and those inputs' values.
 
@@ -34,7 +35,7 @@ def condense(
     long = used[counts[used] > FEW_SAMPLES + 2]
     if not len(long):
         return program, outputs, []
-    condenser = _Condenser(program, sums)
+    condenser = _Condenser(program, sums, clock)
     candidates = long[condenser.samples_per_quantity()[long] > FEW_SAMPLES + 2]
     is_output = np.isin(candidates, outputs)
     if np.count_nonzero(~is_output) > _MAX_INNER_SUMS:
@@ -47,14 +48,16 @@ def condense(
 
 
 class _Condenser:
-    def __init__(self, program: Program, sums: SampleSums) -> None:
-        self._program = program
+    def __init__(self, program: Program, sums: SampleSums, clock: Clock) -> None:
+        clock.check()
+        self._program, self._clock = program, clock
         self._sums = sums
         op, index = program.op, program.index
         counts = np.diff(program.start)
         flat = count_per_quantity(program, index >= program.size) == 0
         self._affine = flat & (op <= Op.LINEAR)
         has_affine_args = count_per_quantity(program, ~self._affine[index]) == 0
+        clock.check()
         is_curve = (op >= Op.SQUARE) & (op < Op.STEP)
         self._sample = has_affine_args & (is_curve | ((op == Op.MAX) & (counts == 2)))
         self._affine_norm = has_affine_args & (op == Op.NORM)
@@ -71,6 +74,7 @@ class _Condenser:
         return np.where(program.op == Op.LINEAR, samples, in_norms)
 
     def replace(self, quantity: int) -> None:
+        self._clock.check()
         program = self._program
         entries = np.arange(program.start[quantity], program.start[quantity + 1])
         if program.op[quantity] == Op.NORM:
@@ -126,6 +130,7 @@ class _Condenser:
             middle = samples._replace(data=a.plus(b), weights=weights / 2)
             op, samples = Op.ABS, middle._replace(data=a.plus(b, -1.0))
         for members in self._sums.groups(op, parameter, samples):
+            self._clock.check()
             value = self._sums.total(op, parameter, samples.take(members))
             if is_hinge:
                 value += middle.take(members).total()
@@ -156,6 +161,7 @@ class _Condenser:
         # If no variable is in more than two rows, no rows outnumber twice their variables.
         if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES or uses.max(initial=0) <= 2:
             return None
+        self._clock.check()
         rows = np.append(np.repeat(np.arange(len(quantities)), np.diff(start)), plain)
         places = rows, (np.cumsum(used) - 1)[columns]
         data = Matrix.exact(np.zeros((len(quantities), len(variables) + 1)))

@@ -42,12 +42,19 @@ _OPS = {op.value: op for op in Op}
 
 
 def lower_program(
-    graph: Graph, recorded: Program, functions: Sequence[Ints], lower: Floats, upper: Floats
+    graph: Graph,
+    recorded: Program,
+    functions: Sequence[Ints],
+    lower: Floats,
+    upper: Floats,
+    clock: Clock,
 ) -> list[list[Affine]]:
     """Write each function's outputs to `graph`, with the domain of all that they depend on."""
-    program, outputs, used = simplified(recorded, np.concatenate(functions), lower, upper)
-    program, outputs, values = condense(program, used, outputs, SampleSums(graph, lower, upper))
-    writer = _Writer(graph, program, graph.variables() + values, lower, upper)
+    program, outputs, used = simplified(recorded, np.concatenate(functions), lower, upper, clock)
+    program, outputs, values = condense(
+        program, used, outputs, SampleSums(graph, lower, upper), clock
+    )
+    writer = _Writer(graph, program, graph.variables() + values, (lower, upper), clock)
     ends = [0, *itertools.accumulate(map(len, functions))]
     results = [writer.write(outputs[first:last]) for first, last in itertools.pairwise(ends)]
     if len(cancelled := outputs[ends[-1] :]):
@@ -56,17 +63,20 @@ def lower_program(
 
 
 def simplified(
-    recorded: Program, outputs: Ints, lower: Floats, upper: Floats
+    recorded: Program, outputs: Ints, lower: Floats, upper: Floats, clock: Clock
 ) -> tuple[Program, Ints, Ints]:
     """The program, its outputs and what they use. A last output may hold cancelled domains."""
     builder = Builder(recorded.size, MAX_OPERANDS)
-    floors = _floors(recorded, outputs, lower, upper)
-    outputs = simplify(recorded, outputs, floors, _poles(recorded, lower, upper), builder)
+    floors = _floors(recorded, outputs, lower, upper, clock)
+    poles = _poles(recorded, lower, upper, clock)
+    outputs = simplify(recorded, outputs, floors, poles, builder, clock)
     program = Program(recorded.size, *builder.arrays())
+    del builder, floors
     arrays = program.weight, program.parameter, program.weight_doubt, program.constant_doubt
     if not all(np.isfinite(part).all() for part in arrays):
         raise OverflowError("a coefficient overflows")
     used = Dependencies(program).of(outputs)
+    clock.check()
     cancelled = partial_quantities(program)
     cancelled[used] = False
     if cancelled.any():
@@ -76,19 +86,21 @@ def simplified(
     return program, outputs, used
 
 
-def _floors(recorded: Program, outputs: Ints, lower: Floats, upper: Floats) -> Floats | None:
+def _floors(
+    recorded: Program, outputs: Ints, lower: Floats, upper: Floats, clock: Clock
+) -> Floats | None:
     """A lower bound on each quantity, if an operation can be written more simply by knowing it."""
     if not ((recorded.op == Op.XLOGY.value) | (recorded.op == Op.XTOY.value)).any():
         return None
-    return lower_ends(recorded, outputs, lower, upper)
+    return lower_ends(recorded, outputs, lower, upper, clock)
 
 
-def _poles(recorded: Program, lower: Floats, upper: Floats) -> Mask | None:
+def _poles(recorded: Program, lower: Floats, upper: Floats, clock: Clock) -> Mask | None:
     """The negative powers whose base may vanish, if another factor might vanish with it."""
     is_pole: Mask = (recorded.op == Op.POWER.value) & (recorded.parameter < 0)
     if not (is_pole.any() and np.isin(recorded.op, (Op.SIN, Op.COS, Op.EXP)).any()):
         return None
-    least, most = ranges_where_defined(Tape(recorded, Clock()), lower, upper)
+    least, most = ranges_where_defined(Tape(recorded, clock), lower, upper)
     bases = recorded.index[recorded.start[:-1][is_pole]]
     is_pole[is_pole] = (least[bases] <= 0) & (most[bases] >= 0)
     return is_pole
@@ -96,9 +108,14 @@ def _poles(recorded: Program, lower: Floats, upper: Floats) -> Mask | None:
 
 class _Writer:
     def __init__(
-        self, graph: Graph, program: Program, inputs: list[Affine], lower: Floats, upper: Floats
+        self,
+        graph: Graph,
+        program: Program,
+        inputs: list[Affine],
+        box: tuple[Floats, Floats],
+        clock: Clock,
     ) -> None:
-        self._box = lower, upper
+        self._box, self._clock = box, clock
         self._graph = graph
         self._program = program
         self._dependencies = Dependencies(program)
@@ -106,6 +123,7 @@ class _Writer:
 
     def write(self, outputs: Ints) -> list[Affine]:
         """The values of one function's outputs, which share their allowance of nodes."""
+        self._clock.check()
         quantities = self._dependencies.of(outputs)
         if self._is_small(quantities, len(outputs)):
             self._write_nodes(quantities)
@@ -155,6 +173,7 @@ class _Writer:
             itertools.pairwise(start.tolist()),
             strict=True,
         ):
+            self._clock.check()
             args = [values[arg] for arg in index[first:last]]
             if op == Op.LINEAR:
                 pairs = [(1.0, constant), *zip(weight[first:last], args, strict=True)]
@@ -185,7 +204,7 @@ class _Writer:
         return graph.unary(op, args[0], parameter)
 
     def _write_composite(self, quantities: Ints) -> None:
-        program = subprogram(self._program, quantities)
+        program = subprogram(self._program, quantities, self._clock)
         term = Composite(program, bool(partial_quantities(program).any()))
         args = [self._values[quantity] for quantity in quantities[: program.size].tolist()]
         self._values[int(quantities[-1])] = self._graph.term(term, args)

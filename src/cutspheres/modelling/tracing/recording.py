@@ -19,10 +19,15 @@ from cutspheres._core.algebra import Ledger
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, ranges_where_defined
 from cutspheres.model.arrays import Floats
+from cutspheres.model.memory import shortage
 from cutspheres.model.program import Program
 
-MAX_VALUES = 10_000_000
+MAX_VALUES = 20_000_000
 MAX_OPERANDS = 50_000_000
+# The bytes that a value and an operand take here, and at the peak of simplifying them.
+_STORED_BYTES, _PEAK_BYTES = (16, 12), (64, 56)
+# Small additions are checked once they amount to so many values or operands.
+_UNCHECKED = 100_000
 
 Operand: TypeAlias = Any
 
@@ -62,9 +67,8 @@ class Recording(Ledger):
         integers: Sequence[int] = (),
     ) -> None:
         self.size = size = len(lower)
-        super().__init__(size, Op.INPUT, MAX_VALUES, MAX_OPERANDS)
+        super().__init__(size, Op.INPUT, clock or Clock())
         self.box, self.integers = (lower, upper), integers
-        self.clock = clock or Clock()
         self.is_strict = is_strict
         """Whether leaving a domain is an error, as in AMPL. In NumPy it gives NaN or infinity."""
         self.refusal: Untraceable | None = None
@@ -84,6 +88,7 @@ class Recording(Ledger):
         """For each branch in the code, its condition and then the nearest ones that lead there."""
         self.has_transposes = False
         """Whether an operand was not in C order, which NumPy's results keep and ours do not."""
+        self._is_finished = False
         self._types = bytearray()
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
@@ -207,7 +212,7 @@ class Recording(Ledger):
             if last > self._ends.shape[1]:
                 self._ends = np.hstack([self._ends, np.empty((2, last))])
             part, inputs = self.since(first)
-            found = ranges_where_defined(Tape(part, Clock()), *self._ends[:, inputs])
+            found = ranges_where_defined(Tape(part, self.clock), *self._ends[:, inputs])
             self._ends[:, first:last] = [ends[len(inputs) :] for ends in found]
             self._ranged = last
         return self._ends[:, quantities]
@@ -219,20 +224,20 @@ class Recording(Ledger):
     def program(self) -> Program:
         return self.since(0)[0]
 
+    def finished(self) -> Program:
+        """As `program`, but on the same memory. Nothing may be recorded afterwards."""
+        self._is_finished, self._value_room, self._operand_room = True, 0, 0
+        op, start, index, weight, parameter = self._views(0)
+        doubts = self._doubts(0, start, weight), np.zeros(len(op))
+        return Program(self.size, op, start, index, weight, parameter, *doubts)
+
     def since(self, first: int) -> tuple[Program, Operand]:
         """The program from this quantity on, and the earlier ones that are its inputs."""
-        entry, noted = self._start[first], bisect.bisect_left(self._rounded, first)
-        start, weight = _tail(self._start, first) - np.int32(entry), _tail(self._weight, entry)
-        op, parameter = _tail(self._op, first), _tail(self._parameter, first)
-        index, doubt = _tail(self._index, entry), np.zeros(len(weight))
-        if noted < len(self._rounded):
-            errors = np.zeros(len(op))
-            errors[np.array(self._rounded[noted:]) - first] = self._errors[noted:]
-            errors = errors.repeat(np.diff(start))
-            inexact = np.flatnonzero(errors)
-            weights, errors = weight[inexact], errors[inexact]
-            away = np.copysign(np.inf, errors) * np.copysign(1.0, weights)
-            doubt[inexact] = np.nextafter(weights * errors, away)
+        self.clock.check()
+        op, start, index, weight, parameter = [view.copy() for view in self._views(first)]
+        start -= start[0]
+        self.clock.check()
+        doubt = self._doubts(first, start, weight)
         if not first:
             return Program(
                 self.size, op, start, index, weight, parameter, doubt, np.zeros(len(op))
@@ -249,8 +254,28 @@ class Recording(Ledger):
             len(inputs), op, start, index, weight, parameter, doubt, np.zeros(len(op))
         ), inputs
 
+    def _views(self, first: int) -> list[Operand]:
+        """Of the five arrays from this quantity on. They are void once those grow."""
+        stores = self._op, self._start, self._index, self._weight, self._parameter
+        firsts = first, first, self._start[first], self._start[first], first
+        return [np.frombuffer(s, s.typecode)[k:] for s, k in zip(stores, firsts, strict=True)]
+
+    def _doubts(self, first: int, start: Operand, weight: Floats) -> Floats:
+        """Of the weights of the program from this quantity on."""
+        doubt, noted = np.zeros(len(weight)), bisect.bisect_left(self._rounded, first)
+        if noted < len(self._rounded):
+            sums, errors = np.array(self._rounded[noted:]) - first, np.array(self._errors[noted:])
+            sums, errors = sums[errors != 0], errors[errors != 0]
+            counts = start[sums + 1] - start[sums]
+            inexact = np.arange(counts.sum()) + (start[sums + 1] - counts.cumsum()).repeat(counts)
+            weights, errors = weight[inexact], errors.repeat(counts)
+            away = np.copysign(np.inf, errors) * np.copysign(1.0, weights)
+            doubt[inexact] = np.nextafter(weights * errors, away)
+        return doubt
+
     def parts_of(self, quantity: int) -> tuple[int, list[int], Sequence[float], float]:
         """Its operation, arguments, weights and parameter."""
+        self.clock.check()
         entries = slice(self._start[quantity], self._start[quantity + 1])
         args, weights = self._index[entries].tolist(), self._weight[entries]
         return self._op[quantity], args, weights, self._parameter[quantity]
@@ -282,14 +307,26 @@ class Recording(Ledger):
         return np.arange(first, first + count).reshape(shape) if shape else first
 
     def _check_room(self, values: int, operands: int) -> None:
-        if len(self._op) + values > MAX_VALUES:
+        """Refuse an addition that is past the limits, or that later stages have no memory for."""
+        self.clock.check()
+        present = len(self._op), len(self._index)
+        values, operands = present[0] + values, present[1] + operands
+        if values <= self._value_room and operands <= self._operand_room:
+            return
+        if self._is_finished:
+            raise self.refuse("a traced value from an earlier call")
+        if values > MAX_VALUES:
             raise self.refuse(f"more than {MAX_VALUES:,} intermediate values, which is the limit")
-        if len(self._index) + operands > MAX_OPERANDS:
+        if operands > MAX_OPERANDS:
             raise self.refuse(f"more than {MAX_OPERANDS:,} operands in all, which is the limit")
-
-
-def _tail(store: array[Any], first: int) -> Operand:
-    return np.frombuffer(store, store.typecode)[first:].copy()
+        needed = _PEAK_BYTES[0] * values + _PEAK_BYTES[1] * operands
+        if lack := shortage(needed, _STORED_BYTES[0] * present[0] + _STORED_BYTES[1] * present[1]):
+            raise self.refuse(
+                f"at least {values:,} intermediate values, which need {lack}",
+                "Use fewer samples, or more memory.",
+            )
+        self._value_room = min(values + _UNCHECKED, MAX_VALUES)
+        self._operand_room = min(operands + _UNCHECKED, MAX_OPERANDS)
 
 
 def _extend(store: array[Any], values: Operand, shape: tuple[int, ...]) -> None:
@@ -298,4 +335,4 @@ def _extend(store: array[Any], values: Operand, shape: tuple[int, ...]) -> None:
         return
     filled = np.empty(shape, store.typecode)
     filled[...] = values
-    store.frombytes(filled.tobytes())
+    store.frombytes(filled.reshape(-1).view(np.uint8).data)
