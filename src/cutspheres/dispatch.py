@@ -26,7 +26,7 @@ _METHODS = {
     "inexact": inexact.solve,
 }
 # Seconds past the time limit for which the input is still checked, so that errors in it show.
-_GRACE = 0.2
+_GRACE = 0.1
 
 
 def stating_clock(settings: Settings, started: float) -> Clock:
