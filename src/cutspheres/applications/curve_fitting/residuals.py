@@ -14,11 +14,14 @@ from cutspheres._core.algebra import one_sided_slopes
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.applications.curve_fitting.observations import Observations, simplest
 from cutspheres.model.arrays import Floats, Ints
+from cutspheres.modelling.following.boundary.mirror import Mirror
 from cutspheres.modelling.following.calling import Plain
 from cutspheres.modelling.tracer import record_in_time
 from cutspheres.modelling.tracing.recording import Recording
 
 _MOST_KEPT = 1_000_000
+# A trace is begun only if there is so much time for it.
+_SECONDS_PER_SAMPLE = 2e-6
 # As in `scipy.optimize.least_squares`, but of the residual and not of its square.
 LOSSES: dict[str, Callable[[Any], Any]] = {
     "linear": lambda r: r**2,
@@ -111,9 +114,11 @@ class Residuals:
 
     def _exact_slopes(self, parameters: Floats) -> Floats | None:
         if self._trace is None:
+            if self.clock.remaining < _SECONDS_PER_SAMPLE * self.count:
+                raise TimeUp
             record = Recording(*self._box, clock=self.clock)
             plain = Plain(self._differences, "the model")
-            self._trace = record, record_in_time(record, plain, lambda: self.start)
+            self._trace = record, record_in_time(record, Mirror(record), plain, lambda: self.start)
         sides = np.where(parameters < self._box[1], 1.0, -1.0)
         return one_sided_slopes(self._trace[0], parameters, self._trace[1], sides)
 
