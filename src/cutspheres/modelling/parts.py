@@ -1,6 +1,6 @@
 """Compares the values inside a function with those of its trace.
 
-The result alone hides a wrong part wherever that part has next to no weight, as under a narrow well.
+The result alone hides a wrong part wherever that has next to no weight, as under a narrow well.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from cutspheres._core.tape import Dependencies, Tape, ranges_where_defined
+from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.points import hair_around
 from cutspheres.model.subprograms import subprogram
@@ -32,9 +33,13 @@ class Parts:
     def __init__(self, record: Recording) -> None:
         self._record = record
         self._point = array("d")
+        self.fault: TraceError | None = None
+        """The first. It waits, since a difference in the results tells the user more."""
 
     def checked_values(self, plain: Plain, trace: Trace, x: Floats) -> Floats:
         """The function's values by its own code, whose parts must agree with the trace."""
+        if self.fault is not None:
+            return plain.values(x)
         if self._point[: len(x)].tobytes() != x.tobytes():
             self._point = array("d", x.tobytes())
             self._record.replay(self._point)
@@ -48,20 +53,21 @@ class Parts:
             return plain.values(x)
         found, seen = _watched(plain, x, wanted)
         for code, place, name, part, real in _differences(wanted, seen, values):
-            if self._is_rounding(trace.raw, part, real, x, wanted[code][place].path):
+            if self._is_rounding(trace.raw, part, real, x):
                 continue
             # What changes from call to call is no function of x, and the results would show it.
             again = _watched(plain, x, wanted)[1][code][place : place + 1]
             if again and np.array_equal(again[0].get(name), real, equal_nan=True):
                 where = name if name == RESULT else f"the variable {name!r}"
-                raise plain.error(
+                self.fault = plain.error(
                     f"at x = {x.tolist()}, {where} in {code.co_name} is {_text(real)}, but its "
                     f"trace differs and gives {_text(_entries(part, values))}",
                     "Write that step in another way, and please report this.",
                 )
+                break
         return found
 
-    def _is_rounding(self, outputs: Ints, part: Part, real: Floats, x: Floats, path: Path) -> bool:
+    def _is_rounding(self, outputs: Ints, part: Part, real: Floats, x: Floats) -> bool:
         """Or else a difference that no output can feel."""
         record, values = self._record, np.frombuffer(self._point)
         program = record.program()

@@ -37,7 +37,9 @@ def _key(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_key, value))
     # The hash of anything else may be code of the user's, which would have to be followed.
-    is_own = type(value).__module__ in ("builtins", "numpy") or type(value).__hash__ is object.__hash__
+    is_own = (
+        type(value).__module__ in ("builtins", "numpy") or type(value).__hash__ is object.__hash__
+    )
     return value if is_own and type(value).__hash__ is not None else _Identity(value)
 
 

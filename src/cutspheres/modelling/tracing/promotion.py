@@ -1,4 +1,4 @@
-"""The type and the layout of a result, as NumPy and Python give them, and its value in that type."""
+"""The type and the layout of a result, as NumPy and Python give them, and its value there."""
 
 from __future__ import annotations
 

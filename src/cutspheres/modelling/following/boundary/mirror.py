@@ -6,12 +6,10 @@ and in which order it is stored, and whose entries it shares.
 
 from __future__ import annotations
 
-import functools
 import threading
 import warnings
 from array import array
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,6 +109,8 @@ class Mirror:
                     real = call.real(
                         *args[:count], **dict(zip(call.names, args[count:], strict=True))
                     )
+            except TimeUp:
+                raise
             except Exception:
                 # Where it raises, the point is outside the domain or on another branch.
                 continue
