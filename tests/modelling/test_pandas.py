@@ -152,7 +152,7 @@ def windows_with_few_entries(x):
     return [part.sum() for own in windows for part in (own.mean(), own.max(), own.count())]
 
 
-@refused("rolling with these arguments")
+@refused("rolling with the argument .win_type.")
 def windows_of_a_shape(x):
     return (SERIES * x).rolling(2, win_type="triang").mean().sum()
 

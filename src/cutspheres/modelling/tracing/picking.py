@@ -11,6 +11,7 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing.library.compounds import is_ill_scaled
 from cutspheres.modelling.tracing.operands import is_boolean
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, plain
@@ -36,9 +37,14 @@ def taken(values: Any, position: Traced) -> Any:
         raise IndexError(f"the position is out of bounds for {count} entries")
     if isinstance(values, Traced) or not np.isfinite(values).all():
         found = among(first, last)
+    elif is_ill_scaled(entries := values[np.arange(first, last + 1)]):
+        # A maximum keeps each entry's switch apart, so that no two entries are ever subtracted.
+        steps = (place[..., None] > np.arange(first, last)).astype(float)
+        switches = np.maximum(-np.diff(steps, prepend=1.0, append=0.0), 0.0)
+        found = (switches * np.moveaxis(entries * 1.0, 0, -1)).sum(axis=-1)
     else:
         # A table is a staircase, which is linear in its steps.
-        rows = position.lift(values[np.arange(first, last + 1)] * 1.0)
+        rows = position.lift(entries * 1.0)
         rises = np.moveaxis(np.diff(rows, axis=0), 0, -1)
         found = rows[0] + ((place[..., None] > np.arange(first, last)) * rises).sum(axis=-1)
     if np.all(is_inside := (place >= -count) & (place < count)) is not np.True_:
@@ -126,15 +132,25 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         if name in _ENTRYWISE and "out" not in kwargs:
             found = function(*map(self.aligned, args), **kwargs)
             return self.like(found) if name in ("clip", "round") else Masked(found, self.mask)
-        if name == "size":
+        if name == "size" and len(args) == 1 and not kwargs:
             return self.size
         if name in _REDUCTIONS:
             return getattr(self._present(), name)(*args[1:], **kwargs)
         if name in ("dot", "average") and args[0] is self and "weights" not in kwargs:
             return (self.dot if name == "dot" else self.mean)(*args[1:], **kwargs)
         if name in ("norm", "count_nonzero", "nansum") and isinstance(args[0], Masked):
-            return function(args[0].filled(0.0), *args[1:], **kwargs)
+            return self._past_zeros(function, *args[1:], **kwargs)
         raise self.refuse(f"numpy.{name} on")
+
+    def _past_zeros(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
+        """A reduction to which zeros make no difference."""
+        names = ("ord", "axis", "keepdims") if function is np.linalg.norm else ("axis",)
+        given = dict(zip(names, args, strict=False)) | kwargs
+        if given.get("ord") == -np.inf:
+            raise self.refuse("a norm with ord=-inf of")
+        found, axis = function(self.filled(0.0), *args, **kwargs), given.get("axis")
+        keeps_rows = axis is not None and np.all(np.array(axis) % self.values.ndim)
+        return self.like(found) if keeps_rows else found
 
     def __array__(self, *args: Any, **kwargs: Any) -> Any:
         raise self.refuse("a library's code on")

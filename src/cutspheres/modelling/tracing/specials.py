@@ -97,8 +97,16 @@ class _Analysis:
 
     def add(self, quantities: list[int], extended: set[int]) -> None:
         """In order. The `extended` ones get NumPy's values outside their domains."""
+        twins: dict[tuple[int, float, Parts], Parts] = {}
         for q in quantities:
-            args = [self._parts(a) for a in self._record.parts_of(q)[1]]
+            op, old, _, parameter = self._record.parts_of(q)
+            args = [self._parts(a) for a in old]
+            if Op.SQUARE <= op < Op.STEP and q in extended:
+                # Equal samples share their conditions.
+                if (key := (op, parameter, args[0])) not in twins:
+                    twins[key] = self._extended(q, args)
+                self._found[q] = twins[key]
+                continue
             found = self._extended(q, args) if q in extended else self._of(q, args)
             if (other := self._log_sum_partner(q)) is not None:
                 # The logarithm of an impossible case adds nothing.
@@ -194,7 +202,8 @@ class _Analysis:
         return step(record, subtract(record, below, value), False)
 
     def _is_number(self, args: list[Parts]) -> int:
-        return int(self._not(any_of(self._record, [is_nan(self._record, arg) for arg in args])))
+        gaps = [is_nan(self._record, arg) for arg in dict.fromkeys(args)]
+        return int(self._not(any_of(self._record, gaps)))
 
     def _of_sum(self, op: int, weights: Any, args: list[Parts]) -> tuple[int, int]:
         record, highs, lows = self._record, [], []

@@ -20,38 +20,96 @@ from cutspheres.modelling.tracing.symbolic import Traced, wrap
 
 Formula = Callable[..., Any]
 
+# No base of a usual size overflows with this exponent.
+_SAFE_EXPONENT = 32
+# What an exponent without bounds is taken to reach.
+_USUAL_EXPONENT = 1024
+# 1 - exp(-t) has ten digits from this t on.
+_SMALL_TAIL = 1e-6
+
 
 def _are_positive(*shapes: Any) -> Any:
     return functools.reduce(np.logical_and, (shape > 0 for shape in shapes), True)
 
 
 class Law(NamedTuple):
-    logpdf: Formula
-    cdf: Formula | None = None
-    logsf: Formula | None = None
-    """Given where it is the simpler of the two."""
-    support: tuple[float, float] = (-np.inf, np.inf)
-    ppf: Formula | None = None
+    density: Formula
+    """Gives the arguments of `_product`."""
     logcdf: Formula | None = None
-    pdf: Formula | None = None
-    """Given where it is finite at an end of the support, though its logarithm is not."""
+    logsf: Formula | None = None
+    """Either tail is made from the other's logarithm, if it is not given."""
+    support: tuple[float, float] = (-np.inf, np.inf)
+    cdf: Formula | None = None
+    sf: Formula | None = None
+    ppf: Formula | None = None
+    isf: Formula | None = None
     is_valid: Formula = _are_positive
+
+
+class _Power(NamedTuple):
+    """A factor of a density, whose base may be 0."""
+
+    base: Any
+    exponent: Any
+    is_complement: bool = False
+    """Whether it is a power of 1 - base."""
+
+    def whole_base(self) -> Any:
+        return 1 - self.base if self.is_complement else self.base
+
+    def logarithm(self) -> Any:
+        if self.is_complement:
+            return special.xlog1py(self.exponent, -self.base)
+        return special.xlogy(self.exponent, self.base)
+
+
+def _logarithm(rest: Any, *powers: _Power) -> Any:
+    return sum((power.logarithm() for power in powers), rest)
+
+
+def _product(rest: Any, *powers: _Power) -> Any:
+    """``exp(rest)`` times the powers. The factors may overflow where their product does not."""
+    record, kept = rest.record, []
+    for power in powers:
+        if record.is_positive(power.whole_base().numbers):
+            rest = rest + power.logarithm()
+        else:
+            kept.append(power)
+    # These have no logarithm at 0. So a root of the whole is taken, by a power of two.
+    sizes = sum(np.abs(record.ranges(power.exponent.numbers)).max(axis=0) for power in kept)
+    sizes = np.nan_to_num(sizes, nan=0.0, posinf=_USUAL_EXPONENT)
+    root = 2.0 ** np.ceil(np.log2(np.maximum(sizes / _SAFE_EXPONENT, 1.0)))
+    if np.all(root == 1):
+        root = 1.0
+    found = np.exp(_over(rest, root))
+    for power in kept:
+        found = found * power.whole_base() ** _over(power.exponent, root)
+    return found if np.all(root == 1) else found**root
+
+
+def _over(value: Any, root: Any) -> Any:
+    return value if np.all(root == 1) else value / root
+
+
+def _other_tail(logarithm: Any, as_logarithm: bool) -> Any:
+    """``1 - exp(logarithm)``, which would lose its digits near 0."""
+    if np.all(logarithm.record.ranges(logarithm.numbers)[1] < -_SMALL_TAIL):
+        return np.log1p(-np.exp(logarithm)) if as_logarithm else 1 - np.exp(logarithm)
+    if as_logarithm:
+        return np.log(np.tanh(logarithm / -2)) - special.log_expit(-logarithm)
+    return np.tanh(logarithm / -2) * (1 + np.exp(logarithm))
 
 
 def _pi(z: Any) -> Any:
     return wrap(z.record, pi(z.record))
 
 
+def _log_two(z: Any) -> Any:
+    return np.log(z.lift(2.0))
+
+
 def _log_normal(z: Any) -> Any:
     return -(z**2) / 2 - np.log(2 * _pi(z)) / 2
-
-
-def _log_gamma(z: Any, a: Any) -> Any:
-    return special.xlogy(a - 1, z) - z - special.gammaln(a)
-
-
-def _gamma(z: Any, a: Any) -> Any:
-    return z ** (a - 1) * np.exp(-z - special.gammaln(a))
 
 
 def _log_student(z: Any, df: Any) -> Any:
@@ -63,8 +121,32 @@ def _log_choose(n: Any, k: Any) -> Any:
     return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
 
 
-def _laplace(z: Any) -> Any:
-    return (np.exp(np.minimum(z, 0)) + 1 - np.exp(-np.maximum(z, 0))) / 2
+def _symmetric(density: Formula, cdf: Formula, logcdf: Formula, ppf: Formula | None = None) -> Law:
+    return Law(
+        density,
+        logcdf,
+        lambda z: logcdf(-z),
+        cdf=cdf,
+        sf=lambda z: cdf(-z),
+        ppf=ppf,
+        isf=ppf and (lambda q: -ppf(q)),
+    )
+
+
+def _by_hazard(density: Formula, logsf: Formula, inverse: Formula, support: Any) -> Law:
+    """The `inverse` gives z from minus its `logsf`."""
+    return Law(
+        density,
+        logsf=logsf,
+        support=support,
+        ppf=lambda q, *shapes: inverse(-np.log1p(-q), *shapes),
+        isf=lambda q, *shapes: inverse(-np.log(q), *shapes),
+    )
+
+
+def _cauchy(z: Any) -> Any:
+    """By the half angle, since 1 / 2 + arctan(z) / pi cancels in the tail."""
+    return 2 * np.arctan(np.exp(np.arcsinh(z))) / _pi(z)
 
 
 def _is_share(p: Any) -> Any:
@@ -80,114 +162,119 @@ _RIGHT = 0.0, np.inf
 _OPEN_RIGHT = 5e-324, np.inf
 
 _CONTINUOUS = {
-    "norm": Law(_log_normal, special.ndtr, lambda z: special.log_ndtr(-z), logcdf=special.log_ndtr),
+    "norm": _symmetric(lambda z: [_log_normal(z)], special.ndtr, special.log_ndtr),
     "lognorm": Law(
-        lambda z, s: _log_normal(np.log(z) / s) - np.log(z) - np.log(s),
-        lambda z, s: special.ndtr(np.log(z) / s),
+        lambda z, s: [_log_normal(np.log(z) / s) - np.log(z) - np.log(s)],
+        lambda z, s: special.log_ndtr(np.log(z) / s),
         lambda z, s: special.log_ndtr(-np.log(z) / s),
         _OPEN_RIGHT,
-        logcdf=lambda z, s: special.log_ndtr(np.log(z) / s),
+        cdf=lambda z, s: special.ndtr(np.log(z) / s),
     ),
     "halfnorm": Law(
-        lambda z: _log_normal(z) + np.log(z.lift(2.0)),
-        lambda z: 2 * special.ndtr(z) - 1,
-        support=_RIGHT,
+        lambda z: [_log_normal(z) + _log_two(z)],
+        lambda z: np.log1p(-2 * special.ndtr(-z)),
+        lambda z: special.log_ndtr(-z) + _log_two(z),
+        _RIGHT,
+        cdf=lambda z: 2 * special.ndtr(z) - 1,
+        sf=lambda z: 2 * special.ndtr(-z),
     ),
     "skewnorm": Law(
-        lambda z, a: _log_normal(z) + special.log_ndtr(a * z) + np.log(z.lift(2.0)),
-        is_valid=_anything,
+        lambda z, a: [_log_normal(z) + special.log_ndtr(a * z) + _log_two(z)], is_valid=_anything
     ),
-    "expon": Law(lambda z: -z, None, lambda z: -z, _RIGHT, lambda q: -np.log1p(-q)),
-    "uniform": Law(lambda z: 0 * z, lambda z: z, None, (0.0, 1.0), lambda q: q),
-    "laplace": Law(lambda z: -abs(z) - np.log(z.lift(2.0)), _laplace),
-    "logistic": Law(
-        lambda z: special.log_expit(z) + special.log_expit(-z),
+    "expon": _by_hazard(lambda z: [-z], lambda z: -z, lambda t: t, _RIGHT),
+    "uniform": Law(
+        lambda z: [0 * z],
+        np.log,
+        lambda z: np.log1p(-z),
+        (0.0, 1.0),
+        cdf=lambda z: z,
+        sf=lambda z: 1 - z,
+        ppf=lambda q: q,
+        isf=lambda q: 1 - q,
+    ),
+    "laplace": _symmetric(
+        lambda z: [-abs(z) - _log_two(z)],
+        lambda z: np.exp(np.minimum(z, 0)) * (1 - np.exp(-np.maximum(z, 0)) / 2),
+        lambda z: np.minimum(z, 0) + np.log1p(-np.exp(-np.maximum(z, 0)) / 2),
+    ),
+    "logistic": _symmetric(
+        lambda z: [special.log_expit(z) + special.log_expit(-z)],
         special.expit,
-        lambda z: special.log_expit(-z),
-        ppf=special.logit,
-        logcdf=special.log_expit,
+        special.log_expit,
+        special.logit,
     ),
-    "cauchy": Law(
-        lambda z: -np.log1p(z**2) - np.log(_pi(z)),
-        lambda z: 0.5 + np.arctan(z) / _pi(z),
-        ppf=lambda q: np.tan(_pi(q) * (q - 0.5)),
+    "cauchy": _symmetric(
+        lambda z: [-np.log1p(z**2) - np.log(_pi(z))],
+        _cauchy,
+        lambda z: np.log(_cauchy(z)),
+        lambda q: np.sin(_pi(q) * (q - 0.5)) / np.sin(_pi(q) * np.minimum(q, 1 - q)),
     ),
     "gumbel_r": Law(
-        lambda z: -z - np.exp(-z), ppf=lambda q: -np.log(-np.log(q)), logcdf=lambda z: -np.exp(-z)
+        lambda z: [-z - np.exp(-z)],
+        lambda z: -np.exp(-z),
+        ppf=lambda q: -np.log(-np.log(q)),
+        isf=lambda q: -np.log(-np.log1p(-q)),
     ),
-    "gumbel_l": Law(
-        lambda z: z - np.exp(z), logsf=lambda z: -np.exp(z), ppf=lambda q: np.log(-np.log1p(-q))
+    "gumbel_l": _by_hazard(
+        lambda z: [z - np.exp(z)], lambda z: -np.exp(z), np.log, (-np.inf, np.inf)
     ),
-    "rayleigh": Law(
-        lambda z: np.log(z) - z**2 / 2,
-        logsf=lambda z: -(z**2) / 2,
-        support=_RIGHT,
-        ppf=lambda q: np.sqrt(-2 * np.log1p(-q)),
-        pdf=lambda z: z * np.exp(-(z**2) / 2),
+    "rayleigh": _by_hazard(
+        lambda z: [-(z**2) / 2, _Power(z, z.lift(1.0))],
+        lambda z: -(z**2) / 2,
+        lambda t: np.sqrt(2 * t),
+        _RIGHT,
     ),
-    "weibull_min": Law(
-        lambda z, c: np.log(c) + special.xlogy(c - 1, z) - z**c,
-        logsf=lambda z, c: -(z**c),
-        support=_RIGHT,
-        ppf=lambda q, c: (-np.log1p(-q)) ** (1 / c),
-        pdf=lambda z, c: c * z ** (c - 1) * np.exp(-(z**c)),
+    "weibull_min": _by_hazard(
+        lambda z, c: [np.log(c) - z**c, _Power(z, c - 1)],
+        lambda z, c: -(z**c),
+        lambda t, c: t ** (1 / c),
+        _RIGHT,
     ),
-    "pareto": Law(
-        lambda z, b: np.log(b) - (b + 1) * np.log(z),
-        logsf=lambda z, b: -b * np.log(z),
-        support=(1.0, np.inf),
-        ppf=lambda q, b: (1 - q) ** (-1 / b),
+    "pareto": _by_hazard(
+        lambda z, b: [np.log(b) - (b + 1) * np.log(z)],
+        lambda z, b: -b * np.log(z),
+        lambda t, b: np.exp(t / b),
+        (1.0, np.inf),
     ),
-    "gamma": Law(_log_gamma, support=_RIGHT, pdf=_gamma),
+    "gamma": Law(lambda z, a: [-z - special.gammaln(a), _Power(z, a - 1)], support=_RIGHT),
     "chi2": Law(
-        lambda z, df: _log_gamma(z / 2, df / 2) - np.log(z.lift(2.0)),
+        lambda z, df: [-z / 2 - special.gammaln(df / 2) - _log_two(z), _Power(z / 2, df / 2 - 1)],
         support=_RIGHT,
-        pdf=lambda z, df: _gamma(z / 2, df / 2) / 2,
     ),
     "invgamma": Law(
-        lambda z, a: -(a + 1) * np.log(z) - 1 / z - special.gammaln(a), support=_OPEN_RIGHT
+        lambda z, a: [-(a + 1) * np.log(z) - 1 / z - special.gammaln(a)], support=_OPEN_RIGHT
     ),
     "beta": Law(
-        lambda z, a, b: special.xlogy(a - 1, z) + special.xlog1py(b - 1, -z) - special.betaln(a, b),
+        lambda z, a, b: [-special.betaln(a, b), _Power(z, a - 1), _Power(z, b - 1, True)],
         support=(0.0, 1.0),
-        pdf=lambda z, a, b: z ** (a - 1) * (1 - z) ** (b - 1) * np.exp(-special.betaln(a, b)),
     ),
-    "t": Law(_log_student),
+    "t": Law(lambda z, df: [_log_student(z, df)]),
 }
 _DISCRETE = {
     "poisson": Law(
-        lambda k, mu: special.xlogy(k, mu) - special.gammaln(k + 1) - mu,
+        lambda k, mu: [-special.gammaln(k + 1) - mu, _Power(mu, k)],
         support=_RIGHT,
-        pdf=lambda k, mu: mu**k * np.exp(-special.gammaln(k + 1) - mu),
         is_valid=lambda mu: mu >= 0,
     ),
     "binom": Law(
-        lambda k, n, p: np.where(
-            k <= n, _log_choose(n, k) + special.xlogy(k, p) + special.xlog1py(n - k, -p), -np.inf
-        ),
+        lambda k, n, p: [_log_choose(n, k), _Power(p, k), _Power(p, n - k, True)],
         support=_RIGHT,
-        pdf=lambda k, n, p: np.where(
-            k <= n, np.exp(_log_choose(n, k)) * p**k * (1 - p) ** (n - k), 0.0
-        ),
         is_valid=lambda n, p: (n >= 0) & (n == np.floor(n)) & _is_share(p),
     ),
     "bernoulli": Law(
-        lambda k, p: special.xlogy(k, p) + special.xlog1py(1 - k, -p),
+        lambda k, p: [p.lift(0.0), _Power(p, k), _Power(p, 1 - k, True)],
         support=(0.0, 1.0),
-        pdf=lambda k, p: k * p + (1 - k) * (1 - p),
         is_valid=_is_share,
     ),
     "nbinom": Law(
-        lambda k, n, p: _log_choose(n + k - 1, k) + n * np.log(p) + special.xlog1py(k, -p),
+        lambda k, n, p: [_log_choose(n + k - 1, k) + n * np.log(p), _Power(p, k, True)],
         support=_RIGHT,
-        pdf=lambda k, n, p: np.exp(_log_choose(n + k - 1, k)) * p**n * (1 - p) ** k,
         is_valid=lambda n, p: (n > 0) & (p > 0) & (p <= 1),
     ),
     "geom": Law(
-        lambda k, p: special.xlog1py(k - 1, -p) + np.log(p),
+        lambda k, p: [np.log(p), _Power(p, k - 1, True)],
         logsf=lambda k, p: special.xlog1py(np.floor(k), -p),
         support=(1.0, np.inf),
-        pdf=lambda k, p: (1 - p) ** (k - 1) * p,
         is_valid=lambda p: (p > 0) & (p <= 1),
     ),
 }
@@ -204,17 +291,15 @@ _OUTSIDE = {
 
 def _formula(law: Law, method: str) -> Formula | None:
     """The one given, or else one made from another."""
-    given: Formula | None = getattr(law, method, None)
+    if method.endswith("pdf"):
+        return lambda *args: (_product if method == "pdf" else _logarithm)(*law.density(*args))
+    given: Formula | None = getattr(law, method)
     if given is not None:
         return given
-    if method in ("pdf", "sf", "cdf") and (logarithm := getattr(law, f"log{method}")) is not None:
-        return lambda *args: np.exp(logarithm(*args))
-    if method == "ppf" or not (law.cdf or law.logsf or law.logcdf):
-        return None
-    other: Any = _formula(
-        law, method[3:] if method.startswith("log") else "sf" if method == "cdf" else "cdf"
-    )
-    return lambda *args: np.log(other(*args)) if method.startswith("log") else 1 - other(*args)
+    own, other = (law.logsf, law.logcdf) if method.endswith("sf") else (law.logcdf, law.logsf)
+    if own is not None:
+        return lambda *args: np.exp(own(*args))
+    return other and (lambda *args: _other_tail(other(*args), method.startswith("log")))
 
 
 class Frozen:
@@ -235,10 +320,16 @@ class Frozen:
             raise AttributeError(method)
         return _Method(self, method)
 
-    def evaluate(self, method: str, x: Any = 0.0, **keywords: Any) -> Any:
-        (x,) = keywords.values() if keywords else (x,)
-        x, loc, scale, *shapes = lifted(_values(x), self._loc, self._scale, *self._shapes)
-        law = (_DISCRETE if self._is_discrete else _CONTINUOUS).get(self._family.name)
+    def evaluate(self, method: str, x: Any = 0.0, *, invalid: float = np.nan) -> Any:
+        """With the value `invalid` for parameters that the law does not allow."""
+        x, parameters = _values(x), (self._loc, self._scale, *self._shapes)
+        if type(x) is np.ndarray and not any(map(np.ndim, parameters)):
+            # A large sample of counts has few different ones.
+            different, places = np.unique(x, return_inverse=True)
+            if 2 * len(different) < x.size:
+                return self.evaluate(method, different, invalid=invalid)[places.reshape(x.shape)]
+        x, loc, scale, *shapes = lifted(x, *parameters)
+        law = (_CONTINUOUS | _DISCRETE).get(type(self._family).__name__.removesuffix("_gen"))
         kind = method.replace("pmf", "pdf")
         if law is None or kind not in _OUTSIDE or (formula := _formula(law, kind)) is None:
             return _where(scale > 0, self._by_scaling(law, method, x, loc, scale, shapes), np.nan)
@@ -246,12 +337,14 @@ class Frozen:
         found = self._at(law, kind, formula, (x - loc) / scale, shapes)
         if kind.endswith("pdf"):
             found = found / scale if kind == "pdf" else found - np.log(scale)
-        return _where(is_valid, found, np.nan)
+        return _where(is_valid, found, invalid)
 
     def _at(self, law: Law, kind: str, formula: Formula, z: Any, shapes: list[Any]) -> Any:
         (low, high), (below, above), found = law.support, _OUTSIDE[kind], formula(z, *shapes)
         if self._is_discrete and kind.endswith("pdf"):
             found = _where(z == np.floor(z), found, below)
+        if self._family.name == "binom":
+            found = _where(z <= shapes[0], found, above)
         if high < np.inf:
             found = _where(z <= high, found, above)
         if low > -np.inf:
@@ -272,8 +365,8 @@ class Frozen:
             least, most = q.record.ranges(q.numbers)
             if is_fixed and (least == most).all():
                 return loc + scale * getattr(self._family, method)(least, *self._shapes)
-            if law is not None and law.ppf is not None:
-                found = loc + scale * law.ppf(q if method == "ppf" else 1 - q, *shapes)
+            if (formula := getattr(law, method, None)) is not None:
+                found = loc + scale * formula(q, *shapes)
                 return _where(law.is_valid(*shapes) & (q >= 0) & (q <= 1), found, np.nan)
         raise q.record.refuse(
             f"scipy.stats.{self._family.name}.{method}, which has no closed form here"
@@ -285,7 +378,7 @@ class _Method:
         self.__self__, self.__name__ = law, name
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
-        return self.__self__.evaluate(self.__name__, *args, **keywords)
+        return self.__self__.evaluate(self.__name__, *[*args, *keywords.values()][:1])
 
 
 def _values(value: Any) -> Any:
@@ -315,7 +408,8 @@ def _is_family(value: Any) -> bool:
 
 def _unfrozen(family: Any, method: str, *args: Any, **keywords: Any) -> Any:
     if method == "nnlf":
-        return -np.sum(Frozen(family, *args[0]).evaluate("logpdf", args[1]))
+        theta, x = (*args, *(keywords[name] for name in ("theta", "x")[len(args) :]))
+        return -np.sum(Frozen(family, *theta).evaluate("logpdf", x, invalid=-np.inf))
     if method in ("mean", "median", "std", "var"):
         return Frozen(family, *args, **keywords).evaluate(method)
     x, *rest = args or [keywords.pop(next(name for name in "xkq" if name in keywords))]

@@ -53,11 +53,11 @@ class Rows:
 class Groups:
     """Sets of rows, each of which a reduction makes one row of.
 
-    A window gives NaN unless it has `least` entries that are not gaps. For groups that is 0.
+    A window gives NaN unless it has `least` entries that are not gaps. For groups that is None.
     """
 
     def __init__(
-        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int
+        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int | None
     ) -> None:
         self._table, self._members, self._index = table, members, index
         self._columns, self._least = columns, least
@@ -77,18 +77,26 @@ class Groups:
             f"pandas' {name} of groups or windows", "Use a reduction, such as sum or mean."
         )
 
-    def _reduced(self, name: str, **details: Any) -> Any:
+    def _reduced(self, name: str, /, *, ddof: int = 1, **others: Any) -> Any:
         table = self._table
+        for other in others:
+            raise table.record.refuse(
+                f"pandas' {name} of groups or windows with the argument {other!r}", "Leave it out."
+            )
         table = table if table.ndim == 1 else table.of(table.record, table[list(self._columns)])
-        details = {"ddof": 1, **details} if name in ("var", "std") else details
+        details = {"ddof": ddof} if name in ("var", "std") else {}
         values = table.values
+        if self._least is not None and name != "count":
+            # To a window, an infinity is a gap.
+            if np.any(is_infinite := np.isinf(values)) is not np.False_:
+                values = np.where(is_infinite, np.nan, values)
         found = table.as_traced([self._of(name, values[rows], details) for rows in self._members])
         if table.ndim == 1:
             return table.as_series(found, self._index)
         return table.as_frame(found, self._index)
 
     def _of(self, name: str, rows: Any, details: dict[str, Any]) -> Any:
-        least, gaps = self._least, np.full(rows.shape[1:], np.nan)
+        least, gaps = self._least or 0, np.full(rows.shape[1:], np.nan)
         if len(rows) < least:
             return gaps
         # If a window needs all its entries, a gap spoils it as it does in NumPy.

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
 from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.tracing.library.arguments import Version, checked
 from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
 
-Version = Callable[..., Any]
+# For each kind of matrix, the diagonals that SciPy reads. With None, it mirrors one triangle.
+_BANDS: dict[str | None, tuple[float, float] | None] = {
+    **dict.fromkeys((None, "gen", "general", "banded"), (-np.inf, np.inf)),
+    **dict.fromkeys(("sym", "symmetric", "her", "hermitian", "pos", "positive definite")),
+    "diagonal": (0, 0),
+    "tridiagonal": (-1, 1),
+    "upper triangular": (0, np.inf),
+    "lower triangular": (-np.inf, 0),
+}
 
 
 def _array(value: Any) -> Any:
@@ -32,11 +41,27 @@ def _log_softmax(x: Any, axis: Any = None) -> Any:
     return x - _logsumexp(x, axis, keepdims=True)
 
 
-def _distances(u: Any, v: Any, metric: Any = "euclidean", *, p: float = 2, w: Any = None) -> Any:
+def _solve(
+    a: Any, b: Any, lower: bool = False, *, check_finite: bool = True, assume_a: Any = None
+) -> Any:
+    a = _array(a) if isinstance(a, Traced | Labelled) else np.asarray(a)
+    if assume_a not in _BANDS:
+        raise lifted(a, _array(b))[0].record.refuse(f"scipy.linalg.solve with {assume_a=}")
+    offsets = np.arange(a.shape[-1]) - np.arange(a.shape[-1])[:, None]
+    if (band := _BANDS[assume_a]) is None:
+        a = np.where(offsets <= 0 if lower else offsets >= 0, a, a.swapaxes(-1, -2))
+    elif not (is_read := (band[0] <= offsets) & (offsets <= band[1])).all():
+        a = np.where(is_read, a, 0.0)
+    return np.linalg.solve(a, b)
+
+
+def _distances(u: Any, v: Any, metric: Any, p: Any = None, w: Any = None) -> Any:
     """Along the last axis."""
     u, v = lifted(_array(u), _array(v))
     weights, steps = 1.0 if w is None else u.lift(w), u - v
     if callable(metric):
+        if p is not None or w is not None:
+            raise u.record.refuse("a distance of your own with the argument 'p' or 'w'", "Bind it.")
         u, v = (np.broadcast_to(side, steps.shape).reshape(-1, steps.shape[-1]) for side in (u, v))
         return np.stack([metric(*pair) for pair in zip(u, v, strict=True)]).reshape(
             steps.shape[:-1]
@@ -45,20 +70,21 @@ def _distances(u: Any, v: Any, metric: Any = "euclidean", *, p: float = 2, w: An
         return np.sum(weights * steps**2, axis=-1)
     if metric == "cosine" and w is None:
         return 1 - np.sum(u * v, axis=-1) / np.linalg.norm(u, axis=-1) / np.linalg.norm(v, axis=-1)
-    order = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf, "minkowski": p}.get(metric)
+    order = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf, "minkowski": p or 2}.get(metric)
     if order is None or (w is not None and order not in (1, 2)):
-        raise u.record.refuse(f"the distance {metric!r}", "Write it out with NumPy.")
+        weighted = "" if w is None else " with the argument 'w'"
+        raise u.record.refuse(f"the metric {metric!r}{weighted}", "Write it out with NumPy.")
     return np.linalg.norm(steps if w is None else steps * weights ** (1 / order), order, -1)
 
 
-def _cdist(XA: Any, XB: Any, metric: Any = "euclidean", **details: Any) -> Any:
+def _cdist(XA: Any, XB: Any, metric: Any = "euclidean", *, p: Any = None, w: Any = None) -> Any:
     first, second = lifted(_array(XA), _array(XB))
-    return _distances(first[:, None], second[None], metric, **details)
+    return _distances(first[:, None], second[None], metric, p, w)
 
 
-def _pdist(X: Any, metric: Any = "euclidean", **details: Any) -> Any:
+def _pdist(X: Any, metric: Any = "euclidean", *, p: Any = None, w: Any = None) -> Any:
     rows, columns = np.triu_indices(len(X), 1)
-    return _distances(_array(X)[rows], _array(X)[columns], metric, **details)
+    return _distances(_array(X)[rows], _array(X)[columns], metric, p, w)
 
 
 def _squareform(X: Any, force: str = "no", checks: bool = True) -> Any:
@@ -78,13 +104,16 @@ _VERSIONS: dict[Any, Version] = {
     special.logsumexp: _logsumexp,
     special.log_softmax: _log_softmax,
     special.softmax: lambda x, axis=None: np.exp(_log_softmax(x, axis)),
-    special.sinc: np.sinc,
+    special.sinc: lambda x: np.sinc(x),
     special.factorial: lambda n: np.where(n < 0, 0.0, special.gamma(n + 1)),
-    linalg.norm: np.linalg.norm,
-    linalg.det: np.linalg.det,
-    linalg.inv: np.linalg.inv,
-    linalg.solve: lambda a, b, assume_a=None, check_finite=True: np.linalg.solve(a, b),
+    linalg.norm: lambda a, ord=None, axis=None, keepdims=False: np.linalg.norm(
+        a, ord, axis, keepdims
+    ),
+    linalg.det: lambda a: np.linalg.det(a),
+    linalg.inv: lambda a: np.linalg.inv(a),
+    linalg.solve: _solve,
 }
+_checked = functools.cache(checked)
 # By name, since their modules are slow to import.
 _SPATIAL: dict[str, Version] = {
     "cdist": _cdist,
@@ -102,5 +131,7 @@ _SPATIAL: dict[str, Version] = {
 def version_of(function: Any) -> Version | None:
     """For arguments of which one is traced."""
     if (getattr(function, "__module__", None) or "").startswith("scipy.spatial"):
-        return _SPATIAL.get(function.__name__)
-    return _VERSIONS.get(function) if type(function).__hash__ is not None else None
+        version = _SPATIAL.get(function.__name__)
+    else:
+        version = _VERSIONS.get(function) if type(function).__hash__ is not None else None
+    return version and _checked(function, version)

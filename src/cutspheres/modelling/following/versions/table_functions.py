@@ -17,7 +17,7 @@ from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.recording import Recording
 
 # These only move entries. Any other function would compute with their codes.
-_MOVING = {"concat", "from_dict", "from_records", "melt", "merge", "to_numeric"}
+_MOVING = {"concat", "from_records", "melt", "merge", "to_numeric"}
 # These call a function that they are given, which may bring traced values in.
 _CALLING = {"assign", "where", "mask"}
 
@@ -26,13 +26,15 @@ def function_call(record: Recording, function: Any, *args: Any, **keywords: Any)
     name = getattr(function, "__name__", "")
     if name in ("isna", "isnull", "notna", "notnull"):
         return np.isnan(*args) if name.startswith("is") else ~np.isnan(*args)
-    if name in ("Series", "DataFrame"):
+    if name in ("Series", "DataFrame", "from_dict"):
         named = inspect.signature(function).bind(*args, **keywords).arguments
         dtype = named.pop("dtype", None)
         found = moved(record, function, **named)
         return found if dtype is None else found.astype(dtype)
     if name not in _MOVING:
         raise record.refuse(name_of(function), refusals.PANDAS)
+    if name == "to_numeric" and any([*args[2:3], keywords.get("downcast")]):
+        raise record.refuse("pandas' to_numeric with the argument 'downcast'", "Leave it out.")
     if name == "merge":
         named = inspect.signature(function).bind(*args, **keywords).arguments
         keys = [named[key] for key in ("on", "left_on", "right_on") if key in named]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import functools
 import operator
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Groups
+from cutspheres.modelling.tracing.library.arguments import checked
 from cutspheres.modelling.tracing.operands import is_boolean
 
 if TYPE_CHECKING:
@@ -37,16 +39,24 @@ RUNNING = {
 AXES = {"index": 0, "rows": 0, "columns": 1}
 
 
+def _is_old() -> bool:
+    return int(sys.modules["pandas"].__version__.partition(".")[0]) < 3
+
+
 def _reduced(
     name: str,
     table: Labelled,
     axis: Any = 0,
     skipna: bool = True,
     numeric_only: bool = False,
-    **details: Any,
+    ddof: int = 1,
 ) -> Any:
+    if numeric_only and table.ndim == 2:
+        table = table.of(table.record, table.coded.select_dtypes(["number", "bool"], "timedelta"))
+    if axis is None and name in ("sum", "prod", "var", "std") and _is_old():
+        axis = 0
     axis = AXES.get(axis, axis) if table.ndim == 2 else None
-    details = {"ddof": 1, **details} if name in ("var", "std") else details
+    details = {"ddof": ddof} if name in ("var", "std") else {}
     found = REDUCTIONS[name][not skipna](table.values, axis=axis, **details)
     return found if axis is None else table.as_series(found, table.coded.axes[1 - axis])
 
@@ -111,7 +121,7 @@ def _is_true(values: Any) -> Any:
 
 
 def _mask(table: Labelled, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
-    return table.where(~(cond(table) if callable(cond) else cond), other, axis)
+    return _where(table, ~(cond(table) if callable(cond) else cond), other, axis)
 
 
 def _assign(table: Labelled, /, **columns: Any) -> Any:
@@ -133,7 +143,7 @@ def _notna(table: Labelled) -> Any:
 def _fillna(table: Labelled, value: Any) -> Any:
     if type(value) is dict:
         value = table.as_series(list(value.values()), list(value))
-    return table.mask(table.isna(), value, table.ndim - 1)
+    return _mask(table, table.isna(), value, table.ndim - 1)
 
 
 def _dropna(table: Labelled) -> Any:
@@ -147,12 +157,21 @@ def _diff(table: Labelled, periods: int = 1) -> Any:
     return table - table.shift(periods)
 
 
-def _pct_change(table: Labelled, periods: int = 1, fill_method: None = None) -> Any:
+def _pct_change(table: Labelled, periods: int = 1, fill_method: Any = "pad") -> Any:
+    """Before version 3, pandas fills gaps first, unless it is told not to."""
+    if fill_method is not None and _is_old():
+        is_missing = np.isnan(table.values)
+        if fill_method not in ("pad", "ffill"):
+            is_missing = is_missing[::-1]
+        if np.any(is_missing[1:] & ~is_missing[:-1]) is not np.False_:
+            raise table.record.refuse("pandas' pct_change over gaps", "Pass fill_method=None.")
     return table / table.shift(periods) - 1
 
 
-def _quantile(table: Labelled, q: float = 0.5) -> Any:
+def _quantile(table: Labelled, q: Any = 0.5) -> Any:
     found = np.nanquantile(table.values, q, axis=0)
+    if np.ndim(q):
+        return table.as_series(found, q) if table.ndim == 1 else table.as_frame(found, q)
     return found if table.ndim == 1 else table.as_series(found, table.columns)
 
 
@@ -187,7 +206,7 @@ def _apply(
     table: Labelled, function: Callable[..., Any], axis: Any = 0, args: tuple[Any, ...] = ()
 ) -> Any:
     if isinstance(function, np.ufunc):
-        return function(table)
+        return function(table, *args)
     if table.ndim == 1:
         return table.map(lambda value: function(value, *args))
     labels, parts = zip(*(table.iterrows() if AXES.get(axis, axis) else table.items()), strict=True)
@@ -205,10 +224,22 @@ def _groupby(table: Labelled, by: Any) -> Any:
     groups = table.coded.groupby(by)
     counts, numbers = groups.count(), groups.ngroup().to_numpy()
     members = [np.flatnonzero(numbers == k) for k in range(len(counts))]
-    return Groups(table, members, counts.index, counts.axes[-1], 0)
+    return Groups(table, members, counts.index, counts.axes[-1], None)
 
 
-METHODS: dict[str, Callable[..., Any]] = {
+@functools.cache
+def _version(kind: type, name: str) -> Callable[..., Any]:
+    """The parameters of a series' method and of a table's differ, and so does their order."""
+    if name == "assign":
+        return _assign
+    return checked(getattr(kind, name), _VERSIONS[name], label=f"pandas' {name}")
+
+
+def _call(name: str, table: Labelled, /, *args: Any, **keywords: Any) -> Any:
+    return _version(type(table.coded), name)(table, *args, **keywords)
+
+
+_VERSIONS: dict[str, Callable[..., Any]] = {
     **{name: functools.partial(_reduced, name) for name in REDUCTIONS},
     **{name: functools.partial(_running, *rule) for name, rule in RUNNING.items()},
     **{name: functools.partial(_operated, name) for name in _OPERATORS},
@@ -234,4 +265,5 @@ METHODS: dict[str, Callable[..., Any]] = {
     "rolling": _rolling,
     "groupby": _groupby,
 }
+METHODS = {name: functools.partial(_call, name) for name in _VERSIONS}
 """Each takes the table first."""

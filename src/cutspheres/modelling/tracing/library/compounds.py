@@ -8,10 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.tracing.library.arguments import checked
+from cutspheres.modelling.tracing.library.ties import check_sorted, check_ties
 from cutspheres.modelling.tracing.recording import lifted
 
 # Past this, a determinant has too many terms to bound.
 _MOST_ROWS = 6
+# A sum of differences leaves an entry ten digits, if the largest is so many times its size.
+_WIDEST_RATIO = 1e6
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
@@ -39,6 +43,12 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 def _is_never(condition: Any) -> bool:
     return not hasattr(condition, "record") and not np.any(condition)
+
+
+def is_ill_scaled(table: Any) -> bool:
+    """Whether sums of the differences down a column of numbers would cost an entry its digits."""
+    sizes = np.abs(np.asarray(table, float))
+    return bool(((sizes > 0) & (sizes < sizes.max(axis=0) / _WIDEST_RATIO)).any())
 
 
 def unless_infinite(a: Any, b: Any, is_near: Any) -> Any:
@@ -110,8 +120,8 @@ def _precedes(a: Any, b: Any, or_ties: bool = False) -> Any:
 
 
 def _argsort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
-    """Ties keep their order."""
     rows = a.flatten() if axis is None else np.moveaxis(a, axis, -1)
+    check_ties(rows, "stable" if stable else kind)
     places = np.arange(rows.shape[-1])
     left, right = rows[..., :, None], rows[..., None, :]
     is_later = _precedes(right, left) & (places > places[:, None])
@@ -162,7 +172,11 @@ def _count(is_missing: Any, axis: Any, keepdims: bool) -> Any:
 
 
 def _filled(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
-    return lambda a, *args, **kwargs: function(np.where(np.isnan(a), filler, a), *args, **kwargs)
+    def version(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+        kept = {"keepdims": True} if keepdims else {}
+        return function(np.where(np.isnan(a), filler, a), axis, **kept)
+
+    return version
 
 
 def _nan_extreme(function: Callable[..., Any], filler: float) -> Callable[..., Any]:
@@ -208,11 +222,19 @@ def _nanquantile(a: Any, q: Any, axis: int | None = None, *, whole: float = 1) -
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     is_fixed = not any(hasattr(part, "record") for part in (x, xp))
     places = np.searchsorted(xp, x).clip(1, len(xp) - 1) if is_fixed and len(xp) > 1 else None
+    is_steep = not hasattr(fp, "record") and is_ill_scaled(fp)
     x, xp, fp = lifted(x, xp, fp)
     if len(xp) > 1 and np.all(np.diff(xp) > 0) is not np.True_:
         raise x.record.refuse("numpy.interp with places that may not increase", "Sort the table.")
     slopes = np.diff(fp) / np.diff(xp)
-    if places is None:
+    if is_steep:
+        # Each entry has a hat of its own, which is exactly 0 beyond its neighbours.
+        gaps, ones = np.diff(xp), np.ones((*x.shape, 1))
+        near = np.clip(x, xp[0], xp[-1])[..., None]
+        rising = np.concatenate([ones, np.maximum(near - xp[:-1], 0.0) / gaps], axis=-1)
+        falling = np.concatenate([np.maximum(xp[1:] - near, 0.0) / gaps, ones], axis=-1)
+        found = (fp * np.minimum(rising, falling)).sum(axis=-1)
+    elif places is None:
         bends = np.diff(slopes, prepend=0.0, append=0.0) if len(xp) > 1 else np.zeros(1)
         near = x if _is_never(np.isinf(x)) else np.clip(x, xp[0], xp[-1])
         found = fp[0] + (bends * np.maximum(near[..., None] - xp, 0.0)).sum(axis=-1)
@@ -225,6 +247,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     a, v = lifted(a, v)
+    check_sorted(a)
     return np.sum(_precedes(a, v[..., None], side != "left"), axis=-1)
 
 
@@ -286,6 +309,8 @@ def _solve(a: Any, b: Any) -> Any:
     if not hasattr(a, "record") and np.ndim(a) == 2 and len(a) == np.shape(a)[1]:
         return _eliminated(a, b)
     a, b = lifted(a, b)
+    if 1 < b.ndim == a.ndim - 1 and np.__version__.startswith("1."):
+        return _solve(a, b[..., None])[..., 0]  # NumPy 1 takes b for a stack of vectors
     return _adjugate(a) @ b / _det(a).reshape(a.shape[:-2] + (1,) * min(b.ndim, 2))
 
 
@@ -302,14 +327,14 @@ def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Any:
     return moments / np.outer(spreads, spreads)
 
 
-COMPOUNDS: dict[Any, Callable[..., Any]] = {
+_VERSIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
     np.round: _round,
     np.around: _round,
     np.fix: lambda x: np.trunc(x),
     np.select: _select,
     np.isclose: _isclose,
-    np.allclose: lambda *args, **kwargs: np.all(_isclose(*args, **kwargs)),
+    np.allclose: functools.wraps(_isclose)(lambda *args, **named: np.all(_isclose(*args, **named))),
     np.count_nonzero: lambda a, axis=None: np.sum(a != 0, axis=axis),
     np.nan_to_num: _nan_to_num,
     np.sort: _sort,
@@ -329,7 +354,7 @@ COMPOUNDS: dict[Any, Callable[..., Any]] = {
     np.nanargmin: _filled(np.argmin, np.inf),
     np.nanmean: _nanmean,
     np.nanvar: _nanvar,
-    np.nanstd: lambda *args, **kwargs: np.sqrt(_nanvar(*args, **kwargs)),
+    np.nanstd: functools.wraps(_nanvar)(lambda *args, **named: np.sqrt(_nanvar(*args, **named))),
     np.nanmedian: lambda a, axis=None: _without_gaps(_median, a, axis),
     np.nanquantile: _nanquantile,
     np.nanpercentile: functools.partial(_nanquantile, whole=100),
@@ -342,3 +367,4 @@ COMPOUNDS: dict[Any, Callable[..., Any]] = {
     np.cov: _cov,
     np.corrcoef: _corrcoef,
 }
+COMPOUNDS = {real: checked(real, version) for real, version in _VERSIONS.items()}

@@ -10,6 +10,7 @@ import numpy as np
 from cutspheres.modelling.tracing import conditions, elementwise, logic
 from cutspheres.modelling.tracing.elementwise import Rule
 from cutspheres.modelling.tracing.library import reductions, special_functions, tensor_products
+from cutspheres.modelling.tracing.library.arguments import checked
 from cutspheres.modelling.tracing.recording import Operand, Recording
 
 
@@ -51,7 +52,7 @@ def _stacking(function: Callable[..., Any]) -> Rule:
     def rule(record: Recording, arrays: list[Operand], *args: Any, **kwargs: Any) -> Operand:
         return function([record.traced(part) for part in arrays], *args, **kwargs)
 
-    return rule
+    return checked(function, rule, 1)
 
 
 def _full_like(record: Recording, a: Operand, fill_value: Operand, *, shape: Any = None) -> Operand:
@@ -68,15 +69,13 @@ def _pad(record: Recording, a: Operand, pad_width: Any, mode: Any = "constant") 
     return np.pad(a - record.zero, pad_width, mode) + record.zero
 
 
-def _where(
-    record: Recording, condition: Operand, chosen: Operand = None, other: Operand = None
-) -> Operand:
-    if chosen is None or other is None:
+def _where(record: Recording, condition: Operand, x: Operand = None, y: Operand = None) -> Operand:
+    if x is None or y is None:
         raise record.refuse(
             "numpy.where with one argument, whose result has a length that depends on x",
             "Use the mask itself, as in y[mask] or np.where(mask, y, 0).",
         )
-    return logic.select(record, conditions.truth(record, condition), chosen, other)
+    return logic.select(record, conditions.truth(record, condition), x, y)
 
 
 def _quantifier(reduce: Rule) -> Rule:
@@ -160,6 +159,7 @@ FUNCTIONS.update(
     )
     if name in vars(module)
 )
+FUNCTIONS = {real: own._replace(rule=checked(real, own.rule, 1)) for real, own in FUNCTIONS.items()}
 
 STACKING: dict[Any, Rule] = {
     function: _stacking(function)

@@ -160,7 +160,7 @@ def variance(
             centred = elementwise.subtract(record, rows, mean(record, rows, -1, keepdims=True))
             squares = total(record, power(record, centred, 2.0), -1)
         return elementwise.divide(
-            record, squares, affine(record, record.traced(count), 1.0, -float(ddof))
+            record, squares, affine(record, record.traced(count), 1.0, -min(float(ddof), count))
         )
 
     return _along(reduce, a, axis, keepdims)
@@ -233,6 +233,8 @@ def difference(
     prepend: Operand = None,
     append: Operand = None,
 ) -> Operand:
+    if not n:
+        return record.traced(a)
     edge = list(a.shape)
     edge[axis] = 1
     parts = [record.traced(part) for part in (prepend, a, append) if part is not None]

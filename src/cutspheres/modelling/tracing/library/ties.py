@@ -1,0 +1,74 @@
+"""Refuses an order that NumPy leaves open: of ties in a sort, or in a search of unsorted values."""
+
+from __future__ import annotations
+
+import functools
+from array import array
+from typing import Any
+
+import numpy as np
+
+from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Dependencies
+from cutspheres.model.arrays import Floats
+
+# With these, two different formulas can agree on a region that no sample meets.
+_FLAT = (Op.MAX, Op.SELECT, Op.STEP, Op.FLOOR, Op.ROUND)
+_MOST_PATTERNS = 70_000
+_SAMPLES = 16
+
+
+def _sampled(values: Any) -> Floats:
+    """At seeded points of the box, along a new first axis. NaN stands for all that is not finite."""
+    record, found = values.record, []
+    lower, upper = record.box
+    lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - 10)
+    upper = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 10)
+    for share in np.random.default_rng(0).random((_SAMPLES, record.size)):
+        record.replay(replayed := array("d", lower * (1 - share) + upper * share))
+        found.append(np.frombuffer(replayed)[values.numbers])
+    return np.array(found)
+
+
+@functools.cache
+def _keeps_ties(count: int, kind: Any, are_truths: bool) -> bool:
+    """Whether this machine's sort does, on each pattern of ties among so few entries."""
+    levels = 2 if are_truths else count
+    if levels**count > _MOST_PATTERNS:
+        return False
+    patterns = np.indices((levels,) * count).reshape(count, -1).T
+    stable = np.argsort(patterns, kind="stable")
+    types = (bool,) if are_truths else (np.float64, np.int64, np.int32, np.int16, np.int8)
+    return all((np.argsort(patterns.astype(own), kind=kind) == stable).all() for own in types)
+
+
+def _may_tie(rows: Any) -> bool:
+    """Where smooth formulas merely cross, points beside the crossing take either order."""
+    record = rows.record
+    values = np.sort(_sampled(rows))
+    if np.isnan(values[..., -2]).any() or (np.diff(values) <= 1e-13 * abs(values[..., 1:])).any():
+        return True
+    least, most = np.sort(record.ranges(rows.numbers))
+    if (most[..., :-1] < least[..., 1:]).all():
+        return False
+    program = record.program()
+    used = Dependencies(program).of(rows.numbers.ravel().astype(np.int32))
+    return bool(np.isin(program.op[used], _FLAT).any() or np.isin(used, record.integers).any())
+
+
+def check_ties(rows: Any, kind: Any) -> None:
+    """Before the places of the entries are sorted along the last axis, with ties kept in order."""
+    if kind in ("stable", "mergesort") or rows.shape[-1] < 2:
+        return
+    if not _keeps_ties(rows.shape[-1], kind, rows.is_truth) and _may_tie(rows):
+        raise rows.record.refuse(
+            "numpy.argsort of values that may be equal, whose order NumPy leaves open",
+            "Pass kind='stable'.",
+        )
+
+
+def check_sorted(values: Any) -> None:
+    """Before a search. Values that depend on x are judged by samples."""
+    found = _sampled(values)
+    if (np.diff(found) < -1e-13 * abs(found[..., 1:])).any():
+        raise values.record.refuse("a search in values that may not be sorted", "Sort them first.")
