@@ -79,7 +79,7 @@ def covariance(slopes: Floats | None, is_free: Mask) -> Floats | None:
     result, slopes = np.zeros((len(is_free),) * 2), slopes[:, is_free]
     if not (sizes := np.abs(slopes).max(axis=0)).all():
         return None
-    _, values, turn = np.linalg.svd(slopes / sizes, full_matrices=False)
+    _, values, turn = np.linalg.svd(np.linalg.qr(slopes / sizes, "r"), full_matrices=False)
     if values.min(initial=np.inf) <= EPSILON * max(slopes.shape) * values.max(initial=0.0):
         return None
     root = turn.T / values / sizes[:, None]

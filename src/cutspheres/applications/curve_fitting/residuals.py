@@ -19,6 +19,8 @@ from cutspheres.modelling.tracer import record_in_time
 from cutspheres.modelling.tracing.recording import Recording
 
 _MOST_KEPT = 1_000_000
+# A trace is begun only if there is so much time for it.
+_SECONDS_PER_SAMPLE = 2e-6
 # As in `scipy.optimize.least_squares`, but of the residual and not of its square.
 LOSSES: dict[str, Callable[[Any], Any]] = {
     "linear": lambda r: r**2,
@@ -111,6 +113,8 @@ class Residuals:
 
     def _exact_slopes(self, parameters: Floats) -> Floats | None:
         if self._trace is None:
+            if self.clock.remaining < _SECONDS_PER_SAMPLE * self.count:
+                raise TimeUp
             record = Recording(*self._box, clock=self.clock)
             plain = Plain(self._differences, "the model")
             self._trace = record, record_in_time(record, plain, lambda: self.start)

@@ -17,11 +17,13 @@ from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides
 from cutspheres.model.arrays import Floats
 from cutspheres.model.integers import held_box, rounded
 from cutspheres.model.subprograms import Indices
-from cutspheres.model.unfolding import extended, unfolded
+from cutspheres.model.unfolding import extended, unfolded, unfolded_entries
 from cutspheres.runs.state import Run
 
 # Each switch is a constraint of a piece, and SLSQP is slow with more of them, or of variables.
 _MOST_SWITCHES, _MOST_VARIABLES = 1000, 250
+# Each switch also takes a pass over the program, for its slopes.
+_MOST_ENTRIES = 2_000_000
 _ROUNDS = 4
 # The most near switches whose levels are tried in all combinations.
 _MOST_COMBINED = 6
@@ -33,6 +35,12 @@ _NEAR, _MARGIN = 1e-5, 1e-10
 class Pieces:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run, self._evaluator, self._box = run, evaluator, run.problem.box
+        self.work = 0.0
+        """Effort so far, in the units of `Search.work`."""
+        # This spares a large program four copies.
+        self._is_usable = unfolded_entries(run.functions.program) <= _MOST_ENTRIES
+        if not self._is_usable:
+            return
         program, place = unfolded(run.functions.program)
         jumps = np.flatnonzero(program.op >= Op.STEP.value)
         is_pair = (program.op == Op.MAX.value) & (np.diff(program.start) == 2)
@@ -58,12 +66,11 @@ class Pieces:
         frozen = dataclasses.replace(program, op=op, weight=self._weight, parameter=self._constant)
         self._frozen = Tape(frozen, run.clock)
         self._pass = 5e3 + 5.0 * len(program.index)
-        self.work = 0.0
-        """Effort so far, in the units of `Search.work`."""
 
     @property
     def calls(self) -> int:
-        return sum(term.calls for term in self._watch.terms + self._frozen.terms)
+        terms = self._watch.terms + self._frozen.terms if self._is_usable else []
+        return sum(term.calls for term in terms)
 
     def solve(self, start: Floats) -> Point | None:
         """A feasible point, in the piece of `start` or in one that is reached from there."""

@@ -88,23 +88,26 @@ class _Condenser:
 
     def shifted(self, quantities: Ints) -> Ints:
         """The numbers of old quantities in the new program."""
-        return np.where(quantities < self._program.size, quantities, quantities + len(self.values))
+        return quantities + (quantities >= self._program.size) * np.int32(len(self.values))
 
     def program(self) -> Program:
         old, added = self._program, len(self.values)
-        index, weight = self.shifted(old.index), old.weight.copy()
-        index[self._placeholders], weight[self._placeholders] = old.size + np.arange(added), 1.0
-        doubt = old.weight_doubt.copy()
-        doubt[self._placeholders] = 0.0
+        dropped = np.flatnonzero(~self._kept)
+        places = self._placeholders - np.searchsorted(dropped, self._placeholders)
+        index, weight = self.shifted(old.index[self._kept]), old.weight[self._kept]
+        self._clock.check()
+        doubt = old.weight_doubt[self._kept]
+        index[places], weight[places], doubt[places] = old.size + np.arange(added), 1.0, 0.0
         ends = np.cumsum(count_per_quantity(old, self._kept), dtype=np.int32)
+        self._clock.check()
         return Program(
             old.size + added,
             np.append(np.full(added, Op.INPUT, np.int32), self._op),
             np.append(np.zeros(added + 1, np.int32), ends),
-            index[self._kept],
-            weight[self._kept],
+            index,
+            weight,
             np.append(np.zeros(added), old.parameter),
-            doubt[self._kept],
+            doubt,
             np.append(np.zeros(added), old.constant_doubt),
         )
 

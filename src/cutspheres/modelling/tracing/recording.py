@@ -28,6 +28,7 @@ MAX_OPERANDS = 50_000_000
 _STORED_BYTES, _PEAK_BYTES = (16, 12), (64, 56)
 # Small additions are checked once they amount to so many values or operands.
 _UNCHECKED = 100_000
+_RANGED_AT_ONCE = 250_000
 
 Operand: TypeAlias = Any
 
@@ -88,13 +89,13 @@ class Recording(Ledger):
         """For each branch in the code, its condition and then the nearest ones that lead there."""
         self.has_transposes = False
         """Whether an operand was not in C order, which NumPy's results keep and ours do not."""
-        self._is_finished = False
         self._types = bytearray()
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
         self._rounded = array("i")
         self._errors = array("d")
+        self._is_finished = False
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
         self.false, self.true = (self.truths(self.traced(value)) for value in (0.0, 1.0))
         self.opposites |= {self.false: self.true, self.true: self.false}
@@ -207,11 +208,12 @@ class Recording(Ledger):
 
     def ranges(self, quantities: Operand) -> Floats:
         """Their least and their largest values over the box, where they are defined."""
-        first, last = self._ranged, len(self._op)
-        if first < last:
-            if last > self._ends.shape[1]:
-                self._ends = np.hstack([self._ends, np.empty((2, last))])
-            part, inputs = self.since(first)
+        while (first := self._ranged) < len(self._op):
+            if len(self._op) > self._ends.shape[1]:
+                known, self._ends = self._ends[:, :first], np.empty((2, 3 * len(self._op) // 2))
+                self._ends[:, :first] = known
+            last = min(first + _RANGED_AT_ONCE, len(self._op))
+            part, inputs = self.since(first, last)
             found = ranges_where_defined(Tape(part, self.clock), *self._ends[:, inputs])
             self._ends[:, first:last] = [ends[len(inputs) :] for ends in found]
             self._ranged = last
@@ -227,44 +229,42 @@ class Recording(Ledger):
     def finished(self) -> Program:
         """As `program`, but on the same memory. Nothing may be recorded afterwards."""
         self._is_finished, self._value_room, self._operand_room = True, 0, 0
-        op, start, index, weight, parameter = self._views(0)
+        op, start, index, weight, parameter = self._views(0, len(self._op))
+        parameter += 0.0
         doubts = self._doubts(0, start, weight), np.zeros(len(op))
         return Program(self.size, op, start, index, weight, parameter, *doubts)
 
-    def since(self, first: int) -> tuple[Program, Operand]:
+    def since(self, first: int, last: int | None = None) -> tuple[Program, Operand]:
         """The program from this quantity on, and the earlier ones that are its inputs."""
         self.clock.check()
-        op, start, index, weight, parameter = [view.copy() for view in self._views(first)]
-        start -= start[0]
-        self.clock.check()
-        doubt = self._doubts(first, start, weight)
-        if not first:
-            return Program(
-                self.size, op, start, index, weight, parameter, doubt, np.zeros(len(op))
-            ), ()
-        is_old = index < first
-        inputs = index[is_old]
-        index += len(inputs) - first
-        index[is_old] = np.arange(len(inputs))
+        op, start, index, weight, parameter = self._views(first, last or len(self._op))
+        start, inputs = start - start[0], index[:0].copy()
+        index, weight, doubt = index.copy(), weight.copy(), self._doubts(first, start, weight)
+        if first:
+            inputs = index[is_old := index < first]
+            index += len(inputs) - first
+            index[is_old] = np.arange(len(inputs))
         op, start, parameter = (
             np.concatenate([np.zeros(len(inputs), own.dtype), own])
             for own in (op, start, parameter)
         )
-        return Program(
-            len(inputs), op, start, index, weight, parameter, doubt, np.zeros(len(op))
-        ), inputs
+        parameter += 0.0  # only `zeros` reads the sign of a zero
+        size = len(inputs) if first else self.size
+        return Program(size, op, start, index, weight, parameter, doubt, np.zeros(len(op))), inputs
 
-    def _views(self, first: int) -> list[Operand]:
-        """Of the five arrays from this quantity on. They are void once those grow."""
+    def _views(self, first: int, last: int) -> list[Operand]:
+        """Of the five arrays, for these quantities. They are void once those grow."""
         stores = self._op, self._start, self._index, self._weight, self._parameter
-        firsts = first, first, self._start[first], self._start[first], first
-        return [np.frombuffer(s, s.typecode)[k:] for s, k in zip(stores, firsts, strict=True)]
+        own, entries = slice(first, last), slice(self._start[first], self._start[last])
+        parts = own, slice(first, last + 1), entries, entries, own
+        return [np.frombuffer(s, s.typecode)[part] for s, part in zip(stores, parts, strict=True)]
 
     def _doubts(self, first: int, start: Operand, weight: Floats) -> Floats:
-        """Of the weights of the program from this quantity on."""
-        doubt, noted = np.zeros(len(weight)), bisect.bisect_left(self._rounded, first)
-        if noted < len(self._rounded):
-            sums, errors = np.array(self._rounded[noted:]) - first, np.array(self._errors[noted:])
+        """Of the weights of a part of the program that begins with this quantity."""
+        doubt, rounded = np.zeros(len(weight)), self._rounded
+        low, high = (bisect.bisect_left(rounded, q) for q in (first, first + len(start) - 1))
+        if low < high:
+            sums, errors = np.array(rounded[low:high]) - first, np.array(self._errors[low:high])
             sums, errors = sums[errors != 0], errors[errors != 0]
             counts = start[sums + 1] - start[sums]
             inexact = np.arange(counts.sum()) + (start[sums + 1] - counts.cumsum()).repeat(counts)
