@@ -228,3 +228,75 @@ def test_files_of_format_1_resume(path, name, engine_changed, monkeypatch):
     resumed, fresh = CALLS[name](checkpoint=path), CALLS[name]()
     assert resumed.success
     assert resumed.lower_bound <= fresh.fun == pytest.approx(resumed.fun, rel=1e-4)
+
+
+def batch_cost(x):
+    return 30 * x[0] + min(20, 100 / x[0])
+
+
+def packed_lots(p):
+    times, sizes = np.linspace(1, 2, 12), np.linspace(3, 0.3, 12)
+    return np.sum((p[0] * (times * p[1] // sizes) - 2 * (times * 5.3 // sizes)) ** 2)
+
+
+# Commit 07c9ec9 finished these calls with false bounds, in the files `<name>-false.checkpoint`.
+# Each has a point that disproves its file.
+FALSE_PROOFS = {
+    "pole": (batch_cost, [(0, 10)], True, [0]),
+    "floors": (packed_lots, [(0, 5), (1, 9)], None, [2, 5.3]),
+}
+
+
+@pytest.mark.parametrize("name", FALSE_PROOFS)
+def test_a_false_bound_of_an_earlier_release_is_dropped_and_its_point_kept(path, name, caplog):
+    function, bounds, integrality, witness = FALSE_PROOFS[name]
+    shutil.copy(STORED / f"{name}-false.checkpoint", path)
+    stored = file_format.read(path)[1]
+    with np.errstate(divide="ignore"):
+        best = function(np.array(witness, float))
+    assert stored["cutoff"] > best + 0.1
+    assert stored["region_bounds"].min(initial=np.inf) > best + 0.1
+    opened = cs.minimize(function, bounds, integrality=integrality, checkpoint=path, maxiter=0)
+    assert opened.lower_bound <= best
+    assert opened.x.tolist() == stored["incumbent"].tolist()
+    assert "proven anew" in caplog.text
+    result = cs.minimize(function, bounds, integrality=integrality, checkpoint=path)
+    assert result.success
+    assert result.lower_bound <= best == pytest.approx(result.fun, abs=1e-5)
+
+
+def with_a_well(depth, place=2.9):
+    """The samples make one term, whose data the graph's digest leaves out."""
+    t = np.linspace(1, 2, 200)
+    return lambda x: np.mean(
+        np.abs(np.sin(t * x[0] * x[1])) - depth * t * np.maximum(0.02 - np.abs(x[0] - place), 0)
+    )
+
+
+def as_an_earlier_revision(path):
+    fields, arrays = file_format.read(path)
+    file_format.write(path, {**fields, "graph_revision": 4}, arrays)
+    return arrays
+
+
+def test_an_earlier_bound_stands_only_if_the_terms_are_the_same(path):
+    box = [(1, 3), (1, 2)]
+    first = cs.minimize(with_a_well(0.3), box, checkpoint=path, rtol=0.01)
+    as_an_earlier_revision(path)
+    again = cs.minimize(with_a_well(0.3), box, checkpoint=path, rtol=0.01)
+    assert (first.success, again.success, again.nit) == (True, True, 0)
+    as_an_earlier_revision(path)
+    deeper = cs.minimize(with_a_well(300), box, checkpoint=path, rtol=0.01)
+    assert deeper.success
+    assert deeper.lower_bound <= with_a_well(300)([2.9, 1.5]) < first.lower_bound
+
+
+def test_an_earlier_file_may_differ_at_a_few_probes_but_not_at_most(path):
+    cs.minimize(plain, [(-1, 1)] * 5, maxiter=3, checkpoint=path)
+    edge = np.sort(as_an_earlier_revision(path)["probe_points"][:, 0])[-3]
+
+    def call(start, **settings):
+        return cs.minimize(lambda x: plain(x) - 99 * max(x[0] - start, 0), [(-1, 1)] * 5, **settings)
+
+    assert_refused(path, "another problem", lambda **settings: call(-0.99, **settings))
+    assert call(edge, checkpoint=path).lower_bound <= call(edge).fun

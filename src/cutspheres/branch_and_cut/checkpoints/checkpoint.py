@@ -14,7 +14,7 @@ from cutspheres.branch_and_cut.checkpoints import file_format, identity
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.model.arrays import Floats
-from cutspheres.runs.state import Run
+from cutspheres.runs.state import Run, logger
 
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.25, 60.0
 
@@ -102,7 +102,7 @@ class Checkpoint:
         try:
             keys = [str(key) for key in fields["quantities"]]
             is_older = fields["graph_revision"] != identity.GRAPH_REVISION
-            same_graph = is_older or fields["graph_digest"] == self._digest
+            same_digest = fields["graph_digest"] == self._digest
             slack, violation = (float(fields.get(key, 0.0)) for key in ("slack", "least_violation"))
             limits, points, x = (
                 arrays[k] for k in ("variable_limits", "probe_points", "incumbent")
@@ -123,25 +123,41 @@ class Checkpoint:
             is_sound = False
         if not is_sound:
             raise ValueError(f"checkpoint {self._path} is damaged: its parts do not fit together")
-        if not same_graph or len(limits) != problem.size:
+        if not (same_digest or is_older) or len(limits) != problem.size:
             raise self._foreign("model")
         if fields.get("integers", []) != list(problem.integers):
             raise self._foreign("integer variables")
+        is_trusted = not is_older or (
+            same_digest and identity.proof_carries_over(problem, set(keys))
+        )
         self._points = np.clip(points, problem.lower, problem.upper)
         self._behaviour = identity.behaviour(problem, self._points)
         for name, expected in self._behaviour.items():
             is_computed = name == "probe_values"
             # Another graph for the same functions rounds their values in another way.
             precision = 1e-9 if is_computed and is_older else 1e-12
-            if name not in arrays or not _agree(arrays[name], expected, is_computed, precision):
+            # A fault in an earlier trace may show at some of the points.
+            least = 0.5 if is_computed and not is_trusted else 1.0
+            if (
+                name not in arrays
+                or _agreement(arrays[name], expected, is_computed, precision) < least
+            ):
                 raise self._foreign(name.replace("_", " "))
+        nothing, incumbent = Regions(*(part[:0] for part in stored)), x if x.size else None
+        if not is_trusted:
+            logger.warning(
+                "checkpoint %s is from a release that may have traced this problem differently: "
+                "its point is kept, and its bound is proven anew",
+                self._path,
+            )
+            return keys, Saved(nothing, -np.inf, np.inf, incumbent)
         if x.size:
             run.least_violation = min(run.least_violation, violation)
         if slack < run.slack:
             # The stored search left out points that count now.
-            stored, floors = Regions(*(part[:0] for part in stored)), [-np.inf, np.inf]
+            stored, floors = nothing, [-np.inf, np.inf]
         run.slack = max(run.slack, min(slack, run.settings.feastol / 2))
-        return keys, Saved(stored, floors[0], floors[1], x if x.size else None)
+        return keys, Saved(stored, floors[0], floors[1], incumbent)
 
     def _foreign(self, part: str) -> ValueError:
         return ValueError(
@@ -160,12 +176,14 @@ class Checkpoint:
         return Regions(lower, upper, stored.bounds)
 
 
-def _agree(stored: Floats, expected: Floats, by_column: bool, precision: float) -> bool:
+def _agreement(stored: Floats, expected: Floats, by_column: bool, precision: float) -> float:
+    """The share of the rows that agree."""
     if stored.shape != expected.shape:
-        return False
+        return 0.0
     sizes = np.where(np.isfinite(expected), np.abs(expected), 0.0)
     if by_column:
         sizes = sizes + np.median(sizes, axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         close = np.abs(stored - expected) <= precision * sizes
-    return bool((close | (stored == expected) | (np.isnan(stored) & np.isnan(expected))).all())
+    rows = (close | (stored == expected) | (np.isnan(stored) & np.isnan(expected))).all(axis=1)
+    return float(rows.mean()) if len(rows) else 1.0

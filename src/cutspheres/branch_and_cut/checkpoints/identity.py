@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import flatten_rows, unlimited
+from cutspheres.model.flattening import Flattener
+from cutspheres.model.graph import JUMPS, Affine
 from cutspheres.model.oracles import Oracle
 from cutspheres.model.points import sample_points
 from cutspheres.model.problem import Problem
@@ -18,8 +21,8 @@ from cutspheres.model.program import Program, TermSpec
 from cutspheres.model.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
-# are then recognised by their limits and values alone.
-GRAPH_REVISION = 4
+# are then recognised by their limits and values alone, and `proof_carries_over` judges their bounds.
+GRAPH_REVISION = 5
 _PROBES = 12
 # The number under which each operation enters a digest. New operations go at the end.
 _STORED_ORDER = (
@@ -59,6 +62,22 @@ def graph_digest(problem: Problem) -> str:
     ]
     roots = [problem.objective, *(row.body for row in (*problem.constraints, *problem.reductions))]
     return _digest(nodes, [root.key() for root in roots])
+
+
+def proof_carries_over(problem: Problem, stored_keys: Collection[str]) -> bool:
+    """Whether a search by another revision, with the same digest, was a sound one of this graph.
+
+    The digest leaves out the terms, so each must be among the quantities that the search named.
+    """
+    nodes = problem.graph.nodes
+    jumps = {(node.op, node.parameter) for node in nodes if node.op in JUMPS}
+    if len(jumps) > len(dict(jumps)):
+        return False  # up to revision 4, a fit gave such jumps the parameter of its first sample
+    terms = [i for i, node in enumerate(nodes) if node.term and not isinstance(node.term, Oracle)]
+    flattener = Flattener(problem.graph)
+    places = [flattener.quantity(Affine({index: 1.0})) for index in terms]
+    keys = quantity_keys(flattener.program())
+    return all(keys[place] and keys[place] in stored_keys for place in places)
 
 
 def quantity_keys(program: Program) -> list[str]:
