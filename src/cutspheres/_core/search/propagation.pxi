@@ -243,6 +243,11 @@ cdef class Box:
                 self.intersect(q, found)
         return 0
 
+    def only_point(self):
+        """The variables' values, or None unless each has just one."""
+        lower, upper = np.array(self.lower[:self.tape.size]), np.array(self.upper[:self.tape.size])
+        return lower if (lower == upper).all() else None
+
     def settle(self):
         """Propagate everything. Returns the ranges (lower, upper), or None if the box is empty."""
         self.wake_all()
