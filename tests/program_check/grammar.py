@@ -114,9 +114,15 @@ GLOBALS = {
     "INT8": "INT8 = np.array([100, -128, 7], np.int8)",
     "INT32": "INT32 = np.array([5, -70000, 60000], np.int32)",
     "MATRIX": "MATRIX = np.array([[2.0, -1.0, 0.0], [0.5, 3.0, 1.0], [1.0, 0.0, 4.0]])",
+    "DATA": "DATA = (np.arange(120.0).reshape(40, 3) ** 2 % 17 - 8) / 4",
     "FRAME": "FRAME = pd.DataFrame({'a': [1.0, -2.0, 0.5], 'b': [2.0, 2.0, 0.0]})",
     "Pair": "Pair = collections.namedtuple('Pair', 'first second')",
-    "Item": "@dataclasses.dataclass(order=True)\nclass Item:\n    cost: float\n    size: float = 1.0",
+    "Item": """
+@dataclasses.dataclass(order=True)
+class Item:
+    cost: float
+    size: float = 1.0
+""".strip(),
     "Tank": """
 class Tank:
     limit = 2.0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutspheres import TraceError
+from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, ranges
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.problems import minimization
@@ -18,7 +19,9 @@ SILENT = (WRONG, LOST, GAINED)
 FAULTS = (*SILENT, CRASH)
 
 _TOLERANCE = 1e-9
-_STEP = 2.0**-20
+# No sum of these with small whole weights is zero.
+_STEPS = 2.0**-24 * np.array([1, 11, 67])
+_JUMPS = [op.value for op in (Op.STEP, Op.FLOOR, Op.ROUND)]
 # How the tracer's own checks say that a trace is not the code.
 _DIFFERS = ("differs", "its trace is undefined", "in the trace")
 
@@ -56,7 +59,7 @@ def judge(program):
             )
         except Exception as error:
             return _refusal(error)
-        return _compare(_Graph(problem, program.is_objective), points, runs)
+        return _compare(_Graph(problem, program.is_objective), function, points, runs)
 
 
 def _zero(x):
@@ -85,34 +88,55 @@ def _refusal(error):
     return Verdict(CRASH, "".join(traceback.format_exception(error, limit=-3)))
 
 
-def _compare(graph, points, runs):
+def _compare(graph, function, points, runs):
     agreed = excused = 0
     for x, run in zip(points, runs, strict=True):
         traced = graph.values(x)
-        if run.values is None:
-            outcome = None if traced is None else GAINED
-        elif traced is None:
-            outcome = LOST
+        if (outcome := _difference(traced, run)) is None:
+            agreed += traced is not None
+        elif graph.tips_a_jump(x, run) or (
+            outcome == LOST and _is_smooth_pole(graph, function, x, run)
+        ):
+            excused += 1
         else:
-            outcome = None if _are_close(traced, run.values, _TOLERANCE) else WRONG
-            agreed += outcome is None
-        if outcome is None:
-            continue
-        if not (graph.may_round_to(x, run) or (outcome == LOST and graph.leaves_out_pole(x, run))):
             shown = "undefined" if traced is None else traced.tolist()
             detail = f"at x = {x.tolist()} the code gives {run.shown!r}, and the graph {shown}"
             return Verdict(outcome, detail)
-        excused += 1
     return Verdict(AGREES, "", agreed, excused)
+
+
+def _difference(traced, run):
+    if run.values is None:
+        return None if traced is None else GAINED
+    if traced is None:
+        return LOST
+    return None if _are_close(traced, run.values, _TOLERANCE) else WRONG
 
 
 def _are_close(traced, real, tolerance):
     return traced.shape == real.shape and (abs(traced - real) <= tolerance * (1 + abs(real))).all()
 
 
+def _is_smooth_pole(graph, function, x, run):
+    """Whether x is on a pole that any small move of the continuous variables gets off.
+
+    NumPy reports a pole. SciPy and pandas do not, so then a value beside it must be close.
+    """
+    (lower, upper), is_reached = graph.problem.box, False
+    moves = [[0] if k in graph.problem.integers else [step, -step] for k, step in enumerate(_STEPS)]
+    for move in itertools.product(*moves, *[[0]] * (len(x) - len(moves))):
+        if ((near := x + move) < lower).any() or (near > upper).any():
+            continue
+        if (traced := graph.values(near)) is not None:
+            is_reached |= run.met_pole or _are_close(traced, run.values, 1e-3)
+        elif _run(function, near).values is not None:
+            return False
+    return is_reached
+
+
 class _Graph:
     def __init__(self, problem, is_objective):
-        self._problem, self._functions = problem, Functions.of(problem)
+        self.problem, self._functions = problem, Functions.of(problem)
         self._evaluator = self._functions.evaluator(Clock())
         self._rows = slice(0, 1) if is_objective else slice(1, None)
 
@@ -120,26 +144,18 @@ class _Graph:
         values = self._evaluator.values(x)[self._rows]
         return values if np.isfinite(values).all() else None
 
-    def may_round_to(self, x, run):
-        """Whether the graph's own rounding tips a jump, as in floor(49 * (1 / 49)).
+    def tips_a_jump(self, x, run):
+        """Whether the graph's own rounding leaves a jump open, as in floor(49 * (1 / 49)).
 
-        Bounds come from its ranges, which then hold both sides. On exact data they are one number.
+        Bounds come from its ranges, so these must hold the code's values. At an exact tie the range
+        of a jump is one number.
         """
-        found = ranges(Tape(self._functions.program, Clock()), x, x)
-        if found is None or run.values is None:
+        program = self._functions.program
+        if run.values is None or (found := ranges(Tape(program, Clock()), x, x)) is None:
             return False
         least, most = (ends[self._functions.outputs][self._rows] for ends in found)
-        is_bounded = np.isfinite([least, most]).all()
-        return is_bounded and _are_close(np.clip(run.values, least, most), run.values, _TOLERANCE)
-
-    def leaves_out_pole(self, x, run):
-        """Whether x is on a pole that a small move of the continuous variables gets off.
-
-        NumPy reports a pole. SciPy and pandas do not, so then the values beside it must be close.
-        """
-        moves = [[0] if k in self._problem.integers else [0, _STEP, -2 * _STEP] for k in range(3)]
-        for move in itertools.product(*moves, *[[0]] * (len(x) - 3)):
-            near = self.values(np.clip(x + move * np.arange(1, len(x) + 1), *self._problem.box))
-            if near is not None and (run.met_pole or _are_close(near, run.values, 1e-3)):
-                return True
-        return False
+        return (
+            (found[0] < found[1])[np.isin(program.op, _JUMPS)].any()
+            and np.isfinite([least, most]).all()
+            and _are_close(np.clip(run.values, least, most), run.values, _TOLERANCE)
+        )

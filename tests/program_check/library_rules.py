@@ -52,7 +52,7 @@ RULES = parse(
             B: $Z $o $F
             V: $Z + $V
             S: $$Z `+=;-=` $F
-            S: $$Z[`...;()`] = $F
+            ?S: $$Z[`...;()`] = $F
             S:
                 @Za = $Z
                 @Zb = @Za
@@ -138,9 +138,10 @@ RULES = parse(
             K: np.searchsorted(`KNOTS;np.sort($V)`, $V, side='`left;right`')
             M: np.isclose($V, `$V;$F``;, atol=0.5, rtol=0;, rtol=0.5, atol=0`)
             B: np.`allclose;array_equal`($V, $V)
-            F: $V[$M].`sum();sum();max(initial=$c);size * 1.0`
+            F: $V[$M].`sum();size * 1.0`
+            ?F: $V[$M].max(initial=$c)
             R: $V[$M].`mean;max;min;std`()
-            F: np.sum($V, where=$M)
+            ?F: np.sum($V, where=$M)
             S:
                 @Va, @Mb = $V, $M
                 @Va[@Mb] = `$V[@Mb];-@Va[@Mb]`
@@ -151,7 +152,8 @@ RULES = parse(
             F: np.`sum;max;min;ptp;median;nansum;nanmax;nanmedian`(`$V;$A;$L`)
             F: $v.prod()
             F: np.trace($A`;, 1`)
-            F: np.`quantile($V, 0.25;percentile($V, 75``;, method='lower';, method='higher'`)
+            F: np.`quantile($V, 0.25);percentile($V, 75)`
+            ?F: np.quantile($V, 0.25, method='`lower;higher;nearest`')
             R: np.`mean;var;std;nanmean;average`(`$V;$K;$M`)
             R: np.`var;std`($V, ddof=1)
             R: np.average($V, weights=`[1, 2, 4];abs($v)`)
@@ -193,6 +195,20 @@ RULES = parse(
             W: linalg.solve(MATRIX, $V)
             ?W: linalg.solve(MATRIX, $V, `assume_a='sym';assume_a='pos';transposed=True`)
             ?W: linalg.solve_triangular(MATRIX, $V, lower=`True;False`)
+        """,
+        "samples": """
+            R: np.`sum;mean`((DATA @ `x;$V` - DATA[:, $j] + $F) ** 2)
+            R: (@_r := DATA @ $V - $c) @ @_r
+            R: np.mean(`np.abs;np.tanh;np.cos;special.log_expit`(DATA @ `x;$V` + $F))
+            R: np.mean(np.log1p(np.exp(-np.sign(DATA[:, $j]) * (DATA @ $v))))
+            R: np.sum(($x * np.exp($x * DATA[:, 0] / 4) + $F - DATA[:, 1]) ** 2) / 64
+            R: np.mean(np.`log;sqrt`(DATA[:, $j] + $t + `2;4`))
+            R: np.mean(`np.arctan;np.tanh`($p / (DATA[:, $j] + $t)))
+            R: special.logsumexp(DATA @ $V)
+            F: np.`maximum(DATA @ $V, $c);where(DATA[:, 0] $o $F, DATA[:, 1], $F)`.sum()
+            F: `np.max;np.min`(DATA @ $V)
+            F: $v @ (DATA.T @ DATA) @ x
+            I: np.count_nonzero(DATA[:, $j] $o $F)
         """,
         "mapped functions": """
             V: np.vectorize(lambda @_a: `max(@_a, $c);@_a if @_a $o $c else $F`)($V)

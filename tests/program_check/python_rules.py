@@ -268,7 +268,7 @@ RULES = parse(
             I: divmod($I, `$n;-2`)[`0;1`]
             I: $I ** 2 % 5
             I: $k ** ($i)
-            B: float($F).is_integer()
+            ?B: float($F).is_integer()
             V: $V `//;%` `$p;-2`
             V: np.`floor;ceil;trunc;rint;round;sign;fix`($V)
             V: np.`fmod;mod;floor_divide`($V, `2;-0.5;1.5`)
@@ -282,7 +282,8 @@ RULES = parse(
             R: `$F;$c;$I` / `$t;$x;$I;float($t)`
             R: $F `//;%` `$t;$I`
             R: `min;max;np.minimum;np.fmax`($F, $p / $t)
-            R: `min;max`($F / $t, $F)
+            R: `min;max`($F / `$t;$I;float($t)`, $F)
+            R: `min;max`($n / $I, $F)
             R: 1 / (1 + ($p / $t) ** 2)
             R: `np.exp;math.exp`(-$p / `$t ** 2;abs($t);np.floor($t) ** 2`)
             R: `np.arctan;np.tanh;math.atan;special.expit`(`$p / $t;np.log(abs($t));$R`)
@@ -507,7 +508,8 @@ RULES = parse(
         "generators": """
             F: next((@_e for @_e in `$L;$V` if @_e $o $F), $F)
             F: sum(@_e for @_e in $L if $B) + 0.0
-            F: sum(itertools.`takewhile;dropwhile`(lambda @_a: @_a $o $c, $L)) + 0.0
+            F: sum(itertools.takewhile(lambda @_a: @_a $o $c, $L)) + 0.0
+            ?F: sum(itertools.dropwhile(lambda @_a: @_a $o $c, $L)) + 0.0
             S:
                 def @_f(@_a):
                     for @_e in $L:
@@ -537,7 +539,7 @@ RULES = parse(
                         @La[@_n] += 1
                         yield @La[@_n] $o $c
                 @Nb = `any;all;sum;max;next`(@_f())
-            S:
+            ?S:
                 def @_f(@_a):
                     while True:
                         @_a += yield @_a
@@ -596,7 +598,8 @@ RULES = parse(
             B: math.isclose($F, $F`;, abs_tol=0.5;, rel_tol=0.5`)
             ?I: math.`factorial($i);comb(4, $i);gcd($I, 6);isqrt(abs($I))`
             R: statistics.`mean;fmean;variance;pvariance;stdev;pstdev`([float($F), float($F), $c])
-            F: statistics.`median;median_low;median_high`(`$L;$L + [$F]`)
+            F: statistics.median(`$L;$L + [$F]`)
+            ?F: statistics.`median_low;median_high`($L + [$F])
             ?R: statistics.mean(`[$I, $I];$K.tolist();$K`) * 1.0
             ?R: statistics.`harmonic_mean;geometric_mean`([abs(float($t)), $p])
             ?R: statistics.fmean($L, [1, 2, 5])

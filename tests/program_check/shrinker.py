@@ -38,8 +38,10 @@ def _simpler(node):
     if node.type.islower():
         return
     inner = [part for part in list(node.walk())[1:] if part.type == node.type]
+    # A variable is short, but keeps the statement that makes it.
+    is_variable = node.type != "S" and str(node).isidentifier()
     for other in (simplest(node.type), *inner):
-        if len(str(other)) < len(str(node)):
+        if is_variable or len(str(other)) < len(str(node)):
             yield other
     for k, part in enumerate(node.parts):
         if not isinstance(part, str):
