@@ -122,16 +122,16 @@ def _is_smooth_pole(graph, function, x, run):
 
     NumPy reports a pole. SciPy and pandas do not, so then a value beside it must be close.
     """
-    (lower, upper), is_reached = graph.problem.box, False
+    (lower, upper), is_pole = graph.problem.box, run.met_pole
     moves = [[0] if k in graph.problem.integers else [step, -step] for k, step in enumerate(_STEPS)]
     for move in itertools.product(*moves, *[[0]] * (len(x) - len(moves))):
         if ((near := x + move) < lower).any() or (near > upper).any():
             continue
         if (traced := graph.values(near)) is not None:
-            is_reached |= run.met_pole or _are_close(traced, run.values, 1e-3)
+            is_pole |= _are_close(traced, run.values, 1e-3)
         elif _run(function, near).values is not None:
             return False
-    return is_reached
+    return is_pole
 
 
 class _Graph:

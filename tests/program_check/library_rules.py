@@ -214,7 +214,7 @@ RULES = parse(
             V: np.vectorize(lambda @_a: `max(@_a, $c);@_a if @_a $o $c else $F`)($V)
             V: np.vectorize(lambda @_a: (@_a $o $c) + (@_a $o $c), otypes=[float])($V)
             ?V: np.vectorize(lambda @_a: $k if @_a $o $c else @_a)($V) + 0.0
-            W: np.vectorize(lambda @_a: min($p / @_a, 5.0), otypes=[float])($v)
+            W: np.vectorize(lambda @_a: min($p / @_a, 5.0), otypes=[float])(x - $c)
             V: np.apply_along_axis(`np.max;lambda @_a: @_a[0] if @_a[1] > 0 else $c`, `0;1`, $A)
             V: np.fromiter((@_e + $N for @_e in $V), float)
             V: np.array([(@_e $o $c) + (@_e $o $c) for @_e in `$V;$V.tolist();$V.flat`], float)
