@@ -78,7 +78,7 @@ def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
             row._replace(lower=-math.inf) if epigraph.is_upper else row._replace(upper=math.inf)
         )
     yield Draft("sums over samples", graph, objective, rows)
-    edges = domains(graph, *box)
+    edges = domains(graph, *box, problem.integers)
     if objective is not problem.objective:
         # A row for the domain of a sample would bring back the nodes that its term has replaced.
         replaced = set(graph.reachable([problem.objective])).difference(

@@ -14,6 +14,7 @@ from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, 
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.specials import Parts, is_infinite, is_nan, parts_of
+from cutspheres.modelling.tracing.zeros import is_minus
 
 Test = Callable[[Recording, Operand], Operand]
 
@@ -147,11 +148,23 @@ def _heaviside(record: Recording, a: Operand, middle: Operand) -> Operand:
     return _keeping_nan(record, add(record, above, multiply(record, on_edge, middle)), a)
 
 
+def _has_plus_sign(record: Recording, a: Operand) -> Operand:
+    """An integer variable may land on -0.0. Other variables have points right beside it."""
+    found = at_least(record, a, 0.0)
+    if not record.integers:
+        return found
+    minus = np.vectorize(lambda q: is_minus(record, int(q)), [int])(a)
+    if (minus == record.false).all():
+        return found
+    is_minus_zero = both(record, equal(record, a, 0.0), minus if minus.ndim else int(minus))
+    return both(record, found, opposite(record, is_minus_zero))
+
+
 def _copysign(record: Recording, a: Operand, b: Operand) -> Operand:
     if np.any(isnan(record, b) != record.false):
         raise record.refuse("copysign with the sign of a value that may be NaN", "Use np.where.")
     size = record.apply(Op.ABS, (record.traced(a),))
-    return select(record, at_least(record, record.traced(b), 0.0), size, negative(record, size))
+    return select(record, _has_plus_sign(record, record.traced(b)), size, negative(record, size))
 
 
 def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
@@ -169,9 +182,9 @@ def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
     half = record.apply(Op.ATAN, (elementwise.divide(record, y, reach),))
     angle = select(record, less(record, 0.0, reach), multiply(record, half, 2.0), record.zero)
     turn = elementwise.pi(record)
-    is_over = both(record, opposite(record, is_under), at_least(record, y, 0.0))
+    is_over = both(record, opposite(record, is_under), _has_plus_sign(record, y))
     turn = select(record, is_over, turn, negative(record, turn))
-    found = select(record, at_least(record, x, 0.0), angle, subtract(record, turn, angle))
+    found = select(record, _has_plus_sign(record, x), angle, subtract(record, turn, angle))
     return _keeping_nan(record, found, *given)
 
 

@@ -99,7 +99,6 @@ class Recording(Ledger):
         self._ranged = size
         self._rounded = array("i")
         self._errors = array("d")
-        self._is_finished = False
         self.zero = self.scalar(Op.LINEAR, (), (), 0.0)
         self.false, self.true = (self.truths(self.traced(value)) for value in (0.0, 1.0))
         self.opposites |= {self.false: self.true, self.true: self.false}

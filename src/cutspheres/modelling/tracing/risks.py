@@ -14,6 +14,7 @@ from cutspheres.model.arrays import Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.replays import points_of, values_at
 
 # With these, a value can stay the same all over a region.
 _FLAT = (Op.MAX, Op.ABS, Op.STEP, Op.FLOOR, Op.ROUND)
@@ -143,6 +144,9 @@ def _isolated(record: Recording, program: Program, used: Indices, poles: Indices
     sources = np.append(used[np.isin(program.op[used], _FLAT)], np.intersect1d(still, used))
     is_isolated = np.isin(poles, [*dependents(program, used, sources), *record.tested])
     args = program.index[program.start[poles]]
+    # An argument that meets the pole at a random point never leaves it, as that of 1 / (x - x).
+    edges = np.where(program.op[poles] == Op.LOG1P.value, -1.0, 0.0)
+    is_isolated |= values_at(record, points_of(record)[0], args) == edges
     least, most = record.ranges(args)
     is_odd = (program.op[poles] == Op.POWER.value) & (program.parameter[poles] % 2 == 1)
     for place in np.flatnonzero(is_odd & ~is_isolated & ((least == 0) | (most == 0))):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import threading
 import warnings
-from array import array
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,13 +15,13 @@ import numpy as np
 
 from cutspheres._core.tape import Clock, Tape, TimeUp, ranges_where_defined
 from cutspheres.model.arrays import Floats
-from cutspheres.model.points import seeded_points
 from cutspheres.modelling.following.boundary import stand_ins
 from cutspheres.modelling.following.boundary.origins import package_of
 from cutspheres.modelling.following.boundary.traits import label_of
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import conditions, dtypes
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
+from cutspheres.modelling.tracing.replays import points_of
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
     Traced,
@@ -36,8 +35,6 @@ _ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "square", "p
 _ARITHMETIC |= {"sqrt", "exp", "log", "sin", "cos", "tanh", "absolute", "fabs", "sum"}
 # Calls of one form are all compared at first, and then ever more rarely.
 _FIRST_CALLS = 4
-# Each point costs a double for each quantity.
-_MANY_QUANTITIES = 200_000
 # A library's own rounding is not known, so this is far more than rounding.
 _TOLERANCE, _NOISE, _HAIR, _ROUNDING_MARGIN = 1e-7, 1e-9, 1e-13, 1000
 _QUIET = threading.RLock()
@@ -83,23 +80,10 @@ class Mirror:
         self._record.mirrored[key] = count + 1, form
         return self._adopted(call, result, form, link)
 
-    def _points(self) -> list[array[float]]:
-        """The last is whole where it can be, since ties are where versions go wrong."""
-        record, (lower, upper) = self._record, self._record.box
-        if not record.replays:
-            draws = seeded_points(lower, upper, reach=100.0, radii=(3.0, 1e100, 3.0))
-            for rounded in (list(record.integers), list(record.integers), slice(None)):
-                x = next(draws).copy()
-                x[rounded] = np.round(x[rounded]) + 0.0
-                record.replays.append(array("d", np.clip(x, lower, upper).tobytes()))
-        if len(record) > _MANY_QUANTITIES:
-            del record.replays[1:]
-        return record.replays
-
     def _compared(self, call: Call, result: Any) -> Any:
         """Returns the form, or None if the real call fails at every point."""
         form = None
-        for point in self._points():
+        for point in points_of(self._record):
             given = stand_ins.StandIns(self._record, point)
             count = len(call.values) - len(call.names)
             try:

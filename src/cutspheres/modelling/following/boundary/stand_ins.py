@@ -11,6 +11,7 @@ from cutspheres.modelling.following.state.placeholders import INERT
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import dtypes
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.replays import values_at
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 
 _BARE = {*INERT, np.ndarray, TracedArray, TracedScalar}
@@ -96,8 +97,7 @@ class StandIns:
         self.largest = 0.0
 
     def at(self, numbers: Any) -> Any:
-        self._record.replay(self._point)
-        return np.frombuffer(self._point)[numbers]
+        return values_at(self._record, self._point, numbers)
 
     def of(self, value: Any) -> Any:
         """For what has a `signature`."""
