@@ -99,7 +99,7 @@ def translated(
         outputs, is_special = finite(record, numbers, rules_out_high=False)
         needed = [ruling_out(record, is_special)] if is_special != record.false else []
         outputs = guarded(record, with_domains(record, outputs, needed))
-        return lower_program(graph, record.program(), [outputs], *box)[0]
+        return lower_program(graph, record.finished(), [outputs], *box, record.clock)[0]
     except Untraceable as refusal:
         raise ValueError(f"the model uses {refusal.operation}") from None
     except OverflowError:
@@ -113,7 +113,7 @@ def _value(formula: Formula, known: Mapping[int, TracedScalar]) -> TracedScalar:
             code, arity = token
             given = stack[: -arity - 1 : -1]
             # In AMPL, true is the number 1, also in sums and products.
-            args = [lift(arg).astype(float if code < 3 else None, copy=False) for arg in given]
+            args = [lift(arg).astype(float, copy=False) for arg in given]
             if code in _DIVISIONS and isinstance(given[1], float):
                 args[1] = given[1]
             stack[-arity:] = [_RULES[code](*args)]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
 from cutspheres.model.arrays import Ints
 from cutspheres.model.graph import Affine
 from cutspheres.model.matrices import Matrix
@@ -24,7 +25,7 @@ _MAX_WEIGHT_DOUBT = 1e-11
 
 
 def condense(
-    program: Program, used: Ints, outputs: Ints, sums: SampleSums
+    program: Program, used: Ints, outputs: Ints, sums: SampleSums, clock: Clock
 ) -> tuple[Program, Ints, list[Affine]]:
     """A program with further inputs in place of the sums, its outputs, and those inputs' values.
 
@@ -34,7 +35,7 @@ def condense(
     long = used[counts[used] > FEW_SAMPLES + 2]
     if not len(long):
         return program, outputs, []
-    condenser = _Condenser(program, sums)
+    condenser = _Condenser(program, sums, clock)
     candidates = long[condenser.samples_per_quantity()[long] > FEW_SAMPLES + 2]
     is_output = np.isin(candidates, outputs)
     if np.count_nonzero(~is_output) > _MAX_INNER_SUMS:
@@ -47,14 +48,16 @@ def condense(
 
 
 class _Condenser:
-    def __init__(self, program: Program, sums: SampleSums) -> None:
-        self._program = program
+    def __init__(self, program: Program, sums: SampleSums, clock: Clock) -> None:
+        clock.check()
+        self._program, self._clock = program, clock
         self._sums = sums
         op, index = program.op, program.index
         counts = np.diff(program.start)
         flat = count_per_quantity(program, index >= program.size) == 0
         self._affine = flat & (op <= Op.LINEAR)
         has_affine_args = count_per_quantity(program, ~self._affine[index]) == 0
+        clock.check()
         is_curve = (op >= Op.SQUARE) & (op < Op.STEP)
         self._sample = has_affine_args & (is_curve | ((op == Op.MAX) & (counts == 2)))
         self._affine_norm = has_affine_args & (op == Op.NORM)
@@ -71,6 +74,7 @@ class _Condenser:
         return np.where(program.op == Op.LINEAR, samples, in_norms)
 
     def replace(self, quantity: int) -> None:
+        self._clock.check()
         program = self._program
         entries = np.arange(program.start[quantity], program.start[quantity + 1])
         if program.op[quantity] == Op.NORM:
@@ -84,23 +88,26 @@ class _Condenser:
 
     def shifted(self, quantities: Ints) -> Ints:
         """The numbers of old quantities in the new program."""
-        return np.where(quantities < self._program.size, quantities, quantities + len(self.values))
+        return quantities + (quantities >= self._program.size) * np.int32(len(self.values))
 
     def program(self) -> Program:
         old, added = self._program, len(self.values)
-        index, weight = self.shifted(old.index), old.weight.copy()
-        index[self._placeholders], weight[self._placeholders] = old.size + np.arange(added), 1.0
-        doubt = old.weight_doubt.copy()
-        doubt[self._placeholders] = 0.0
+        dropped = np.flatnonzero(~self._kept)
+        places = self._placeholders - np.searchsorted(dropped, self._placeholders)
+        index, weight = self.shifted(old.index[self._kept]), old.weight[self._kept]
+        self._clock.check()
+        doubt = old.weight_doubt[self._kept]
+        index[places], weight[places], doubt[places] = old.size + np.arange(added), 1.0, 0.0
         ends = np.cumsum(count_per_quantity(old, self._kept), dtype=np.int32)
+        self._clock.check()
         return Program(
             old.size + added,
             np.append(np.full(added, Op.INPUT, np.int32), self._op),
             np.append(np.zeros(added + 1, np.int32), ends),
-            index[self._kept],
-            weight[self._kept],
+            index,
+            weight,
             np.append(np.zeros(added), old.parameter),
-            doubt[self._kept],
+            doubt,
             np.append(np.zeros(added), old.constant_doubt),
         )
 
@@ -126,6 +133,7 @@ class _Condenser:
             middle = samples._replace(data=a.plus(b), weights=weights / 2)
             op, samples = Op.ABS, middle._replace(data=a.plus(b, -1.0))
         for members in self._sums.groups(op, parameter, samples):
+            self._clock.check()
             value = self._sums.total(op, parameter, samples.take(members))
             if is_hinge:
                 value += middle.take(members).total()
@@ -156,6 +164,7 @@ class _Condenser:
         # If no variable is in more than two rows, no rows outnumber twice their variables.
         if len(quantities) * len(variables) > _MAX_DENSE_ENTRIES or uses.max(initial=0) <= 2:
             return None
+        self._clock.check()
         rows = np.append(np.repeat(np.arange(len(quantities)), np.diff(start)), plain)
         places = rows, (np.cumsum(used) - 1)[columns]
         data = Matrix.exact(np.zeros((len(quantities), len(variables) + 1)))

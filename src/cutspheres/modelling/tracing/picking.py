@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
-from cutspheres.modelling.tracing import refusals
+from cutspheres.modelling.tracing import conditions, refusals
 from cutspheres.modelling.tracing.library.compounds import is_ill_scaled
-from cutspheres.modelling.tracing.operands import is_boolean
+from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
-from cutspheres.modelling.tracing.symbolic import Traced, plain
+from cutspheres.modelling.tracing.symbolic import Traced, plain, wrap
 
 _ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
 _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
@@ -22,6 +22,12 @@ _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
 
 def taken(values: Any, position: Traced) -> Any:
     """``values[position]`` along the first axis, which is NaN where that is out of range."""
+    record, types = position.record, types_of(values)
+    numbers = quantities(record, _looked_up(values, position))
+    return wrap(record, conditions.truth(record, numbers) if types.is_truth else numbers, types)
+
+
+def _looked_up(values: Any, position: Traced) -> Any:
     least, most = position.record.ranges(position.numbers)
     count = len(values)
     first, last = math.ceil(max(least.min(), -count)), math.floor(min(most.max(), count - 1))
@@ -50,9 +56,7 @@ def taken(values: Any, position: Traced) -> Any:
     if np.all(is_inside := (place >= -count) & (place < count)) is not np.True_:
         return np.where(is_inside, found, np.nan)
     found = np.broadcast_to(position.lift(found), position.shape + np.shape(values)[1:]).copy()
-    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
-        return position.lift(found).as_integers()
-    return found != 0 if is_boolean(values) else found
+    return found
 
 
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):
