@@ -69,6 +69,7 @@ def guarded(record: Recording, outputs: Ints) -> Ints:
     used = Dependencies(program).of(outputs)
     growths = used[program.op[used] == Op.EXP.value]
     is_steep = record.ranges(program.index[program.start[growths]])[1] > _OVERFLOW
+    is_steep &= ~record.are_guards(program.index[program.start[growths]])
     risky = np.append(at_risk(record, program, used), growths[is_steep])
     if not len(risky):
         return outputs
@@ -77,7 +78,8 @@ def guarded(record: Recording, outputs: Ints) -> Ints:
     if not guards:
         return outputs
     rewriter = _Rewriter(record, guards, set(dependents(program, used, np.array(list(guards)))))
-    return np.array([rewriter.image(q) for q in outputs.tolist()], np.int32)
+    # The argument 1 may put a later operation at risk, as it does in log(-log(x)) for x < 1 / 2.
+    return guarded(record, np.array([rewriter.image(q) for q in outputs.tolist()], np.int32))
 
 
 def _essential(record: Recording, need: Need) -> Need:
