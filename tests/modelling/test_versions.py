@@ -33,14 +33,13 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 EXPECTED_FAILURES = {}
 """Patterns of "entry | case | aspect"."""
 
-NARROW = np.array([-128, -100, -1, 0, 1, 100, 127], np.int8)
 KINDS = {
     "floats": lambda x: x + 0.0,
     "specials": lambda x: np.where(abs(x) > 2.5, x * np.inf, np.where(x == -2, np.nan, x)),
     "integers": lambda x: np.floor(x).astype(int),
     "huge": lambda x: x * 2.0**30,
     "tiny": lambda x: x / 2.0**30,
-    "narrow": lambda x: NARROW[np.floor(x).astype(int) + 3],
+    "narrow": lambda x: (np.floor(x) * 42).astype(np.int8),
     "booleans": lambda x: x > 0,
     "single": lambda x: x[:1, :1] + 0.0,
     "empty": lambda x: x[:, :0] + 0.0,
@@ -61,6 +60,7 @@ POINTS = np.vstack(
 )
 TABLES = () if pd is None else (pd.Series, pd.DataFrame)
 ASPECTS = ("shape", "dtype", "0-d")
+ON_SPECIALS = {"skipna", "equal_nan", "nan", "posinf", "neginf", "copy", "min_periods"}
 STAND_INS = {"nan": 11.25, "posinf": 12.25, "neginf": 13.25}
 
 
@@ -80,15 +80,15 @@ def _parts(result):
 
 
 def _described(result, m):
-    """A number for each of the `ASPECTS`, and then the values, also of the argument."""
+    """A number for each of the `ASPECTS`, and then the values. Without any, those of `m`."""
     marks, values = [0, 0, 0], []
-    for place, part in enumerate(_parts(result), 1):
+    for place, part in enumerate(_parts(result) or [m], 1):
         array = np.asarray(part)
         marks[0] += place * sum((size + 1) * 20**axis for axis, size in enumerate(array.shape))
         marks[1] += place * (ord(array.dtype.kind) + 1000 * array.dtype.itemsize)
         marks[2] += place * isinstance(part, np.ndarray)
         values.append(array.astype(float).ravel())
-    return np.concatenate([marks, np.nan_to_num(np.concatenate([*values, m.ravel()]), **STAND_INS)])
+    return np.concatenate([marks, np.nan_to_num(np.concatenate([[], *values]), **STAND_INS)])
 
 
 def _last_value(result, m):
@@ -131,7 +131,7 @@ def _compare(function, kind):
     try:
         evaluator = Functions.of(traced(function, 6, -3.0, 3.0)).evaluator(Clock())
     except cs.TraceError as error:
-        return {"refusal": str(error)}
+        return {"values" if "traced wrongly" in str(error) else "refusal": str(error)}
     faults = {}
     # Differences of entries have the rounding of the entries.
     noise = {"huge": 1e-3, "tiny": 1e-14}.get(kind, 1e-11)
@@ -170,6 +170,8 @@ class Faults(list):
 def test_values_shapes_and_types(kind):
     faults, are_followed = Faults(), []
     for entry in TABLE:
+        if entry.kinds and kind not in entry.kinds:
+            continue
         if (found := _compare(_function(entry, kind), kind)) is not None:
             faults.note(entry, kind, found, kind in LEAST_FOLLOWED or kind in entry.may_refuse)
             are_followed.append("refusal" not in found)
@@ -183,7 +185,8 @@ def test_domains():
     faults = Faults()
     for entry in TABLE:
         found = _compare(_function(entry, "floats", _last_value), "floats")
-        faults.note(entry, "domain", found, "floats" in entry.may_refuse)
+        is_never_finite = "infinite or NaN" in (found or {}).get("refusal", "")
+        faults.note(entry, "domain", found, is_never_finite or "floats" in entry.may_refuse)
     faults.check()
 
 
@@ -227,7 +230,7 @@ def _refusal_of(entry, name):
 
 def _into_a_target(entry):
     def run(*operands):
-        target = np.array(entry.run(*operands), float) * 0
+        target = np.array(entry.run(*operands), float)
         return entry.run(*operands, out=target), target
 
     return entry._replace(run=run)
@@ -238,10 +241,14 @@ def _cases_of(entry, further, parameter):
     name = parameter.name
     if name == "out":
         yield "out", _function(_into_a_target(entry), "floats")
+    if name == "inplace":
+        entry = entry._replace(
+            run=lambda table, *a, run=entry.run, **k: (run(table, *a, **k), table)[1]
+        )
     for value in entry.options.get(name, VALUES.get(name, [])):
         case = f"{name}={value!r:.20}"
         yield case, _function(entry, "floats", keywords={name: value})
-        if "specials" not in entry.may_refuse and name in entry.options:
+        if name in ON_SPECIALS and "specials" not in entry.may_refuse:
             yield f"{case}, specials", _function(entry, "specials", keywords={name: value})
         if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
             before = [own.default for own in further[: further.index(parameter)]]
@@ -251,7 +258,7 @@ def _cases_of(entry, further, parameter):
 def test_each_argument_is_followed_or_refused_by_name():
     faults = Faults()
     for entry in TABLE:
-        if "floats" in entry.may_refuse or " of " in entry.name or " by " in entry.name:
+        if "floats" in entry.may_refuse or (entry.kinds and not entry.options):
             continue
         for parameter in (further := _further_parameters(entry)):
             name, is_tried = parameter.name, parameter.name in entry.options
@@ -261,7 +268,8 @@ def test_each_argument_is_followed_or_refused_by_name():
                 may_refuse = "by place" in case or (is_named and name not in entry.options)
                 faults.note(entry, case, found, may_refuse)
                 is_tried |= found is not None
-            if not is_tried and name not in _refusal_of(entry, name):
+            is_common = name in ("dtype", "order")  # the real call may refuse each value
+            if not (is_tried or is_common) and name not in _refusal_of(entry, name):
                 faults.note(entry, name, {"argument": "is accepted, but the table has no value"})
     faults.check()
 

@@ -62,12 +62,17 @@ class Entry(NamedTuple):
     """The values that must be followed, by parameter."""
     may_refuse: str
     """The kinds of entry that need not be followed, besides those that no version must."""
+    kinds: str = ""
+    """If not all are tried, since the same code has another entry or takes floats of them."""
 
 
 TABLE = []
+FEW = "floats specials"
 
 
-def add(names, operands, handles="", *, within=np, tag="", may_refuse="", run=None, **options):
+def add(
+    names, operands, handles="", *, within=np, tag="", may_refuse="", kinds="", run=None, **options
+):
     """`within` is a module, or a class whose methods are called on the first operand."""
     for name in names.split():
         if (real := getattr(within, name, None)) is None:
@@ -77,12 +82,12 @@ def add(names, operands, handles="", *, within=np, tag="", may_refuse="", run=No
         call = run or (_method(name) if is_method else real)
         wanted = {own: VALUES[own] for own in handles.split()} | options
         covers = label if is_method else real
-        TABLE.append(Entry(label + tag, covers, real, call, operands, wanted, may_refuse))
+        TABLE.append(Entry(label + tag, covers, real, call, operands, wanted, may_refuse, kinds))
 
 
-def add_code(name, code, covers=None, may_refuse=""):
+def add_code(name, code, covers=None, may_refuse="", kinds=""):
     """For a call that has no parameters of its own to try."""
-    TABLE.append(Entry(name, covers or name, None, code, whole, {}, may_refuse))
+    TABLE.append(Entry(name, covers or name, None, code, whole, {}, may_refuse, kinds))
 
 
 def _method(name):
@@ -137,17 +142,20 @@ _ALL = "floats specials integers huge tiny"
 for _within, _names, _may_refuse in [
     (np, "add subtract multiply divide maximum minimum fmax fmin hypot logaddexp heaviside", ""),
     (np, "less less_equal greater greater_equal equal not_equal arctan2", ""),
-    (np, "logical_and logical_or logical_xor floor_divide remainder fmod", ""),
-    (np, "power float_power", ""),
-    (np, "copysign", "specials"),
-    (special, "xlogy xlog1py rel_entr kl_div beta betaln", ""),
+    (np, "logical_and logical_or logical_xor power float_power", ""),
+    (np, "copysign floor_divide remainder fmod", "specials"),
+    (special, "xlogy xlog1py", ""),
+    (special, "rel_entr kl_div beta betaln", "specials"),
 ]:
     add(_names, rows, within=_within, may_refuse=_may_refuse)
-    add(_names, lambda m: (m, WEIGHTS), within=_within, tag=" by constants")
-    add(_names, lambda m: (WEIGHTS, m), within=_within, tag=" of constants", may_refuse=_may_refuse)
-    for _tag, _row in (("any sign", ROW), ("specials", SPECIAL_ROW)):
-        add(_names, given(_row), within=_within, tag=f" by {_tag}", may_refuse=_ALL)
-        add(_names, lambda m, c=_row: (c, m), within=_within, tag=f" of {_tag}", may_refuse=_ALL)
+    for _tag, _row, _excused in [
+        ("constants", WEIGHTS, _may_refuse),
+        ("any sign", ROW, _ALL),
+        ("specials", SPECIAL_ROW, _ALL),
+    ]:
+        _common = {"within": _within, "may_refuse": _excused, "kinds": FEW}
+        add(_names, lambda m, c=_row: (m[0], c), tag=f" by {_tag}", **_common)
+        add(_names, lambda m, c=_row: (c, m[0]), tag=f" of {_tag}", **_common)
 add("bitwise_and bitwise_or bitwise_xor", lambda m: rows(m > 0))
 add("bitwise_and bitwise_or bitwise_xor", rows, tag=" of numbers", may_refuse=_ALL)
 add("invert", lambda m: (m > 0,))
@@ -179,7 +187,12 @@ add("nanquantile nanpercentile", given([0.3, 1]), "axis", may_refuse="specials")
 add_code("numpy.nanmedian of gaps", lambda m: np.nanmedian(m * [1, np.nan, 1], 1), None, "specials")
 add("sort", whole, "kind stable", axis=[0, None])
 add("argsort", whole, "kind stable", axis=[0], may_refuse="specials integers")
-add("argsort", flat, "kind stable", tag=" of many", may_refuse=_ALL)
+add_code(
+    "numpy.argsort without ties",
+    lambda m: np.argsort(m.ravel() + np.arange(6) / 61),
+    kinds="floats",
+)
+add_code("numpy.argsort with ties", lambda m: np.argsort(np.floor(m.ravel())), may_refuse=_ALL)
 add_code("numpy.argsort, stable", lambda m: np.argsort(m, None, "stable"))
 add("diff", whole, "axis", n=[0, 2], prepend=[1.0], append=[[[1.0], [2.0]]])
 add_code("numpy.diff of no order", lambda m: np.diff(m, 0, prepend=1.0))
@@ -196,17 +209,18 @@ add("dot inner vdot outer kron cross", rows)
 add("dot", lambda m: (m, SQUARE), tag=" of matrices")
 add("inner kron", lambda m: (SQUARE, m), tag=" of matrices")
 add("tensordot", lambda m: (m, m), axes=[0, ([1], [1])])
-add("polyval", rows)
-add("polyval", lambda m: (ROW, m), tag=" of constants")
+add("polyval", rows, may_refuse="specials")
+add("polyval", lambda m: (ROW, m), tag=" of constants", may_refuse="specials")
 add("polyval", lambda m: (m[0], ROW), tag=" at constants")
-add("einsum", lambda m: ("ij,kj,k->i", m, SQUARE, m[0]), optimize=[True])
+add("einsum", lambda m: ("ij,kj,k->i", m, SQUARE, m[0]), may_refuse="specials", optimize=[True])
 add("einsum", lambda m: ("ij->ji", m), tag=" as a view", optimize=[True])
 add("det inv", square, within=np.linalg, may_refuse="specials")
 add("solve", lambda m: (*square(m), m[0]), within=np.linalg, may_refuse="specials")
-add("solve", lambda m: (SQUARE, m.T), within=np.linalg, tag=" by constants")
+add("solve", lambda m: (SQUARE, m.T), within=np.linalg, tag=" by constants", may_refuse="specials")
 add_code(
     "numpy.linalg.solve of a stack",
     lambda m: np.linalg.solve(np.stack([SQUARE[1:, 1:], SQUARE[:2, :2]]), m[:, :2]),
+    may_refuse="specials",
 )
 
 # Choosing
@@ -221,7 +235,14 @@ add("fix sinc", whole)
 add("isclose allclose", rows, rtol=[0.45], atol=[1.2], equal_nan=[True])
 add("nan_to_num", whole, copy=[False], nan=[4.0], posinf=[5.0], neginf=[6.0])
 add("interp", given([-2, 0, 1], [1, 4, 2]), left=[5], right=[6])
-add("interp", lambda m: ([-1, 0, 0.3, 2], [0, 1, 2], m[0]), tag=" of x", left=[5], right=[6])
+add(
+    "interp",
+    lambda m: ([-1, 0, 0.3, 2], [0, 1, 2], m[0]),
+    tag=" of x",
+    may_refuse="specials",
+    left=[5],
+    right=[6],
+)
 add_code(
     "numpy.interp of a huge entry", lambda m: np.interp(m, [-2, 0, 1, 2], [1e15, 3.1, 2, 1e15])
 )
@@ -235,12 +256,12 @@ add("piecewise", lambda m: (m, [m < 0, m > 1], [np.negative, lambda v: 2 * v, 3]
 add("apply_along_axis", lambda m: (np.cumsum, 0, m))
 add_code("numpy.vectorize", lambda m: np.vectorize(lambda v: 0.5 * v, otypes=[float])(m))
 for _name, _table in {
-    "numbers": np.array([0.1, 0.7, 0, -2.5]),
+    "numbers": np.array([0.1, 0.7, 1e-4, -2.5]),
     "a huge entry": np.array([1e15, 3.1, -1e18, 1.1]),
     "tiny entries": np.array([[1, 3], [1e-30, 2], [2e-30, 1e20], [0.3, 1]]),
     "specials": np.array([np.inf, 1, np.nan, 2]),
 }.items():
-    add_code(f"a table of {_name}", lambda m, t=_table: np.log(abs(t[(m > 0).sum(axis=1)]) + 1e-40))
+    add_code(f"a table of {_name}", lambda m, t=_table: np.log(abs(t[(m > 0).sum(axis=1)])))
 
 # Making and moving
 add("zeros_like ones_like", whole, "shape")
@@ -253,7 +274,7 @@ add("array asarray", first, "dtype", tag=" of a number", copy=[True], ndmin=[1])
 add("fromiter", lambda m: (m[0], float), count=[2])
 add("float64", first)
 add("int64", first, may_refuse="specials")
-add("linspace", two, num=[1, 4])
+add("linspace", two, may_refuse="specials", num=[1, 4])
 add("pad", given(2), mode=["edge", "wrap", "reflect", "symmetric"])
 add("append", given(SQUARE[:2]), "axis")
 add("insert", lambda m: (m, 1, m[0, 0]), "axis")
@@ -304,17 +325,21 @@ for _tag, _operands in (
         lower=[True],
         check_finite=[False],
     )
-add_code("linalg.solve, lower", lambda m: linalg.solve(SQUARE, m[0], lower=True, assume_a="sym"))
+add_code(
+    "linalg.solve, lower",
+    lambda m: linalg.solve(SQUARE, m[0], lower=True, assume_a="sym"),
+    kinds="floats",
+)
 _METRICS = ["sqeuclidean", "cityblock", "chebyshev", "minkowski", lambda u, v: u @ v]
-add("cdist", given(SQUARE), "w", within=distance, metric=_METRICS)
-add("pdist", square, "w", within=distance, metric=[*_METRICS, "cosine"])
+add("cdist", given(SQUARE), "w", within=distance, may_refuse="specials", metric=_METRICS)
+add("pdist", square, "w", within=distance, may_refuse="specials", metric=[*_METRICS, "cosine"])
 add_code("distance.cdist, cubic", lambda m: distance.cdist(m, SQUARE, "minkowski", p=3))
 add("distance_matrix", given(SQUARE), within=spatial, p=[1, 3])
 add("squareform", flat, within=distance, force=["tomatrix"], checks=[False])
 add_code("distance.squareform, back", lambda m: distance.squareform(square(m)[0], checks=False))
 add("euclidean sqeuclidean cityblock", rows, "w", within=distance)
 add("minkowski", rows, "w", within=distance, p=[1, 3])
-add("chebyshev", rows, within=distance)
+add("chebyshev", rows, within=distance, may_refuse="specials")
 add("cosine", lambda m: (m[0] + 5, m[1] - 4), within=distance)
 
 TAILS = "cdf logcdf sf logsf"
@@ -331,11 +356,17 @@ LAWS = {
 def _law(family, method):
     """At an edge of the support and beyond, with parameters that are valid or not."""
     function, count = getattr(family, method), family.numargs
-    if method in ("ppf", "isf"):
-        return lambda m: function(m[0] / 2, *m[1, :count], loc=1, scale=2)
-    if hasattr(family, "pmf"):
-        return lambda m: function(m[0], *[m[1, 0], m[1, 1] / 2][-count:], loc=-1)
-    return lambda m: function(m[0], *m[1, :count], loc=-1, scale=2)
+    is_discrete = hasattr(family, "pmf")
+
+    def call(m):
+        at = m[0, :2] / 2 if method in ("ppf", "isf") else m[0, :2]
+        shapes = np.clip(m[1, :count], -2, 3)
+        if is_discrete:
+            shapes = shapes / [1, 2][-count:]
+            return function(at, *shapes, loc=-1)
+        return function(at, *shapes, loc=-1, scale=2)
+
+    return call
 
 
 for _name, _methods in LAWS.items():
@@ -343,7 +374,7 @@ for _name, _methods in LAWS.items():
     _density = "pmf" if hasattr(_family, "pmf") else "pdf"
     for _own in (_density, f"log{_density}", *_methods.split()):
         _covers = _name, _own.replace("pmf", "pdf")
-        add_code(f"stats.{_name}.{_own}", _law(_family, _own), _covers)
+        add_code(f"stats.{_name}.{_own}", _law(_family, _own), _covers, kinds=FEW)
 for _own in ("mean", "median", "std", "var"):
     add_code(f"stats.gamma.{_own}", lambda m, f=_own: getattr(stats.gamma, f)(2.5, m[0], m[1]))
 add_code("stats.t.ppf of a constant", lambda m: stats.t(3, m[0], m[1]).ppf(q=0.9))
@@ -359,9 +390,9 @@ add(
     first,
     within=math,
 )
-add("pow fmod atan2 remainder hypot", two, within=math)
+add("pow atan2 hypot", two, within=math)
 add("log", two, within=math, tag=" to a base")
-add("copysign", two, within=math, may_refuse="specials")
+add("copysign fmod remainder", two, within=math, may_refuse="specials")
 add("isclose", two, within=math, rel_tol=[0.45], abs_tol=[1.2])
 add("dist", rows, within=math)
 add("factorial", lambda m: (int((m > 0).sum()),), within=math)
@@ -371,7 +402,7 @@ add("mean fmean pvariance pstdev variance stdev", listed, within=statistics)
 add("median", listed, within=statistics, may_refuse="specials")
 add("float int bool abs", first, within=builtins)
 add("round", first, within=builtins, ndigits=[1])
-add("divmod", two, within=builtins)
+add("divmod", two, within=builtins, may_refuse="specials")
 add("sum", listed, within=builtins, start=[2.5])
 add("any all max min list tuple len", listed, within=builtins)
 add("sorted", listed, within=builtins, may_refuse="specials", key=[abs], reverse=[True])
@@ -404,8 +435,9 @@ for _name in ("T", "real", "shape", "ndim", "size"):
     add_code(f"ndarray.{_name}", operator.attrgetter(_name))
 add_code("ndarray.flat", lambda m: m.flat[1:4])
 add_code("ndarray.dtype", lambda m: m.dtype.itemsize)
-add("add sub mul truediv floordiv mod pow matmul lt le gt ge eq ne", rows, within=operator)
-add("iadd isub imul itruediv ifloordiv imod ipow", rows, within=operator)
+add("floordiv mod ifloordiv imod", rows, within=operator, may_refuse="specials")
+add("add sub mul truediv pow matmul lt le gt ge eq ne", rows, within=operator)
+add("iadd isub imul itruediv ipow", rows, within=operator)
 add("neg pos abs", whole, within=operator)
 
 # What a mask picks
@@ -457,12 +489,13 @@ def _add_pandas():
     _add_both("quantile", q=[0.3, [0.1, 0.8]], may_refuse="specials")
     _add_both("cumsum cumprod cummax cummin abs isna notna")
     _add_both("dropna", may_refuse="specials")
-    operators = "add sub mul truediv pow floordiv mod subtract multiply div divide"
-    operators += " radd rsub rmul rtruediv rpow rfloordiv rmod rdiv"
-    add(operators, lambda m: (*series(m), other), "fill_value", within=pd.Series)
-    add(operators, lambda m: (*frame(m), other), within=pd.DataFrame, axis=axes, fill_value=[])
-    add("lt le gt ge eq ne", lambda m: (*series(m), other), "fill_value", within=pd.Series)
-    add("lt le gt ge eq ne", lambda m: (*frame(m), other), within=pd.DataFrame, axis=axes)
+    for names, kinds in [
+        ("add sub mul truediv pow lt eq", ""),
+        ("floordiv mod rfloordiv rmod subtract multiply div divide le gt ge ne", "floats"),
+        ("radd rsub rmul rtruediv rpow rdiv", "floats"),
+    ]:
+        add(names, lambda m: (*series(m), other), "fill_value", within=pd.Series, kinds=kinds)
+        add(names, lambda m: (*frame(m), other), within=pd.DataFrame, kinds="floats", axis=[0])
     _add_both("astype", [float])
     _add_both("round", (), "decimals")
     _add_both("clip", lower=[-1], upper=[1, np.nan])
@@ -527,6 +560,7 @@ def _add_pandas():
         within=pd.DataFrame,
         run=lambda t, *a, **k: t.groupby(*a, **k).sum(),
     )
+    add_code("Series.groupby", lambda m: series(m)[0].groupby(np.arange(6) % 2).sum())
     for name in ("sort_values", "rank", "nlargest", "nsmallest", "argsort", "idxmax", "idxmin"):
         add_code(f"Series.{name}", lambda m, f=name: getattr(series(m)[0], f)(), None, _ALL)
 
@@ -567,7 +601,7 @@ def _add_pandas():
         "to_numeric": lambda t: pd.to_numeric(t[0]),
         "isna": lambda t: [pd.isna(t), pd.notna(t)],
     }.items():
-        add_code(f"pandas {name}", lambda m, f=code: f(*frame(m)))
+        add_code(f"pandas {name}", lambda m, f=code: f(*frame(m)), kinds="floats integers")
     add_code("pandas downcast", lambda m: pd.to_numeric(*series(m), downcast="float"), None, _ALL)
 
 

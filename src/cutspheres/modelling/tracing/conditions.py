@@ -13,7 +13,13 @@ from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negati
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 from cutspheres.modelling.tracing.risks import is_doubtful
-from cutspheres.modelling.tracing.specials import Parts, is_infinite, is_nan, parts_of
+from cutspheres.modelling.tracing.specials import (
+    Parts,
+    is_infinite,
+    is_nan,
+    parts_of,
+    refuse_infinite,
+)
 
 Test = Callable[[Recording, Operand], Operand]
 
@@ -182,6 +188,23 @@ def _asking(question: Callable[[Recording, Parts], Operand]) -> Rule:
 isnan = _asking(is_nan)
 
 
+def finite_only(name: str, rule: Rule) -> Rule:
+    def apply(record: Recording, *operands: Operand) -> Operand:
+        refuse_infinite(record, name, *operands)
+        return rule(record, *operands)
+
+    return apply
+
+
+def _hypot(record: Recording, a: Operand, b: Operand) -> Operand:
+    """An infinite leg outweighs NaN."""
+    found = elementwise.hypot(record, a, b)
+    if not record.has_specials:
+        return found
+    is_far = either(record, *(is_infinite(record, parts_of(record, leg)) for leg in (a, b)))
+    return select(record, is_far, np.inf, found)
+
+
 def _skipping_nan(rule: Rule) -> Rule:
     def apply(record: Recording, a: Operand, b: Operand) -> Operand:
         plainly = select(record, isnan(record, b), a, rule(record, a, b))
@@ -211,9 +234,10 @@ UFUNCS: dict[Any, Rule] = COMPARISONS | {
     np.ceil: ceil,
     np.trunc: trunc,
     np.rint: elementwise.primitive(Op.ROUND),
-    np.floor_divide: floor_divide,
-    np.remainder: remainder,
-    np.fmod: _fmod,
+    np.floor_divide: finite_only("a division with rounding", floor_divide),
+    np.remainder: finite_only("a remainder", remainder),
+    np.fmod: finite_only("a remainder", _fmod),
+    np.hypot: _hypot,
     np.sign: sign,
     np.heaviside: _heaviside,
     np.copysign: _copysign,

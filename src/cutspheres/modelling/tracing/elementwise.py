@@ -148,11 +148,11 @@ def _xlogy(record: Recording, a: Operand, b: Operand) -> Operand:
 
 def _rel_entr(record: Recording, a: Operand, b: Operand) -> Operand:
     entropy = record.apply(Op.XLOGX, (record.traced(a),))
-    value = subtract(record, entropy, _xlogy(record, a, b))
     if not is_traced(b):
-        return value
+        return subtract(record, entropy, _xlogy(record, a, b))
     # Where a is 0, only the root keeps b from being negative.
-    return record.apply(Op.LINEAR, (value, power(record, b, 0.5)), (1.0, 0.0))
+    terms = entropy, _xlogy(record, a, b), power(record, b, 0.5)
+    return record.apply(Op.LINEAR, terms, (1.0, -1.0, 0.0))
 
 
 def _kl_div(record: Recording, a: Operand, b: Operand) -> Operand:
@@ -180,7 +180,6 @@ UFUNCS: dict[Any, Rule] = {
     np.float_power: power,
     np.maximum: maximum,
     np.minimum: minimum,
-    np.hypot: hypot,
     np.logaddexp: logaddexp,
     np.negative: negative,
     np.positive: _with_constant(multiply, 1.0),

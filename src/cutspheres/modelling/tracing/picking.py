@@ -126,9 +126,11 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
             return (inputs[0] * inputs[1]).sum()
-        if method != "__call__" or kwargs or (ufunc is np.matmul and inputs[0] is not self):
+        if ufunc is np.matmul and not kwargs and inputs[0] is self and self.values.ndim > 1:
+            return self.like(self.values @ inputs[1])
+        if method != "__call__" or kwargs or ufunc is np.matmul:
             raise self.refuse(f"{ufunc.__name__} in this way on")
-        return self.like(ufunc(*(inputs if ufunc is np.matmul else map(self.aligned, inputs))))
+        return self.like(ufunc(*map(self.aligned, inputs)))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__

@@ -90,6 +90,17 @@ def is_nan(record: Recording, parts: Parts) -> Operand:
     return both(record, parts.is_special, opposite(record, is_infinite(record, parts)))
 
 
+def refuse_infinite(record: Recording, name: str, *operands: Operand, or_nan: bool = False) -> None:
+    """For a call whose result, on a constant that is not finite, rests on how it is computed."""
+    for operand in operands if record.has_specials else ():
+        parts = parts_of(record, operand)
+        if np.any((parts.is_special if or_nan else is_infinite(record, parts)) != record.false):
+            raise record.refuse(
+                f"{name} of a value that may be infinite{' or NaN' * or_nan}",
+                "Replace such entries first, with np.where.",
+            )
+
+
 class _Analysis:
     def __init__(self, record: Recording, found: dict[int, Parts]) -> None:
         self._record, self._found = record, found
@@ -113,6 +124,9 @@ class _Analysis:
                 # The logarithm of an impossible case adds nothing.
                 found = self._select(args[0].is_low, other, found)
                 found = self._select(self._both(args[0].is_high, other.is_high), other, found)
+            if q in extended and (sides := self._divergence_sides(q)):
+                is_outside = self._both(found.is_special, self._is_number(sides))
+                found = self._select(is_outside, self._constant(math.inf), found)
             self._found[q] = found
 
     def _parts(self, q: int) -> Parts:
@@ -131,6 +145,14 @@ class _Analysis:
         if op != Op.LINEAR or terms[-1:] != args[:1] or weights[-1] != -1:
             return None
         return self._parts(terms[0]) if len(terms) == 2 else self._constant(constant)
+
+    def _divergence_sides(self, q: int) -> list[Parts]:
+        """The a and b of `rel_entr`, which is infinite outside its domain, if q is recorded so."""
+        parts_of = self._record.parts_of
+        op, args, weights, _ = parts_of(q)
+        if op != Op.LINEAR or list(weights) != [1.0, -1.0, 0.0] or parts_of(args[0])[0] != Op.XLOGX:
+            return []
+        return [self._parts(parts_of(arg)[1][0]) for arg in args[::2]]
 
     def _applied(self, op: Op, *args: Parts) -> Parts:
         q = self._record.scalar(op, [arg.value for arg in args], [1.0] * len(args), 0.0)
@@ -298,6 +320,8 @@ class _Analysis:
 
 def _limit(op: int, parameter: float, end: float) -> float:
     """An operation's value at an infinite argument."""
+    if op in (Op.SINC, Op.XLOGX):
+        return math.nan if op == Op.SINC else math.inf
     if op == Op.POWER and parameter != 0.5:
         return math.pow(end, parameter)
     return value_at(op, parameter, end)

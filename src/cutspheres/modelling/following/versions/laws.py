@@ -14,6 +14,7 @@ from scipy import special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing.elementwise import pi
+from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.logic import guard
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, wrap
@@ -330,6 +331,8 @@ class Frozen:
                 return self.evaluate(method, different, invalid=invalid)[places.reshape(x.shape)]
         x, loc, scale, *shapes = lifted(x, *parameters)
         law = (_CONTINUOUS | _DISCRETE).get(type(self._family).__name__.removesuffix("_gen"))
+        if shapes:
+            check_finite(f"scipy.stats.{self._family.name} with a shape", *shapes)
         kind = method.replace("pmf", "pdf")
         if law is None or kind not in _OUTSIDE or (formula := _formula(law, kind)) is None:
             return _where(scale > 0, self._by_scaling(law, method, x, loc, scale, shapes), np.nan)
@@ -345,6 +348,8 @@ class Frozen:
             found = _where(z == np.floor(z), found, below)
         if self._family.name == "binom":
             found = _where(z <= shapes[0], found, above)
+        if self._family.name == "rayleigh" and kind.endswith("pdf"):
+            found = _where(~np.isinf(z), found, above)
         if high < np.inf:
             found = _where(z <= high, found, above)
         if low > -np.inf:
@@ -358,9 +363,9 @@ class Frozen:
         is_fixed = not any(isinstance(shape, Traced) for shape in self._shapes)
         if is_fixed and method in ("mean", "median", "std", "var"):
             standard = getattr(self._family, method)(*self._shapes)
-            return (
-                loc * (method in ("mean", "median")) + scale ** (1 + (method == "var")) * standard
-            )
+            if method in ("mean", "median"):
+                return loc + scale * standard
+            return _where(~np.isnan(loc), scale ** (1 + (method == "var")) * standard, np.nan)
         if method in ("ppf", "isf"):
             least, most = q.record.ranges(q.numbers)
             if is_fixed and (least == most).all():

@@ -10,6 +10,7 @@ from scipy import linalg, special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing.library.arguments import Version, checked
+from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
@@ -39,6 +40,14 @@ def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -
 
 def _log_softmax(x: Any, axis: Any = None) -> Any:
     return x - _logsumexp(x, axis, keepdims=True)
+
+
+def _softmax(x: Any, axis: Any = None) -> Any:
+    found = np.exp(_log_softmax(x, axis))
+    if not x.record.has_specials:
+        return found
+    # SciPy subtracts the largest entry from all, and so also an infinite one from itself.
+    return np.where(np.any(_array(x) == np.inf, axis, keepdims=True), np.nan, found)
 
 
 def _solve(
@@ -74,6 +83,8 @@ def _distances(u: Any, v: Any, metric: Any, p: Any = None, w: Any = None) -> Any
     if order is None or (w is not None and order not in (1, 2)):
         weighted = "" if w is None else " with the argument 'w'"
         raise u.record.refuse(f"the metric {metric!r}{weighted}", "Write it out with NumPy.")
+    if order == np.inf:
+        check_finite("the Chebyshev distance", steps, or_nan=True)
     return np.linalg.norm(steps if w is None else steps * weights ** (1 / order), order, -1)
 
 
@@ -103,7 +114,7 @@ def _metric(name: str) -> Version:
 _VERSIONS: dict[Any, Version] = {
     special.logsumexp: _logsumexp,
     special.log_softmax: _log_softmax,
-    special.softmax: lambda x, axis=None: np.exp(_log_softmax(x, axis)),
+    special.softmax: _softmax,
     special.sinc: lambda x: np.sinc(x),
     special.factorial: lambda n: np.where(n < 0, 0.0, special.gamma(n + 1)),
     linalg.norm: lambda a, ord=None, axis=None, keepdims=False: np.linalg.norm(

@@ -11,6 +11,7 @@ import numpy as np
 from cutspheres.modelling.tracing.library.arguments import checked
 from cutspheres.modelling.tracing.library.ties import check_sorted, check_ties
 from cutspheres.modelling.tracing.recording import lifted
+from cutspheres.modelling.tracing.specials import refuse_infinite
 
 # Past this, a determinant has too many terms to bound.
 _MOST_ROWS = 6
@@ -45,6 +46,11 @@ def _is_never(condition: Any) -> bool:
     return not hasattr(condition, "record") and not np.any(condition)
 
 
+def check_finite(name: str, *values: Any, or_nan: bool = False) -> None:
+    """As `refuse_infinite`, for traced values."""
+    refuse_infinite(values[0].record, name, *(value.numbers for value in values), or_nan=or_nan)
+
+
 def is_ill_scaled(table: Any) -> bool:
     """Whether sums of the differences down a column of numbers would cost an entry its digits."""
     sizes = np.abs(np.asarray(table, float))
@@ -70,8 +76,9 @@ def _nan_to_num(
 ) -> Any:
     most = np.finfo(float).max
     found = np.where(np.isnan(x), nan, x)
-    for end, given, default in ((np.inf, posinf, most), (-np.inf, neginf, -most)):
-        found = np.where(x == end, default if given is None else given, found)
+    if not _is_never(np.isinf(x)):
+        for end, given, default in ((np.inf, posinf, most), (-np.inf, neginf, -most)):
+            found = np.where(x == end, default if given is None else given, found)
     if not copy and np.ndim(x):
         x[...] = found
         return x
@@ -197,7 +204,7 @@ def _nanmean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 
 def _nanvar(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Any:
-    if isinstance(is_missing := np.isnan(a), np.ndarray) and not is_missing.any():
+    if _is_never(is_missing := np.isnan(a)) and np.all(_count(is_missing, axis, False) > ddof):
         return np.var(a, axis, ddof=ddof, keepdims=keepdims)
     squares = np.where(is_missing, 0.0, a - _nanmean(a, axis, keepdims=True)) ** 2
     spare = _count(is_missing, axis, keepdims) - ddof
@@ -224,6 +231,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     places = np.searchsorted(xp, x).clip(1, len(xp) - 1) if is_fixed and len(xp) > 1 else None
     is_steep = not hasattr(fp, "record") and is_ill_scaled(fp)
     x, xp, fp = lifted(x, xp, fp)
+    check_finite("numpy.interp in a table", xp, fp, or_nan=True)
     if len(xp) > 1 and np.all(np.diff(xp) > 0) is not np.True_:
         raise x.record.refuse("numpy.interp with places that may not increase", "Sort the table.")
     slopes = np.diff(fp) / np.diff(xp)
@@ -267,6 +275,8 @@ def _minors(a: Any) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
             "Make the solution part of x, and the equations constraints.",
         )
 
+    check_finite("a determinant, inverse or linear solve", a, or_nan=True)
+
     @functools.cache
     def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
         if not rows:
@@ -306,6 +316,7 @@ def _eliminated(a: Any, b: Any) -> Any:
 
 
 def _solve(a: Any, b: Any) -> Any:
+    check_finite("a linear solve", *lifted(a, b))
     if not hasattr(a, "record") and np.ndim(a) == 2 and len(a) == np.shape(a)[1]:
         return _eliminated(a, b)
     a, b = lifted(a, b)
@@ -318,7 +329,8 @@ def _cov(m: Any, y: Any = None, rowvar: bool = True, bias: bool = False, ddof: A
     parts = [np.atleast_2d(part) for part in (m, y) if part is not None]
     rows = np.vstack([part if rowvar or len(part) == 1 else part.T for part in parts])
     rows = rows - rows.mean(axis=1, keepdims=True)
-    return np.squeeze(rows @ rows.T / (rows.shape[1] - (1 - bias if ddof is None else ddof)))
+    spare = rows.shape[1] - (1 - bias if ddof is None else ddof)
+    return np.squeeze(rows @ rows.T / max(spare, 0))
 
 
 def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Any:

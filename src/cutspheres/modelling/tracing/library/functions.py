@@ -12,6 +12,7 @@ from cutspheres.modelling.tracing.elementwise import Rule
 from cutspheres.modelling.tracing.library import reductions, special_functions, tensor_products
 from cutspheres.modelling.tracing.library.arguments import checked
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.specials import refuse_infinite
 
 
 class Handler(NamedTuple):
@@ -90,6 +91,7 @@ _any, _all = _quantifier(reductions.largest), _quantifier(reductions.least)
 
 
 def _linspace(record: Recording, start: Operand, stop: Operand, num: int = 50) -> Operand:
+    refuse_infinite(record, "numpy.linspace", start, stop, or_nan=True)
     steps = np.linspace(0, num - 1, num).reshape(-1, *(1,) * max(np.ndim(start), np.ndim(stop)))
     moves = elementwise.multiply(record, steps, elementwise.subtract(record, stop, start))
     return elementwise.add(record, start, elementwise.divide(record, moves, max(num - 1.0, 1.0)))

@@ -12,6 +12,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing.elementwise import add, multiply, subtract
 from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.specials import refuse_infinite
 
 
 def contract(record: Recording, a: Operand, b: Operand) -> Operand:
@@ -90,6 +91,7 @@ def cross(record: Recording, a: Operand, b: Operand) -> Operand:
 
 
 def polyval(record: Recording, p: Operand, x: Operand) -> Operand:
+    refuse_infinite(record, "numpy.polyval", x)
     if not is_traced(x):
         value = np.broadcast_to(record.zero, np.shape(x))
         for coefficient in p.tolist():
@@ -109,6 +111,8 @@ def einsum(record: Recording, subscripts: str, *operands: Operand, optimize: Any
     if len(operands) == 1:
         kept = _aligned(result, labels, output + _without(labels, output))
         return total(record, kept, tuple(range(len(output), kept.ndim)))
+    if len(operands) > 2:
+        refuse_infinite(record, "numpy.einsum, with over two operands,", *operands)
     for position in range(1, len(operands)):
         both = labels + inputs[position]
         needed = output + "".join(inputs[position + 1 :])
