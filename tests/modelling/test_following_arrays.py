@@ -55,7 +55,7 @@ def a_column_of_what_a_mask_has_picked(x):
     return rows.sum()
 
 
-@refused("may hold integers")
+@followed
 def insertion_into_integers_truncates(x):
     return np.insert(np.array([1, 2]), 1, x[0])
 
@@ -109,7 +109,7 @@ def nan_to_num_in_place_returns_its_argument(x):
     return y
 
 
-@refused("shares its entries")
+@followed
 def ravel_copies_what_is_in_fortran_order(x):
     square = np.outer(x, [1.0, 2.0]).T * 2
     square.ravel()[0] = 9
@@ -124,7 +124,7 @@ def other_arrays_keep_their_views(x):
     return [*grid.flat, *column.flat]
 
 
-@refused("order of memory")
+@followed
 def an_order_that_depends_on_the_layout(x):
     return (np.outer(x, [1.0, 2.0]).T * 2).ravel("K")
 
@@ -202,11 +202,20 @@ INTEGERS = {
 
 
 @pytest.mark.parametrize("name", INTEGERS)
-def test_only_whole_numbers_may_be_written_to_integers(name):
-    def written(x, value):
+def test_a_write_to_integers_truncates(name):
+    def written(x):
         integers = INTEGERS[name](x)
-        integers[0] = value
+        integers[0], integers[1] = x[1], 1.5
         return integers
+
+    assert_follows(written, points=10)
+
+
+def test_only_whole_numbers_may_be_written_where_the_type_depends_on_x():
+    def written(x, value):
+        mixed = np.array([max(0, v) for v in x])
+        mixed[0] = value
+        return mixed
 
     assert_follows(lambda x: written(x, np.floor(x[1])), points=10)
     for function in (lambda x: written(x, x[1]), lambda x: written(x, 0.5)):

@@ -201,7 +201,7 @@ def which_number_max_has_returned(x):
     return 1 if max(a, b + 5.99) is a else 0
 
 
-@refused("type of a number")
+@followed
 def the_type_of_a_rounded_number(x):
     return 1 if x[1] > 2.9 and isinstance(round(x[0]), int) else 0
 

@@ -99,7 +99,8 @@ class Mirror:
                 # Where it raises, the point is outside the domain or on another branch.
                 continue
             form = form or _form_of(real, args)
-            if given.are_finite and (fault := self._difference(call, result, real, given)):
+            is_known = given.are_finite and not (given.has_zero and _reads_signs(call.label))
+            if is_known and (fault := self._difference(call, result, real, given)):
                 x = point[: self._record.size].tolist()
                 raise Untraceable(
                     f"{label_of(call.label)} in a way that is traced wrongly: at x = {x} {fault}",
@@ -191,6 +192,11 @@ class Mirror:
         is_fixed = origin.startswith(("numpy", "scipy")) and not any(map(is_table, call.values))
         real = dtypes.sure(form.kind)
         return real if is_fixed or real.is_truth else dtypes.any_among([ours, real])
+
+
+def _reads_signs(function: Any) -> bool:
+    """Also that of a zero, which a replay does not keep."""
+    return getattr(function, "__name__", "") in ("arctan2", "atan2", "copysign")
 
 
 def _is_numeric(value: Any) -> bool:

@@ -94,7 +94,7 @@ class StandIns:
         self._record, self._point = record, point
         self.are_finite = True
         """If not, the call can show only the form of its result."""
-        self.largest = 0.0
+        self.largest, self.has_zero = 0.0, False
 
     def at(self, numbers: Any) -> Any:
         return values_at(self._record, self._point, numbers)
@@ -119,6 +119,7 @@ class StandIns:
         if not np.isfinite(largest := np.abs(found).max(initial=0.0)):
             self.are_finite = False
             return np.where(np.isfinite(found), found, 1.0)
+        self.has_zero |= not found.all()
         self.largest = max(self.largest, largest)
         return found
 
