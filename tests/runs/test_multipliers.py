@@ -87,3 +87,27 @@ def test_a_small_slope_does_not_excuse_a_bad_fit(shift, scale):
 def test_an_optimum_inside_the_constraints_has_zeros():
     result = cs.minimize(lambda x: np.sum(np.cosh(x - 0.1)) - 2, BOX, lambda x: x @ x - 1)
     assert result.multipliers[0].tolist() == [0]
+
+
+BRANCHING = {
+    "where": (lambda u: np.where(u > 1, u**3, 3 * u - 2), 12),
+    "if": (lambda u: np.exp(u) if u > 0 else 5.0, np.exp(2)),
+    "guarded root": (lambda u: np.where(u > 1, np.sqrt(u - 1), 0), 0.5),
+    "untaken root": (lambda u: np.where(u > 2.5, 9 + np.sqrt(u - 2.5), u**2), 4),
+    "root of a hinge": (lambda u: 3 * u + np.sqrt(np.maximum(u - 2.5, 0)), 3),
+    "clip": (lambda u: np.clip(u**2, 1, 7), 4),
+    "abs": (lambda u: -np.abs(u - 5) * 2, 2),
+    "floor": (lambda u: np.floor(u + 0.5) * u**2, 8),
+    "remainder": (lambda u: 9 * u + (u % 1.5) ** 2, 10),
+}
+
+
+@pytest.mark.parametrize("name", BRANCHING)
+def test_multipliers_follow_the_branch_that_is_taken(name):
+    rising, slope = BRANCHING[name]
+    in_objective = cs.minimize(lambda x: rising(x[0]), [(0, 3)], lambda x: 2 - x[0])
+    assert in_objective.multipliers[0] == pytest.approx([slope], rel=1e-4)
+    with np.errstate(all="ignore"):
+        level = float(rising(np.float64(2)))
+    in_constraint = cs.minimize(lambda x: -x[0], [(0, 3)], lambda x: rising(x[0]) - level)
+    assert in_constraint.multipliers[0] == pytest.approx([1 / slope], rel=1e-4)

@@ -185,3 +185,12 @@ def test_long_chains_of_products(steps, power):
 
     result = cs.minimize(squares, [(0, 5), (0, 3)], maxiter=2)
     assert result.lower_bound <= result.fun <= squares([1, 1])
+
+
+def test_samples_that_are_floored_to_different_units_keep_their_own():
+    times, sizes = np.linspace(1, 2, 12), np.linspace(3, 0.3, 12)
+    counts = times * 5.3 // sizes
+    result = cs.minimize(
+        lambda p: np.sum((p[0] * (times * p[1] // sizes) - 2 * counts) ** 2), [(0, 5), (1, 9)]
+    )
+    assert result.lower_bound <= 0 == pytest.approx(result.fun, abs=1e-6)
