@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Clock, Dependencies, Tape, ranges
+from cutspheres._core.tape import Clock, Dependencies, Tape, TimeUp, ranges
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.evaluation import flatten_rows, unlimited
@@ -16,8 +16,10 @@ from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.points import hair_around
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import partial_quantities, subprogram
-from cutspheres.modelling.following.calling import Plain
-from cutspheres.modelling.trial_points import points_on_both_sides, trial_points
+from cutspheres.modelling.following.calling import Plain, Trace
+from cutspheres.modelling.parts import Parts
+from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.trial_points import points_on_both_sides, trial_points, whole_points
 
 _POINTS = 3
 _TRIES = 24
@@ -39,8 +41,10 @@ class Agreement:
         graph: Graph,
         values: Sequence[Affine],
         box: tuple[Floats, Floats],
+        integers: Sequence[int],
     ) -> None:
-        self._box, self._clock = box, Clock()
+        self._box, self._integers, self._clock = box, list(integers), Clock()
+        self._values: Callable[[Plain, Floats], Floats] = Plain.values
         self._functions = functions
         self.recorded = recorded
         self.outputs = outputs
@@ -48,11 +52,13 @@ class Agreement:
         has_edges = partial_quantities(recorded).any()
         self._least_tries = _SEARCH_WORK // len(recorded.op) if has_edges else 0
 
-    def check(self, forks: Sequence[Sequence[int]], clock: Clock) -> None:
+    def check(self, record: Recording, traces: Sequence[Trace]) -> None:
         """Compare within the domain and outside it, and on both sides of conditions."""
         # The limit binds this check, but not that of a result, which comes after it.
-        self._clock = clock
-        evaluator, (lower, upper) = self._lowered.evaluator(clock), self._box
+        self._clock, parts = record.clock, Parts(record)
+        of_function = dict(zip(map(id, self._functions), traces, strict=True))
+        self._values = lambda plain, x: parts.checked_values(plain, of_function[id(plain)], x)
+        evaluator, (lower, upper) = self._lowered.evaluator(record.clock), self._box
         inside = outside = 0
         for tries, x in enumerate(itertools.islice(trial_points(lower, upper), _TRIES), 1):
             traced = evaluator.values(x)
@@ -63,12 +69,15 @@ class Agreement:
                 self._compare_outside(x)
             if inside >= _POINTS and tries >= self._least_tries:
                 break
-        for x in points_on_both_sides(self.recorded, forks, lower, upper, clock):
+        sides = list(points_on_both_sides(self.recorded, record.forks, lower, upper, record.clock))
+        for x in (*sides, *whole_points(sides, self._integers, lower, upper)):
             if np.isfinite(traced := evaluator.values(x)).any():
                 self._compare(x, traced)
             else:
                 self._compare_outside(x)
-        self._clock = Clock()
+        if parts.fault is not None:
+            raise parts.fault
+        self._clock, self._values = Clock(), Plain.values
 
     def real_values(self, x: Floats) -> list[Floats]:
         """Each function's values by the user's own code, which must agree with the graph."""
@@ -78,8 +87,8 @@ class Agreement:
         """A function may raise outside its domain, or within rounding of that."""
         self._clock.check()
         try:
-            return plain.values(x)
-        except TraceError:
+            return self._values(plain, x)
+        except (TraceError, TimeUp):
             raise
         except Exception as error:
             is_edge = (
@@ -91,9 +100,16 @@ class Agreement:
                 raise
             return np.full(len(outputs), np.nan)
 
+    def _hair_around(self, x: Floats) -> tuple[Floats, Floats]:
+        """No point of the problem lies beside a whole value of an integer variable."""
+        lower, upper = hair_around(x, *self._box)
+        whole = [j for j in self._integers if x[j] % 1 == 0]
+        lower[whole] = upper[whole] = x[whole]
+        return lower, upper
+
     def _is_doubtful(self, outputs: Ints, x: Floats) -> bool:
         """Whether x is outside the domain, or within rounding of a jump."""
-        part, near = self._part(outputs, *hair_around(x, *self._box))
+        part, near = self._part(outputs, *self._hair_around(x))
         if self._recorded_widths(outputs, x, x) is None or near is None:
             return True
         return bool((near[0] < near[1])[part.op >= Op.STEP.value].any())
@@ -131,7 +147,7 @@ class Agreement:
         if not all(np.isfinite(result).all() for result in self._call_all(x)):
             return
         for plain, outputs in zip(self._functions, self.outputs, strict=True):
-            if self._recorded_widths(outputs, *hair_around(x, *self._box)) is None:
+            if self._recorded_widths(outputs, *self._hair_around(x)) is None:
                 raise plain.error(
                     f"it is finite at x = {x.tolist()}, but its trace is undefined there, as for a "
                     "division by zero on the way",
@@ -153,7 +169,7 @@ class Agreement:
         outputs = np.concatenate(self.outputs)
         if not self._is_doubtful(outputs, x):
             return 0.0
-        widths = self._recorded_widths(outputs, *hair_around(x, *self._box))
+        widths = self._recorded_widths(outputs, *self._hair_around(x))
         return np.inf if widths is None else widths
 
     def _part(

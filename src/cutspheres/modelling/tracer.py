@@ -7,24 +7,24 @@ from collections.abc import Callable, Sequence
 
 from cutspheres._core.tape import Clock
 from cutspheres.errors import TraceError
-from cutspheres.model.arrays import Floats, Ints
+from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.modelling.agreement import Agreement
-from cutspheres.modelling.following.calling import Plain, record_call
+from cutspheres.modelling.following.calling import Plain, Trace, record_call
 from cutspheres.modelling.lowering.writer import lower_program
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.trial_points import trial_points
 
 
-def record_in_time(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Ints:
+def record_in_time(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
     """As `record_call`. The code may catch the `TimeUp`, so nothing counts once that is due."""
     try:
-        outputs = record_call(record, plain, sample)
+        trace = record_call(record, plain, sample)
     except TraceError:
         record.clock.check()
         raise
     record.clock.check()
-    return outputs
+    return trace
 
 
 class Tracer:
@@ -34,20 +34,21 @@ class Tracer:
         self._lower, self._upper = lower, upper
         self._record = Recording(lower, upper, clock=clock, integers=integers)
         self._functions: list[Plain] = []
-        self._outputs: list[Ints] = []
+        self._traces: list[Trace] = []
 
     def trace(self, plain: Plain) -> int:
         """Record the function, and return how many values it has."""
         points = trial_points(self._lower, self._upper)
-        self._outputs.append(record_in_time(self._record, plain, lambda: next(points)))
+        self._traces.append(record_in_time(self._record, plain, lambda: next(points)))
         self._functions.append(plain)
-        return len(self._outputs[-1])
+        return len(self._traces[-1].outputs)
 
     def write(self, graph: Graph) -> tuple[Sequence[list[Affine]], Agreement]:
         """Each function's values in `graph`, checked against the function itself."""
         recorded, clock = self._record.finished(), self._record.clock
+        outputs = [trace.outputs for trace in self._traces]
         try:
-            values = lower_program(graph, recorded, self._outputs, self._lower, self._upper, clock)
+            values = lower_program(graph, recorded, outputs, self._lower, self._upper, clock)
         except OverflowError:
             names = ", ".join(plain.label for plain in self._functions[:5])
             raise TraceError(
@@ -55,7 +56,7 @@ class Tracer:
             ) from None
         flat = list(itertools.chain.from_iterable(values))
         agreement = Agreement(
-            self._functions, recorded, self._outputs, graph, flat, (self._lower, self._upper)
+            self._functions, recorded, outputs, graph, flat, self._record.box, self._record.integers
         )
-        agreement.check(self._record.forks, clock)
+        agreement.check(self._record, self._traces)
         return values, agreement

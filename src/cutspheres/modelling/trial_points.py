@@ -25,6 +25,24 @@ def trial_points(lower: Floats, upper: Floats) -> Iterator[Floats]:
     return seeded_points(lower, upper, reach=100.0, radii=(1e100, 3.0, 1e100, 0.5))
 
 
+def whole_points(
+    others: Sequence[Floats], integers: Sequence[int], lower: Floats, upper: Floats
+) -> list[Floats]:
+    """With the integer variables at zero, at their bounds, and rounded from the other points."""
+    if not (whole := list(integers)):
+        return []
+    drawn, found = list(itertools.islice(trial_points(lower, upper), 3)), {}
+    for x, values in (
+        *zip(drawn, (0 * drawn[0], lower, upper), strict=True),
+        *((x, x) for x in (*drawn, *others)),
+    ):
+        point = x.copy()
+        point[whole] = np.where(np.abs(values) < 1e9, values, x)[whole].round()
+        point = np.clip(point, lower, upper) + 0.0
+        found[point.tobytes()] = point
+    return list(found.values())
+
+
 def points_on_both_sides(
     recorded: Program, forks: Sequence[Sequence[int]], lower: Floats, upper: Floats, clock: Clock
 ) -> Iterator[Floats]:

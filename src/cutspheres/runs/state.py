@@ -121,8 +121,12 @@ class Run:
         """As `offer`, for a point within the bounds that an evaluator has just assessed."""
         if not is_whole(self.problem, x):
             return False
-        if self.jumps is not None and violation <= self.settings.feastol and fun < self.fun:
-            fun, violation = self.jumps.assess(x, fun, violation)
+        if violation <= self.settings.feastol and fun < self.fun:
+            if self.problem.integers and self.problem.audit is not None:
+                # A whole point may lie on the edge of a domain, to within rounding.
+                fun, violation = self.problem.audit(x, fun, violation)
+            elif self.jumps is not None:
+                fun, violation = self.jumps.assess(x, fun, violation)
         return self.adopt(x, fun, violation)
 
     def adopt(self, x: Floats, fun: float, violation: float) -> bool:

@@ -117,7 +117,7 @@ class Residuals:
                 raise TimeUp
             record = Recording(*self._box, clock=self.clock)
             plain = Plain(self._differences, "the model")
-            self._trace = record, record_in_time(record, plain, lambda: self.start)
+            self._trace = record, record_in_time(record, plain, lambda: self.start).outputs
         sides = np.where(parameters < self._box[1], 1.0, -1.0)
         return one_sided_slopes(self._trace[0], parameters, self._trace[1], sides)
 

@@ -77,7 +77,7 @@ class Worker:
         compiled: dict[TermSpec, Term] = {}
         self.evaluator = run.functions.evaluator(run.clock, compiled)
         tape, self._lattice = Tape(outline.program, run.clock, compiled), outline.lattice
-        box = Box(tape, outline.lower, outline.upper)
+        self._box = box = Box(tape, outline.lower, outline.upper)
         self.root = box.settle()
         """The ranges that propagation alone gives, or None if it proves infeasibility."""
         self.search = Search(
@@ -161,8 +161,24 @@ class Worker:
         self._sync()
 
     def abandon(self, bound: float, variable: int, is_upper: bool) -> None:
+        if self._run.problem.integers and (x := self._box.only_point()) is not None:
+            bound = max(bound, self._by_code(x[: self._run.problem.size] + 0.0, bound))
         missing = None if variable < 0 else (variable, "upper" if is_upper else "lower")
         self.setback = self.setback.worse(Setback(bound, missing))
+
+    def _by_code(self, x: Floats, bound: float) -> float:
+        """The bound for a single point. On a jump, a pole or an edge, the user's code decides."""
+        run, audit = self._run, self._run.problem.audit
+        if audit is None:
+            return bound
+        with self._lock:
+            fun, violation = audit(x, bound, 0.0)
+            if violation > run.settings.feastol:
+                return math.inf
+            assessed = Point(x, *audit(x, *self.evaluator.assess(x)))
+            self.best = assessed if run.adopt(*assessed) else self.best
+        self._sync()
+        return fun
 
     def settle(self, relaxed: Floats) -> None:
         run = self._run

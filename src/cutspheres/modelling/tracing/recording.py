@@ -85,11 +85,15 @@ class Recording(Ledger):
         """Which quantities may not be finite numbers, as far as `risks` has looked."""
         self.tested: dict[int, Any] = {}
         """The `Parts` of the doubtful quantities that a condition has needed."""
+        self.replays: list[array[float]] = []
+        """The values of the quantities at a few points, as far as they have been needed."""
+        self.mirrored: dict[Any, Any] = {}
+        """For each form of a library's call, how often it was made and what the real one gave."""
+        self.raising: set[int] = set()
+        """Operations outside whose domain the code raises, so that no infinity or NaN goes on."""
         self.forks: list[list[int]] = []
         """For each branch in the code, its condition and then the nearest ones that lead there."""
-        self.has_transposes = False
-        """Whether an operand was not in C order, which NumPy's results keep and ours do not."""
-        self._types = bytearray()
+        self._is_finished = False
         self._truths = bytearray()
         self._ends = np.array([lower, upper], float)
         self._ranged = size
@@ -111,11 +115,6 @@ class Recording(Ledger):
         self._truths.extend(bytes(len(self._op) - len(self._truths)))
         np.frombuffer(self._truths, bool)[quantities] = True
         return quantities
-
-    def types(self) -> bytearray:
-        """For each quantity, what `whole_numbers` knows of its type, or 0."""
-        self._types.extend(bytes(len(self._op) - len(self._types)))
-        return self._types
 
     def are_truths(self, quantities: Operand) -> bool:
         if type(quantities) is int:
@@ -230,7 +229,7 @@ class Recording(Ledger):
         """As `program`, but on the same memory. Nothing may be recorded afterwards."""
         self._is_finished, self._value_room, self._operand_room = True, 0, 0
         op, start, index, weight, parameter = self._views(0, len(self._op))
-        parameter += 0.0
+        parameter += 0.0  # only `zeros` reads the sign of a zero
         doubts = self._doubts(0, start, weight), np.zeros(len(op))
         return Program(self.size, op, start, index, weight, parameter, *doubts)
 

@@ -28,6 +28,7 @@ from cutspheres.modelling.tracing.logic import (
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.risks import dependents, is_doubtful
+from cutspheres.modelling.tracing.zeros import is_minus
 
 _PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
 
@@ -97,8 +98,16 @@ class _Analysis:
 
     def add(self, quantities: list[int], extended: set[int]) -> None:
         """In order. The `extended` ones get NumPy's values outside their domains."""
+        twins: dict[tuple[int, float, Parts], Parts] = {}
         for q in quantities:
-            args = [self._parts(a) for a in self._record.parts_of(q)[1]]
+            op, old, _, parameter = self._record.parts_of(q)
+            args = [self._parts(a) for a in old]
+            if Op.SQUARE <= op < Op.STEP and q in extended:
+                # Equal samples share their conditions.
+                if (key := (op, parameter, args[0])) not in twins:
+                    twins[key] = self._extended(q, args)
+                self._found[q] = twins[key]
+                continue
             found = self._extended(q, args) if q in extended else self._of(q, args)
             if (other := self._log_sum_partner(q)) is not None:
                 # The logarithm of an impossible case adds nothing.
@@ -194,7 +203,8 @@ class _Analysis:
         return step(record, subtract(record, below, value), False)
 
     def _is_number(self, args: list[Parts]) -> int:
-        return int(self._not(any_of(self._record, [is_nan(self._record, arg) for arg in args])))
+        gaps = [is_nan(self._record, arg) for arg in dict.fromkeys(args)]
+        return int(self._not(any_of(self._record, gaps)))
 
     def _of_sum(self, op: int, weights: Any, args: list[Parts]) -> tuple[int, int]:
         record, highs, lows = self._record, [], []
@@ -277,7 +287,10 @@ class _Analysis:
         edge = -math.inf if op in (Op.LOG, Op.LOG1P) else math.inf
         # Only SciPy's entr records this operation, and gives minus infinity there.
         beyond = math.inf if op == Op.XLOGX else math.nan
-        for condition, number in ((is_pole, edge), (is_beyond, beyond)):
+        cases = [(is_pole, edge), (is_beyond, beyond)]
+        if op == Op.POWER and exponent % 2 == 1 and is_pole != record.false:
+            cases.append((self._both(is_pole, is_minus(record, args[0].value)), -math.inf))
+        for condition, number in cases:
             outside = self._constant(number)._replace(value=result.value)
             result = self._select(self._both(is_plain, condition), outside, result)
         return result
