@@ -296,7 +296,9 @@ def test_an_earlier_file_may_differ_at_a_few_probes_but_not_at_most(path):
     edge = np.sort(as_an_earlier_revision(path)["probe_points"][:, 0])[-3]
 
     def call(start, **settings):
-        return cs.minimize(lambda x: plain(x) - 99 * max(x[0] - start, 0), [(-1, 1)] * 5, **settings)
+        return cs.minimize(
+            lambda x: plain(x) - 99 * max(x[0] - start, 0), [(-1, 1)] * 5, **settings
+        )
 
     assert_refused(path, "another problem", lambda **settings: call(-0.99, **settings))
     assert call(edge, checkpoint=path).lower_bound <= call(edge).fun

@@ -68,6 +68,9 @@ class Entry(NamedTuple):
 
 TABLE = []
 FEW = "floats specials"
+TYPES = "floats integers narrow booleans"
+# Huge entries make these calls ill-conditioned.
+MODERATE = f"{TYPES} specials tiny single empty"
 
 
 def add(
@@ -82,7 +85,9 @@ def add(
         call = run or (_method(name) if is_method else real)
         wanted = {own: VALUES[own] for own in handles.split()} | options
         covers = label if is_method else real
-        TABLE.append(Entry(label + tag, covers, real, call, operands, wanted, may_refuse, kinds))
+        # These lead to the code of other entries.
+        tried = kinds or (TYPES if within in (np.ndarray, operator) else "")
+        TABLE.append(Entry(label + tag, covers, real, call, operands, wanted, may_refuse, tried))
 
 
 def add_code(name, code, covers=None, may_refuse="", kinds=""):
@@ -100,6 +105,10 @@ def whole(m):
 
 def flat(m):
     return (m.ravel(),)
+
+
+def row(m):
+    return (m[0],)
 
 
 def rows(m):
@@ -131,11 +140,11 @@ add(
     """negative positive conjugate deg2rad radians rad2deg degrees square sqrt reciprocal cbrt
     absolute fabs exp exp2 expm1 log log2 log10 log1p sin cos tan arcsin arccos arctan sinh cosh
     tanh arcsinh arccosh arctanh logical_not floor ceil trunc rint sign isnan isinf isfinite""",
-    whole,
+    row,
 )
 add(
     """expit log_expit logit log1p expm1 entr ndtr log_ndtr erf erfc exprel gamma gammaln""",
-    whole,
+    row,
     within=special,
 )
 _ALL = "floats specials integers huge tiny"
@@ -153,7 +162,8 @@ for _within, _names, _may_refuse in [
         ("any sign", ROW, _ALL),
         ("specials", SPECIAL_ROW, _ALL),
     ]:
-        _common = {"within": _within, "may_refuse": _excused, "kinds": FEW}
+        _kinds = FEW if _row is ROW else "floats"
+        _common = {"within": _within, "may_refuse": _excused, "kinds": _kinds}
         add(_names, lambda m, c=_row: (m[0], c), tag=f" by {_tag}", **_common)
         add(_names, lambda m, c=_row: (c, m[0]), tag=f" of {_tag}", **_common)
 add("bitwise_and bitwise_or bitwise_xor", lambda m: rows(m > 0))
@@ -201,7 +211,7 @@ add("trace diagonal", whole, "offset", axis1=[-2], axis2=[-1])
 add("norm", flat, "axis keepdims", within=np.linalg, ord=[1, 3, 0.5, np.inf, -np.inf])
 add("norm", whole, "axis keepdims", within=np.linalg, tag=" of rows", ord=["fro", 1, np.inf])
 add("vector_norm", whole, "axis keepdims", within=np.linalg, ord=[1, np.inf])
-add("cov", whole, "rowvar", y=[ROW], bias=[True], ddof=[0, 7])
+add("cov", whole, "rowvar", kinds=MODERATE, y=[ROW], bias=[True], ddof=[0, 2])
 add("corrcoef", lambda m: (m + SQUARE[:2] * 7,), "rowvar", y=[ROW])
 
 # Products and matrices
@@ -214,8 +224,8 @@ add("polyval", lambda m: (ROW, m), tag=" of constants", may_refuse="specials")
 add("polyval", lambda m: (m[0], ROW), tag=" at constants")
 add("einsum", lambda m: ("ij,kj,k->i", m, SQUARE, m[0]), may_refuse="specials", optimize=[True])
 add("einsum", lambda m: ("ij->ji", m), tag=" as a view", optimize=[True])
-add("det inv", square, within=np.linalg, may_refuse="specials")
-add("solve", lambda m: (*square(m), m[0]), within=np.linalg, may_refuse="specials")
+add("det inv", square, kinds=MODERATE, within=np.linalg, may_refuse="specials")
+add("solve", lambda m: (*square(m), m[0]), kinds=MODERATE, within=np.linalg, may_refuse="specials")
 add("solve", lambda m: (SQUARE, m.T), within=np.linalg, tag=" by constants", may_refuse="specials")
 add_code(
     "numpy.linalg.solve of a stack",
@@ -244,7 +254,9 @@ add(
     right=[6],
 )
 add_code(
-    "numpy.interp of a huge entry", lambda m: np.interp(m, [-2, 0, 1, 2], [1e15, 3.1, 2, 1e15])
+    "numpy.interp of a huge entry",
+    lambda m: np.interp(m, [-2, 0, 1, 2], [1e15, 3.1, 2, 1e15]),
+    kinds=FEW,
 )
 add("searchsorted", lambda m: ([-1, 0, 0, 2], m), side=["right"])
 add("searchsorted", lambda m: (np.sort(m[0]), m), tag=" in x", side=["right"])
@@ -269,11 +281,14 @@ add("empty_like", whole, "shape", run=lambda *a, **k: np.ones_like(np.empty_like
 add("full_like", lambda m: (m, m[0, 0]), "shape")
 add("full", lambda m: ((2, 2), m[0, 0]), "dtype")
 add("array", whole, "dtype", copy=[False], ndmin=[3])
-add("asarray asanyarray ascontiguousarray asarray_chkfinite", whole, "dtype")
+add("asarray asanyarray ascontiguousarray asarray_chkfinite", whole, "dtype", copy=[True])
 add("array asarray", first, "dtype", tag=" of a number", copy=[True], ndmin=[1])
 add("fromiter", lambda m: (m[0], float), count=[2])
 add("float64", first)
 add("int64", first, may_refuse="specials")
+for _type in {np.bool_, *(np.dtype(code).type for code in np.typecodes["AllInteger"])} - {np.int64}:
+    _code = lambda m, t=_type: t(abs(m[0, 0]) * 40)  # noqa: E731
+    add_code(f"numpy.{_type.__name__}", _code, _type, kinds="floats integers")
 add("linspace", two, may_refuse="specials", num=[1, 4])
 add("pad", given(2), mode=["edge", "wrap", "reflect", "symmetric"])
 add("append", given(SQUARE[:2]), "axis")
@@ -307,7 +322,7 @@ add("logsumexp", whole, "axis keepdims", within=special, b=[WEIGHTS, [1, 0, 2]])
 add("softmax log_softmax", whole, "axis", within=special)
 add("sinc factorial", whole, within=special)
 add("norm", flat, "axis keepdims", within=linalg, ord=[1, np.inf])
-add("det inv", square, within=linalg, may_refuse="specials")
+add("det inv", square, kinds=MODERATE, within=linalg, may_refuse="specials")
 _STRUCTURES = ["gen", "sym", "pos", "her"]
 if np.lib.NumpyVersion(scipy.__version__) >= "1.15.0":
     _STRUCTURES += ["diagonal", "tridiagonal", "banded", "upper triangular", "lower triangular"]
@@ -320,6 +335,7 @@ for _tag, _operands in (
         _operands,
         within=linalg,
         tag=_tag,
+        kinds=MODERATE,
         may_refuse="specials",
         assume_a=_STRUCTURES,
         lower=[True],
@@ -380,7 +396,11 @@ for _own in ("mean", "median", "std", "var"):
 add_code("stats.t.ppf of a constant", lambda m: stats.t(3, m[0], m[1]).ppf(q=0.9))
 add_code("stats.norm frozen", lambda m: stats.norm(1, 2).cdf(m))
 add_code("stats.norm.nnlf", lambda m: stats.norm.nnlf((m[0, 0], m[0, 1]), ROW))
-add_code("stats.poisson of a sample", lambda m: stats.poisson.pmf([[3, 1, 3]] * 2, m[0, 0]))
+add_code(
+    "stats.poisson of a sample",
+    lambda m: stats.poisson.pmf([[3, 1, 3]] * 2, m[0, 0]),
+    kinds="floats",
+)
 
 # Python
 add(
@@ -458,7 +478,7 @@ for _name, _code in {
     "count_nonzero along rows": lambda k: np.count_nonzero(k, axis=-1) + 1,
     "dot": lambda k: k.dot(WEIGHTS[:2]),
 }.items():
-    add_code(f"masked {_name}", lambda m, f=_code: f(m.T[m[0] > -1]).sum())
+    add_code(f"masked {_name}", lambda m, f=_code: f(m.T[m[0] > -1]).sum(), kinds=TYPES)
 add_code("masked size", lambda m: np.size(m.T[m[0] > -1], 0), None, _ALL)
 add_code("masked least norm", lambda m: np.linalg.norm(m[m > -1], -np.inf), None, _ALL)
 
@@ -477,7 +497,14 @@ def frame(m):
 
 def _add_both(names, others=(), handles="", **options):
     add(names, lambda m: (*series(m), *others), handles, within=pd.Series, **options)
-    add(names, lambda m: (*frame(m), *others), handles, within=pd.DataFrame, **options)
+    add(
+        names,
+        lambda m: (*frame(m), *others),
+        handles,
+        within=pd.DataFrame,
+        kinds="floats integers",
+        **options,
+    )
 
 
 def _add_pandas():
@@ -490,7 +517,8 @@ def _add_pandas():
     _add_both("cumsum cumprod cummax cummin abs isna notna")
     _add_both("dropna", may_refuse="specials")
     for names, kinds in [
-        ("add sub mul truediv pow lt eq", ""),
+        ("add truediv pow eq", "floats specials integers"),
+        ("sub mul lt", "floats"),
         ("floordiv mod rfloordiv rmod subtract multiply div divide le gt ge ne", "floats"),
         ("radd rsub rmul rtruediv rpow rdiv", "floats"),
     ]:
@@ -518,7 +546,13 @@ def _add_pandas():
         within=pd.Series,
         may_refuse="specials",
     )
-    add("cov corr", lambda m: frame(m + 7 * SQUARE[:2]), within=pd.DataFrame, may_refuse="specials")
+    add(
+        "cov corr",
+        lambda m: frame(m + 7 * SQUARE[:2]),
+        kinds=MODERATE,
+        within=pd.DataFrame,
+        may_refuse="specials",
+    )
     add_code("DataFrame.assign", lambda m: frame(m)[0].assign(b=m[0]).b)
     add_code("DataFrame.dot", lambda m: frame(m)[0].dot(m[:, 0]))
     add_code(

@@ -154,7 +154,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         given = dict(zip(names, args, strict=False)) | kwargs
         if given.get("ord") == -np.inf:
             raise self.refuse("a norm with ord=-inf of")
-        found, axis = function(self.filled(0.0), *args, **kwargs), given.get("axis")
+        found, axis = function(self.filled(0), *args, **kwargs), given.get("axis")
         keeps_rows = axis is not None and np.all(np.array(axis) % self.values.ndim)
         return self.like(found) if keeps_rows else found
 
@@ -189,10 +189,10 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return function(self.filled(filler), axis=axis)
 
     def sum(self, axis: Any = None) -> Any:
-        return self._reduced(np.sum, 0.0, axis)
+        return self._reduced(np.sum, 0, axis)
 
     def prod(self, axis: Any = None) -> Any:
-        return self._reduced(np.prod, 1.0, axis)
+        return self._reduced(np.prod, 1, axis)
 
     def any(self, axis: Any = None) -> Any:
         return self._reduced(np.any, False, axis)

@@ -12,6 +12,7 @@ from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing.library.arguments import Version, checked
 from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
 
@@ -107,8 +108,21 @@ def _squareform(X: Any, force: str = "no", checks: bool = True) -> Any:
     return result
 
 
+def _between(u: Any, v: Any, metric: str, p: Any, w: Any) -> Any:
+    """Unlike `cdist`, these subtract two vectors in their own type."""
+    if all(types_of(_array(side)).may_be(_is_narrow) for side in (u, v)):
+        raise lifted(_array(u), _array(v))[0].record.refuse(
+            "a distance between vectors of narrow integers", "Convert them with .astype(float)."
+        )
+    return _distances(u, v, metric, p, w)
+
+
+def _is_narrow(kind: Any) -> bool:
+    return np.dtype(kind).kind in "iu" and np.dtype(kind) != np.int64
+
+
 def _metric(name: str) -> Version:
-    return lambda u, v, w=None: _distances(u, v, name, w=w)
+    return lambda u, v, w=None: _between(u, v, name, None, w)
 
 
 _VERSIONS: dict[Any, Version] = {
@@ -131,7 +145,7 @@ _SPATIAL: dict[str, Version] = {
     "distance_matrix": lambda x, y, p=2: _cdist(x, y, "minkowski", p=p),
     "pdist": _pdist,
     "squareform": _squareform,
-    "minkowski": lambda u, v, p=2, w=None: _distances(u, v, "minkowski", p=p, w=w),
+    "minkowski": lambda u, v, p=2, w=None: _between(u, v, "minkowski", p, w),
     **{
         name: _metric(name)
         for name in ("euclidean", "sqeuclidean", "cityblock", "chebyshev", "cosine")

@@ -63,8 +63,10 @@ def _reduced(
 
 
 def _running(ufunc: Any, neutral: float, table: Labelled, axis: Any = 0) -> Any:
-    is_missing = np.isnan(values := table.values)
-    found = ufunc.accumulate(np.where(is_missing, neutral, values), axis=AXES.get(axis, axis) or 0)
+    is_missing, axis = np.isnan(values := table.values), AXES.get(axis, axis) or 0
+    if np.any(is_missing) is np.False_:
+        return table.with_values(ufunc.accumulate(values, axis=axis))
+    found = ufunc.accumulate(np.where(is_missing, neutral, values), axis=axis)
     return table.with_values(found.or_nan(is_missing, np.where(is_missing, 0.0, values)))
 
 
@@ -142,6 +144,8 @@ def _notna(table: Labelled) -> Any:
 
 
 def _fillna(table: Labelled, value: Any) -> Any:
+    if np.any(np.isnan(table.values)) is np.False_:
+        return table.copy()
     if type(value) is dict:
         value = table.as_series(list(value.values()), list(value))
     return _mask(table, table.isna(), value, table.ndim - 1)

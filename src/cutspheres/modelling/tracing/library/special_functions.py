@@ -46,6 +46,14 @@ def _is_whole(record: Recording, a: Operand) -> Operand:
     return conditions.equal(record, a, conditions.floor(record, a))
 
 
+def _is_pole(record: Recording, a: Operand) -> Operand:
+    return both(record, conditions.at_least(record, 0.0, a), _is_whole(record, a))
+
+
+def _is_odd(record: Recording, a: Operand) -> Operand:
+    return conditions.less(record, 0.0, conditions.remainder(record, a, 2.0))
+
+
 def _mirrored(record: Recording, a: Operand) -> Operand:
     """For a negative a, gamma is pi over sin(pi a), and over the exponential of this."""
     return record.apply(Op.GAMMALN, (affine(record, a, -1.0, 1.0),))
@@ -86,10 +94,8 @@ def _off_poles(record: Recording, a: Operand, b: Operand) -> tuple[Operand, ...]
     If a is a pole and b is whole, beta(a, b) is (-1)**b beta(1 - a - b, b).
     """
     low, high = minimum(record, a, b), maximum(record, a, b)
-    poles = [
-        both(record, conditions.at_least(record, 0.0, c), _is_whole(record, c)) for c in (a, b)
-    ]
-    is_pole, image = either(record, *poles), affine(record, add(record, a, b), -1.0, 1.0)
+    is_pole = either(record, _is_pole(record, a), _is_pole(record, b))
+    image = affine(record, add(record, a, b), -1.0, 1.0)
     are_whole = both(record, _is_whole(record, a), _is_whole(record, b))
     are_positive = conditions.less(record, 0.0, minimum(record, high, image))
     is_mirrored = both(record, is_pole, both(record, are_whole, are_positive))
@@ -110,16 +116,16 @@ def _beta(record: Recording, a: Operand, b: Operand) -> Operand:
     size = exp(record, _betaln(record, a, b))
     if _is_never_negative(record, a, b):
         return size
+    are_poles = both(record, _is_pole(record, a), _is_pole(record, b))
+    endless = select(record, both(record, are_poles, _is_odd(record, b)), -math.inf, math.inf)
     a, b, is_mirrored, is_endless = _off_poles(record, a, b)
     # Gamma changes its sign at each pole.
     total = add(record, a, b)
     turns = select(record, is_mirrored, b, 0.0)
     for c in (a, b, total):
         turns = add(record, turns, conditions.floor(record, minimum(record, c, 0.0)))
-    is_odd = conditions.less(record, 0.0, conditions.remainder(record, turns, 2.0))
-    found = select(record, is_odd, affine(record, size, -1.0), size)
-    is_zero = both(record, conditions.at_least(record, 0.0, total), _is_whole(record, total))
-    return select(record, is_endless, math.inf, select(record, is_zero, 0.0, found))
+    found = select(record, _is_odd(record, turns), affine(record, size, -1.0), size)
+    return select(record, is_endless, endless, select(record, _is_pole(record, total), 0.0, found))
 
 
 def _xlogy(record: Recording, a: Operand, b: Operand) -> Operand:
