@@ -141,3 +141,7 @@ def test_the_sign_of_nan_is_refused():
 )
 def test_a_law_is_undefined_where_scipy_says_so(function):
     assert_follows(function, points=30)
+
+
+def test_a_guard_leaves_later_operations_defined():
+    assert_follows(lambda x: np.where(x > 0, np.log(-np.log(x / 6)), -5))

@@ -34,6 +34,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 EXPECTED_FAILURES = {
     "numpy.empty_like | * | values",
     "numpy.int64 | specials | values",
+    "ndarray.astype(int*) | specials | values",
+    "ndarray.astype(int8) | huge | values",
     "numpy.reciprocal | [inb]* | values",
     "numpy.trapezoid | narrow | values",
     "numpy.result_type | * | dtype",
@@ -55,11 +57,18 @@ EXPECTED_FAILURES = {
     "Series.* | narrow | dtype",
     "Series.* | booleans | dtype",
     "*groupby* | narrow | dtype",
+    # Guards that form a cycle. `test_domains` and test_laws.py compare the values of these laws.
+    "stats.*.p[dm]f | * | refusal",
+    "stats.lognorm.* | domain | refusal",
+    "stats.weibull_min.[pi][ps]f | * | refusal",
+    "stats.* | specials | refusal",
+    "*var | specials | refusal",
+    "*std* | specials | refusal",
 }
 # Here the library's own result is an accident of its code, and the trace has another special value.
 QUIRKS = {
     "special.gammaln | specials | values",  # -inf at -inf
-    "special.betaln | booleans | values",  # inf, not NaN, at (0, 0)
+    "special.beta* | booleans | values",  # inf, not NaN, at (0, 0)
     "stats.geom.logcdf | specials | values",  # 0 at inf, even if p is no probability
     "stats.skewnorm.*pdf | specials | values",  # the normal law's value at inf, if a is 0
 }

@@ -6,6 +6,7 @@ Each is given in its standard form, at a point z of its support, and then its sh
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,8 +24,6 @@ Formula = Callable[..., Any]
 
 # No base of a usual size overflows with this exponent.
 _SAFE_EXPONENT = 32
-# What an exponent without bounds is taken to reach.
-_USUAL_EXPONENT = 1024
 # 1 - exp(-t) has ten digits from this t on.
 _SMALL_TAIL = 1e-6
 
@@ -40,6 +39,7 @@ class Law(NamedTuple):
     logsf: Formula | None = None
     """Either tail is made from the other's logarithm, if it is not given."""
     support: tuple[float, float] = (-np.inf, np.inf)
+    pdf: Formula | None = None
     cdf: Formula | None = None
     sf: Formula | None = None
     ppf: Formula | None = None
@@ -68,6 +68,18 @@ def _logarithm(rest: Any, *powers: _Power) -> Any:
     return sum((power.logarithm() for power in powers), rest)
 
 
+def _stay_in_range(rest: Any, powers: list[_Power]) -> bool:
+    """Whether the factors of `_product` keep their digits wherever it is above about 1e-250."""
+    ranges = rest.record.ranges
+    exponents = [ranges(power.exponent.numbers)[1] for power in powers]
+    if all((exponent <= _SAFE_EXPONENT).all() for exponent in exponents):
+        return True
+    sizes = [np.log(np.maximum(ranges(power.whole_base().numbers)[1], 1.0)) for power in powers]
+    least, most = ranges(rest.numbers)
+    growth = sum(map(np.multiply, exponents, sizes))
+    return bool(np.all(growth < 700) and np.all((least > -700) & (most < 130)))
+
+
 def _product(rest: Any, *powers: _Power) -> Any:
     """``exp(rest)`` times the powers. The factors may overflow where their product does not."""
     record, kept = rest.record, []
@@ -76,29 +88,27 @@ def _product(rest: Any, *powers: _Power) -> Any:
             rest = rest + power.logarithm()
         else:
             kept.append(power)
-    # These have no logarithm at 0. So a root of the whole is taken, by a power of two.
-    sizes = sum(np.abs(record.ranges(power.exponent.numbers)).max(axis=0) for power in kept)
-    sizes = np.nan_to_num(sizes, nan=0.0, posinf=_USUAL_EXPONENT)
-    root = 2.0 ** np.ceil(np.log2(np.maximum(sizes / _SAFE_EXPONENT, 1.0)))
-    if np.all(root == 1):
-        root = 1.0
-    found = np.exp(_over(rest, root))
+    # The others have no logarithm at 0. As powers they need no condition.
+    if not kept or _stay_in_range(rest, kept):
+        return math.prod((power.whole_base() ** power.exponent for power in kept), start=np.exp(rest))
+    found = np.exp(_logarithm(rest, *kept))
     for power in kept:
-        found = found * power.whole_base() ** _over(power.exponent, root)
-    return found if np.all(root == 1) else found**root
+        found = np.where((power.whole_base() <= 0) & (power.exponent > 0), 0.0, found)[()]
+    return found
 
 
-def _over(value: Any, root: Any) -> Any:
-    return value if np.all(root == 1) else value / root
-
-
-def _other_tail(logarithm: Any, as_logarithm: bool) -> Any:
-    """``1 - exp(logarithm)``, which would lose its digits near 0."""
-    if np.all(logarithm.record.ranges(logarithm.numbers)[1] < -_SMALL_TAIL):
-        return np.log1p(-np.exp(logarithm)) if as_logarithm else 1 - np.exp(logarithm)
+def _other_tail(law: Law, logarithm: Any, as_logarithm: bool) -> Any:
+    """``1 - exp(logarithm)``. That loses its digits near 0, but is easier to bound."""
+    most = logarithm.record.ranges(logarithm.numbers)[1]
+    is_plain = most < -_SMALL_TAIL
     if as_logarithm:
-        return np.log(np.tanh(logarithm / -2)) - special.log_expit(-logarithm)
-    return np.tanh(logarithm / -2) * (1 + np.exp(logarithm))
+        plain = np.log1p(-np.exp(logarithm))
+        exact = np.log(np.tanh(logarithm / -2)) - special.log_expit(-logarithm)
+    else:
+        # Next to an end of the support, a distribution function has its absolute accuracy only.
+        is_plain |= (most >= 0) & np.isfinite(law.support[0])
+        plain, exact = 1 - np.exp(logarithm), np.tanh(logarithm / -2) * (1 + np.exp(logarithm))
+    return np.where(is_plain, plain, exact)[()]
 
 
 def _pi(z: Any) -> Any:
@@ -177,7 +187,6 @@ _CONTINUOUS = {
         lambda z: special.log_ndtr(-z) + _log_two(z),
         _RIGHT,
         cdf=lambda z: 2 * special.ndtr(z) - 1,
-        sf=lambda z: 2 * special.ndtr(-z),
     ),
     "skewnorm": Law(
         lambda z, a: [_log_normal(z) + special.log_ndtr(a * z) + _log_two(z)], is_valid=_anything
@@ -231,11 +240,12 @@ _CONTINUOUS = {
         lambda t, c: t ** (1 / c),
         _RIGHT,
     ),
-    "pareto": _by_hazard(
+    "pareto": Law(
         lambda z, b: [np.log(b) - (b + 1) * np.log(z)],
-        lambda z, b: -b * np.log(z),
-        lambda t, b: np.exp(t / b),
-        (1.0, np.inf),
+        logsf=lambda z, b: -b * np.log(z),
+        support=(1.0, np.inf),
+        ppf=lambda q, b: (1 - q) ** (-1 / b),
+        isf=lambda q, b: q ** (-1 / b),
     ),
     "gamma": Law(lambda z, a: [-z - special.gammaln(a), _Power(z, a - 1)], support=_RIGHT),
     "chi2": Law(
@@ -265,6 +275,7 @@ _DISCRETE = {
     "bernoulli": Law(
         lambda k, p: [p.lift(0.0), _Power(p, k), _Power(p, 1 - k, True)],
         support=(0.0, 1.0),
+        pdf=lambda k, p: k * p + (1 - k) * (1 - p),
         is_valid=_is_share,
     ),
     "nbinom": Law(
@@ -292,15 +303,15 @@ _OUTSIDE = {
 
 def _formula(law: Law, method: str) -> Formula | None:
     """The one given, or else one made from another."""
-    if method.endswith("pdf"):
-        return lambda *args: (_product if method == "pdf" else _logarithm)(*law.density(*args))
-    given: Formula | None = getattr(law, method)
+    given: Formula | None = getattr(law, method, None)
     if given is not None:
         return given
+    if method.endswith("pdf"):
+        return lambda *args: (_product if method == "pdf" else _logarithm)(*law.density(*args))
     own, other = (law.logsf, law.logcdf) if method.endswith("sf") else (law.logcdf, law.logsf)
     if own is not None:
         return lambda *args: np.exp(own(*args))
-    return other and (lambda *args: _other_tail(other(*args), method.startswith("log")))
+    return other and (lambda *args: _other_tail(law, other(*args), method.startswith("log")))
 
 
 class Frozen:
@@ -343,6 +354,9 @@ class Frozen:
         return _where(is_valid, found, invalid)
 
     def _at(self, law: Law, kind: str, formula: Formula, z: Any, shapes: list[Any]) -> Any:
+        if kind == "sf" and law.sf is None and law.logsf is not None:
+            # Outside the exponential, the 1 below the support would swallow the far tail.
+            return np.exp(self._at(law, "logsf", law.logsf, z, shapes))
         (low, high), (below, above), found = law.support, _OUTSIDE[kind], formula(z, *shapes)
         if self._is_discrete and kind.endswith("pdf"):
             found = _where(z == np.floor(z), found, below)
