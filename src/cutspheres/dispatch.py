@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterator
 
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut import method as branch_and_cut
 from cutspheres.errors import MissingBoundError
+from cutspheres.model.memory import explained_shortage
 from cutspheres.model.problem import Problem
 from cutspheres.rays.candidates import prove_unbounded
 from cutspheres.result import Result, Status, blank_result
@@ -27,6 +29,8 @@ _METHODS = {
 }
 # Seconds past the time limit for which the input is still checked, so that errors in it show.
 _GRACE = 0.1
+# The seconds that a stated problem may take to be made ready, however late it is.
+_SET_UP = 0.3
 
 
 def stating_clock(settings: Settings, started: float) -> Clock:
@@ -42,7 +46,7 @@ def state_and_solve(
     state: Callable[[Clock], Problem], settings: Settings, started: float
 ) -> Result:
     """Solve the problem that `state` builds, which may itself run out of time."""
-    with interrupt_with_result(started):
+    with interrupt_with_result(started), explained_shortage():
         try:
             problem = state(stating_clock(settings, started))
         except TimeUp:
@@ -72,7 +76,14 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
         raise ValueError(
             f"method {settings.method!r} cannot handle integer variables: use 'branch-and-cut'"
         )
-    run = Run(problem, settings, time.perf_counter() if started is None else started)
+    started = time.perf_counter() if started is None else started
+    set_up = Clock(max(stating_clock(settings, started).remaining, _SET_UP))
+    try:
+        run = Run(problem, settings, started, set_up)
+    except TimeUp:
+        result = blank_result(Status.TIME_LIMIT, time.perf_counter() - started)
+        result.update(problem.units.extras(None, problem.units.value(math.inf)))
+        return result
     with single_interrupt():
         try:
             with contextlib.ExitStack() as stack:

@@ -30,7 +30,7 @@ MODELS = {
     "guarded root": lambda t, a, r, s: np.where(t > s, a + r * np.sqrt(t - s), a),
     "guarded log": lambda t, a, r, s: np.where(t > s, a + r * np.log(t / s), a),
     "root of a hinge": lambda t, a, r, s: a + r * np.sqrt(np.maximum(t - s, 0)),
-    "power of a hinge": lambda t, a, r, s: a + np.maximum(t - s, 0) ** r,
+    "power of a hinge": lambda t, a, r, s: a + np.maximum(t - s, 0) ** (r + 1),
     "minimum": lambda t, a, r, s: np.minimum(a, s + r * t),
     "clip": lambda t, a, r, s: np.clip(r * t, s, a),
     "abs": lambda t, a, r, s: a * np.exp(-r * np.abs(t - s)),

@@ -27,9 +27,11 @@ class Functions(NamedTuple):
     upper: Floats
 
     @staticmethod
-    def of(problem: Problem) -> Functions:
+    def of(problem: Problem, clock: Clock | None = None) -> Functions:
         """Function 0 is the objective, and function ``i + 1`` is constraint ``i``."""
-        return flatten_rows(problem.graph, [unlimited(problem.objective), *problem.constraints])
+        return flatten_rows(
+            problem.graph, [unlimited(problem.objective), *problem.constraints], clock
+        )
 
     def evaluator(self, clock: Clock, compiled: dict[TermSpec, Term] | None = None) -> Evaluator:
         """A new evaluator. It has scratch space, so each thread needs its own."""

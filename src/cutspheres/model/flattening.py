@@ -15,7 +15,7 @@ class Flattener:
     """Writes values of a graph, with all that they depend on, as a program."""
 
     def __init__(self, graph: Graph, clock: Clock | None = None) -> None:
-        self._graph, self._clock = graph, clock
+        self._graph, self._clock = graph, clock or graph.clock
         self._op: list[int] = [Op.INPUT] * graph.size
         self._start = [0] * (graph.size + 1)
         self._index: list[int] = []

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from cutspheres._core.algebra import Affine as Affine
 from cutspheres._core.arithmetic import Op
+from cutspheres._core.tape import Clock
 from cutspheres.model.program import TermSpec
 
 PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY, Op.GAMMALN)
@@ -48,6 +49,9 @@ class Graph:
     A point at which any node is undefined is infeasible, even if that node cancels out or was
     simplified away. So build only the nodes that the problem uses.
     """
+
+    clock: Clock | None = None
+    """If it is set, any work on this graph ends in `TimeUp` at the time limit."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -150,6 +154,8 @@ class Graph:
 
     def add(self, node: Node) -> Affine:
         """The value of `node`, as it is given. Only the two factors of a product must differ."""
+        if self.clock is not None:
+            self.clock.check()
         if node.op == Op.PRODUCT and node.args[0].key() == node.args[1].key():
             node = Node(Op.SQUARE, node.args[:1])
         key = (node.op, node.parameter, *(arg.key() for arg in node.args))
@@ -160,6 +166,8 @@ class Graph:
 
     def reachable(self, roots: Iterable[Affine], known: Container[int] = ()) -> list[int]:
         """The nodes beyond the variables that `roots` depend on, in order, short of `known`."""
+        if self.clock is not None:
+            self.clock.check()
         seen = {index for root in roots for index in root.weights if index not in known}
         pending = list(seen)
         while pending:

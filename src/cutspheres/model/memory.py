@@ -13,6 +13,7 @@ _TRIFLE = 50e6
 # For small arrays and the buffers of BLAS, which ends the process if it gets none.
 _RESERVE = 150e6
 _ROOT = Path("/")
+_REMEDY = "use fewer samples or workers, or more memory"
 
 
 def available() -> float:
@@ -30,7 +31,18 @@ def shortage(needed: float, held: float = 0.0) -> str:
 def require(needed: float, purpose: str) -> None:
     """Raise `MemoryError` unless so many more bytes can be had."""
     if lack := shortage(needed):
-        raise MemoryError(f"{purpose} needs {lack}: use fewer samples or workers, or more memory")
+        raise MemoryError(f"{purpose} needs {lack}: {_REMEDY}")
+
+
+@contextlib.contextmanager
+def explained_shortage() -> Iterator[None]:
+    """For an allocation that fails although the estimates have allowed for it."""
+    try:
+        yield
+    except MemoryError as error:
+        if _REMEDY in str(error):
+            raise
+        raise MemoryError(f"the problem needs more memory than there is: {_REMEDY}") from error
 
 
 def _allowances() -> Iterator[float]:

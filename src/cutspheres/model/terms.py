@@ -11,7 +11,11 @@ from cutspheres._core.tape import Clock, Tape, Term
 from cutspheres._core.terms import CompositeTerm, CurveTerm, RidgeTerm
 from cutspheres.model.arrays import Floats
 from cutspheres.model.graph import Node
+from cutspheres.model.memory import require
 from cutspheres.model.program import Program
+
+# For each quantity of a composite term: its value and slope; and then its range and its plane.
+_VALUE_BYTES, _BOUND_BYTES = 17, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +51,12 @@ class Composite:
     program: Program
     is_partial: bool = True
 
+    @property
+    def bytes_for_bounds(self) -> float:
+        return (_VALUE_BYTES + _BOUND_BYTES) * len(self.program.op)
+
     def compile(self, clock: Clock) -> Term:
+        require(_VALUE_BYTES * len(self.program.op), "evaluating the functions")
         term = CompositeTerm(Tape(self.program, clock))
         return CurveTerm(term) if self.program.size == 1 else term
 

@@ -42,20 +42,31 @@ class Agreement:
         values: Sequence[Affine],
         box: tuple[Floats, Floats],
         integers: Sequence[int],
+        clock: Clock,
     ) -> None:
-        self._box, self._integers, self._clock = box, list(integers), Clock()
+        # The limit binds `check`, but not the check of a result, which comes after it.
+        self._box, self._integers, self._clock = box, list(integers), clock
         self._values: Callable[[Plain, Floats], Floats] = Plain.values
         self._functions = functions
-        self.recorded = recorded
+        self._recorded: Program | Callable[[], Program] = recorded
         self.outputs = outputs
-        self._lowered = flatten_rows(graph, [unlimited(value) for value in values])
+        self._lowered = flatten_rows(graph, [unlimited(value) for value in values], clock)
         has_edges = partial_quantities(recorded).any()
         self._least_tries = _SEARCH_WORK // len(recorded.op) if has_edges else 0
 
+    @property
+    def recorded(self) -> Program:
+        if not isinstance(self._recorded, Program):
+            self._recorded = self._recorded()
+        return self._recorded
+
+    def release(self, retrace: Callable[[], Program]) -> None:
+        """Give up the recorded program, which only a difference at a result calls for again."""
+        self._recorded = retrace
+
     def check(self, record: Recording, traces: Sequence[Trace]) -> None:
         """Compare within the domain and outside it, and on both sides of conditions."""
-        # The limit binds this check, but not that of a result, which comes after it.
-        self._clock, parts = record.clock, Parts(record)
+        parts = Parts(record)
         of_function = dict(zip(map(id, self._functions), traces, strict=True))
         self._values = lambda plain, x: parts.checked_values(plain, of_function[id(plain)], x)
         evaluator, (lower, upper) = self._lowered.evaluator(record.clock), self._box
@@ -131,7 +142,11 @@ class Agreement:
             # NaN on either side is no mismatch: the graph avoids some overflows of the code.
             excess = np.abs(real - traced) - _RELATIVE * np.abs(real)
             if (excess > 0).any():
-                excess -= _ROUNDING_MARGIN * self._rounding(x, traced)
+                excess -= _ROUNDING_MARGIN * self._lowered_rounding(x, traced)
+            if (excess > 0).any():
+                widths = self._recorded_widths(np.concatenate(self.outputs), x, x)
+                excess -= np.inf if widths is None else _ROUNDING_MARGIN * widths
+            if (excess > 0).any():
                 excess -= self._jump_heights(x)
         for position in np.flatnonzero(excess > 0):
             ends = np.cumsum([len(result) for result in results])
@@ -154,14 +169,13 @@ class Agreement:
                     "Give bounds or a condition that keep each operation defined.",
                 )
 
-    def _rounding(self, x: Floats, traced: Floats) -> Floats:
-        recorded = self._recorded_widths(np.concatenate(self.outputs), x, x)
+    def _lowered_rounding(self, x: Floats, traced: Floats) -> Floats:
         lowered = ranges(Tape(self._lowered.program, self._clock), x, x)
-        if recorded is None or lowered is None:
+        if lowered is None:
             return np.full(len(traced), np.inf)
         # A sum may be exact in the order that its range takes, and not in that of its value.
         least, most = (ends[self._lowered.outputs] for ends in lowered)
-        widths: Floats = recorded + np.maximum(most, traced) - np.minimum(least, traced)
+        widths: Floats = np.maximum(most, traced) - np.minimum(least, traced)
         return widths
 
     def _jump_heights(self, x: Floats) -> Floats | float:

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from cutspheres._core.tape import Clock
 from cutspheres.errors import TraceError
-from cutspheres.model.arrays import Floats
+from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph
+from cutspheres.model.program import Program
 from cutspheres.modelling.agreement import Agreement
 from cutspheres.modelling.following.calling import Plain, Trace, record_call
 from cutspheres.modelling.lowering.writer import lower_program
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.trial_points import trial_points
+
+# A record of more quantities is not kept through the search, which needs the memory.
+_MOST_KEPT = 3_000_000
 
 
 def record_in_time(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
@@ -56,7 +63,28 @@ class Tracer:
             ) from None
         flat = list(itertools.chain.from_iterable(values))
         agreement = Agreement(
-            self._functions, recorded, outputs, graph, flat, self._record.box, self._record.integers
+            self._functions,
+            recorded,
+            outputs,
+            graph,
+            flat,
+            self._record.box,
+            self._record.integers,
+            clock,
         )
         agreement.check(self._record, self._traces)
+        if len(recorded.op) > _MOST_KEPT:
+            again = self._functions, outputs, self._record.box, self._record.integers
+            agreement.release(functools.partial(_retraced, *again))
         return values, agreement
+
+
+def _retraced(
+    functions: list[Plain], outputs: list[Ints], box: tuple[Floats, Floats], integers: Sequence[int]
+) -> Program:
+    tracer = Tracer(*box, integers, Clock())
+    for plain, expected in zip(functions, outputs, strict=True):
+        tracer.trace(plain)
+        if not np.array_equal(tracer._traces[-1].outputs, expected):
+            raise plain.error("a second trace of it differs", "Keep no state between calls.")
+    return tracer._record.finished()

@@ -24,17 +24,17 @@ _LARGE_COUNT = 1e6
 class Jumps:
     """The graph and the user's code round differently, and so may land on different sides."""
 
-    def __init__(self, problem: Problem, functions: Functions) -> None:
+    def __init__(self, problem: Problem, functions: Functions, set_up: Clock | None) -> None:
         self._problem, self._functions, self._lock = problem, functions, threading.Lock()
         program, _ = unfolded(functions.program)
         jumps = np.flatnonzero(program.op >= Op.STEP.value).astype(np.int32)
         used = Dependencies(program).of(jumps)
-        self._tape = Tape(subprogram(program, used), Clock())
+        self._tape = Tape(subprogram(program, used, set_up), Clock())
         self._inputs, self._places = used[: self._tape.size], np.searchsorted(used, jumps)
 
     @staticmethod
-    def of(problem: Problem, functions: Functions) -> Jumps | None:
-        return Jumps(problem, functions) if has_jumps(functions.program) else None
+    def of(problem: Problem, functions: Functions, set_up: Clock | None) -> Jumps | None:
+        return Jumps(problem, functions, set_up) if has_jumps(functions.program) else None
 
     def assess(self, x: Floats, fun: float, violation: float) -> tuple[float, float]:
         """From the graph's objective and violation to those that count."""

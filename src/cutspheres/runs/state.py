@@ -43,16 +43,19 @@ class Stop(Exception):
 class Run:
     """One solve. Values are the model's; `Problem.units` applies to what users see."""
 
-    def __init__(self, problem: Problem, settings: Settings, started: float) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, started: float, set_up: Clock | None = None
+    ) -> None:
+        """This raises `TimeUp` if the clock `set_up` runs out."""
         self.settings = settings
         self._started = started
         limit = math.inf if settings.time_limit is None else settings.time_limit
         self.clock = Clock(limit - self.seconds)
         self.calls = OracleCalls(problem, self.clock, settings.maxfev, settings.feastol)
         self.problem = self.calls.problem
-        self.functions = Functions.of(self.problem)
+        self.functions = Functions.of(self.problem, set_up)
         self.evaluator = self.functions.evaluator(self.clock)
-        self.jumps = Jumps.of(problem, self.functions)
+        self.jumps = Jumps.of(problem, self.functions, set_up)
         self.x: Floats | None = None
         self.fun = math.inf
         self.is_polished = False

@@ -123,6 +123,6 @@ def _ranges(
     linear = [row for row in rows if graph.is_linear(row.body)]
     functions = flatten_rows(graph, [*map(unlimited, forms), *linear])
     limits = functions.limits(lower, upper)
-    if (found := Box(Tape(functions.program, Clock()), *limits).settle()) is None:
+    if (found := Box(Tape(functions.program, graph.clock or Clock()), *limits).settle()) is None:
         return np.full((len(forms), 2), [-math.inf, math.inf])
     return np.column_stack(found)[functions.outputs[: len(forms)]]

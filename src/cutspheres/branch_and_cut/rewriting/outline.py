@@ -61,15 +61,18 @@ class Draft(NamedTuple):
 
 def outline(problem: Problem, feastol: float, clock: Clock, sums: Sums | None = None) -> Outline:
     """Like terms of a fit are put in order only if `sums` is given, and says so."""
-    sums = sums or find_sums(problem)._replace(orderings=[])
-    for draft in drafts(problem, feastol, sums):  # noqa: B007
+    sums = sums or find_sums(problem, clock)._replace(orderings=[])
+    for draft in drafts(problem, feastol, sums, clock):  # noqa: B007
         clock.check()
     assembled = _assembled(problem, draft._replace(rows=draft.rows + sums.orderings))
     return dataclasses.replace(assembled, fits=sums.fits, lattice=lattice_of(problem))
 
 
-def drafts(problem: Problem, feastol: float, sums: Sums) -> Iterator[Draft]:
+def drafts(
+    problem: Problem, feastol: float, sums: Sums, clock: Clock | None = None
+) -> Iterator[Draft]:
     graph, objective, box = sums.graph.copy(), sums.objective, problem.box
+    graph.clock = clock
     rows = [loosened(row, feastol) for row in (*problem.constraints, *problem.reductions)]
     if problem.integers and (epigraph := epigraph_of(problem)) is not None and epigraph.is_free:
         # Nothing pushes against the row's other limit, whose cuts and splits would be wasted.

@@ -69,6 +69,12 @@ class SampleSum:
         plans, layout = plans_of(formulas, _ORDERS.get(source.size, 2))
         return SampleSum(source, SampleSet(formulas, plans), layout)
 
+    @property
+    def bytes_for_bounds(self) -> float:
+        rows = len(self.layout.degree) + self.layout.size + 5
+        count = sum(formula.count for formula in self.samples.formulas)
+        return 8 * rows * count + Composite(self.source).bytes_for_bounds
+
     def compile(self, clock: Clock) -> SumTerm:
         return SumTerm(self, Composite(self.source).compile(clock), clock)
 
