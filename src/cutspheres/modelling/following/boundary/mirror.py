@@ -99,8 +99,7 @@ class Mirror:
                 # Where it raises, the point is outside the domain or on another branch.
                 continue
             form = form or _form_of(real, args)
-            is_known = given.are_finite and not (given.has_zero and _reads_signs(call.label))
-            if is_known and (fault := self._difference(call, result, real, given)):
+            if _is_known(call.label, given) and (fault := self._difference(call, result, real, given)):
                 x = point[: self._record.size].tolist()
                 raise Untraceable(
                     f"{label_of(call.label)} in a way that is traced wrongly: at x = {x} {fault}",
@@ -194,9 +193,11 @@ class Mirror:
         return real if is_fixed or real.is_truth else dtypes.any_among([ours, real])
 
 
-def _reads_signs(function: Any) -> bool:
-    """Also that of a zero, which a replay does not keep."""
-    return getattr(function, "__name__", "") in ("arctan2", "atan2", "copysign")
+def _is_known(function: Any, given: stand_ins.StandIns) -> bool:
+    """Whether the stand-ins decide the real values. A replay does not keep the sign of a zero."""
+    name = getattr(function, "__name__", "")
+    reads_sign = given.has_zero and name in ("arctan2", "atan2", "copysign")
+    return given.are_finite and not reads_sign and name != "empty_like"
 
 
 def _is_numeric(value: Any) -> bool:
