@@ -170,8 +170,11 @@ def test_functions_that_differ_from_their_trace():
 
 
 def test_a_function_that_is_defined_where_its_trace_is_not():
+    def function(x):
+        return 0.0 if _is_on_numbers(x) else np.log(x[0])
+
     with pytest.raises(cs.TraceError, match="division by zero on the way"):
-        minimization(lambda x: np.exp(-1 / x[0] ** 2), [(0, 0)])
+        minimization(function, [(-2, -1)])
 
 
 def test_a_function_that_keeps_state():

@@ -13,7 +13,14 @@ from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negati
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 from cutspheres.modelling.tracing.risks import is_doubtful
-from cutspheres.modelling.tracing.specials import Parts, is_infinite, is_nan, parts_of
+from cutspheres.modelling.tracing.specials import (
+    Parts,
+    is_infinite,
+    is_nan,
+    parts_of,
+    refuse_infinite,
+)
+from cutspheres.modelling.tracing.zeros import is_minus
 
 Test = Callable[[Recording, Operand], Operand]
 
@@ -147,11 +154,23 @@ def _heaviside(record: Recording, a: Operand, middle: Operand) -> Operand:
     return _keeping_nan(record, add(record, above, multiply(record, on_edge, middle)), a)
 
 
+def _has_plus_sign(record: Recording, a: Operand) -> Operand:
+    """An integer variable may land on -0.0. Other variables have points right beside it."""
+    found = at_least(record, a, 0.0)
+    if not record.integers:
+        return found
+    minus = np.vectorize(lambda q: is_minus(record, int(q)), [int])(a)
+    if (minus == record.false).all():
+        return found
+    is_minus_zero = both(record, equal(record, a, 0.0), minus if minus.ndim else int(minus))
+    return both(record, found, opposite(record, is_minus_zero))
+
+
 def _copysign(record: Recording, a: Operand, b: Operand) -> Operand:
     if np.any(isnan(record, b) != record.false):
         raise record.refuse("copysign with the sign of a value that may be NaN", "Use np.where.")
     size = record.apply(Op.ABS, (record.traced(a),))
-    return select(record, at_least(record, record.traced(b), 0.0), size, negative(record, size))
+    return select(record, _has_plus_sign(record, record.traced(b)), size, negative(record, size))
 
 
 def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
@@ -169,9 +188,9 @@ def arctan2(record: Recording, y: Operand, x: Operand) -> Operand:
     half = record.apply(Op.ATAN, (elementwise.divide(record, y, reach),))
     angle = select(record, less(record, 0.0, reach), multiply(record, half, 2.0), record.zero)
     turn = elementwise.pi(record)
-    is_over = both(record, opposite(record, is_under), at_least(record, y, 0.0))
+    is_over = both(record, opposite(record, is_under), _has_plus_sign(record, y))
     turn = select(record, is_over, turn, negative(record, turn))
-    found = select(record, at_least(record, x, 0.0), angle, subtract(record, turn, angle))
+    found = select(record, _has_plus_sign(record, x), angle, subtract(record, turn, angle))
     return _keeping_nan(record, found, *given)
 
 
@@ -180,6 +199,23 @@ def _asking(question: Callable[[Recording, Parts], Operand]) -> Rule:
 
 
 isnan = _asking(is_nan)
+
+
+def finite_only(name: str, rule: Rule) -> Rule:
+    def apply(record: Recording, *operands: Operand) -> Operand:
+        refuse_infinite(record, name, *operands)
+        return rule(record, *operands)
+
+    return apply
+
+
+def _hypot(record: Recording, a: Operand, b: Operand) -> Operand:
+    """An infinite leg outweighs NaN."""
+    found = elementwise.hypot(record, a, b)
+    if not record.has_specials:
+        return found
+    is_far = either(record, *(is_infinite(record, parts_of(record, leg)) for leg in (a, b)))
+    return select(record, is_far, np.inf, found)
 
 
 def _skipping_nan(rule: Rule) -> Rule:
@@ -211,9 +247,10 @@ UFUNCS: dict[Any, Rule] = COMPARISONS | {
     np.ceil: ceil,
     np.trunc: trunc,
     np.rint: elementwise.primitive(Op.ROUND),
-    np.floor_divide: floor_divide,
-    np.remainder: remainder,
-    np.fmod: _fmod,
+    np.floor_divide: finite_only("a division with rounding", floor_divide),
+    np.remainder: finite_only("a remainder", remainder),
+    np.fmod: finite_only("a remainder", _fmod),
+    np.hypot: _hypot,
     np.sign: sign,
     np.heaviside: _heaviside,
     np.copysign: _copysign,

@@ -126,9 +126,11 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
             return (inputs[0] * inputs[1]).sum()
-        if method != "__call__" or kwargs or (ufunc is np.matmul and inputs[0] is not self):
+        if ufunc is np.matmul and not kwargs and inputs[0] is self and self.values.ndim > 1:
+            return self.like(self.values @ inputs[1])
+        if method != "__call__" or kwargs or ufunc is np.matmul:
             raise self.refuse(f"{ufunc.__name__} in this way on")
-        return self.like(ufunc(*(inputs if ufunc is np.matmul else map(self.aligned, inputs))))
+        return self.like(ufunc(*map(self.aligned, inputs)))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
@@ -152,7 +154,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         given = dict(zip(names, args, strict=False)) | kwargs
         if given.get("ord") == -np.inf:
             raise self.refuse("a norm with ord=-inf of")
-        found, axis = function(self.filled(0.0), *args, **kwargs), given.get("axis")
+        found, axis = function(self.filled(0), *args, **kwargs), given.get("axis")
         keeps_rows = axis is not None and np.all(np.array(axis) % self.values.ndim)
         return self.like(found) if keeps_rows else found
 
@@ -187,10 +189,10 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return function(self.filled(filler), axis=axis)
 
     def sum(self, axis: Any = None) -> Any:
-        return self._reduced(np.sum, 0.0, axis)
+        return self._reduced(np.sum, 0, axis)
 
     def prod(self, axis: Any = None) -> Any:
-        return self._reduced(np.prod, 1.0, axis)
+        return self._reduced(np.prod, 1, axis)
 
     def any(self, axis: Any = None) -> Any:
         return self._reduced(np.any, False, axis)

@@ -11,6 +11,7 @@ from cutspheres.modelling.following.state.placeholders import INERT
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import dtypes
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.replays import values_at
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 
 _BARE = {*INERT, np.ndarray, TracedArray, TracedScalar}
@@ -93,11 +94,10 @@ class StandIns:
         self._record, self._point = record, point
         self.are_finite = True
         """If not, the call can show only the form of its result."""
-        self.largest = 0.0
+        self.largest, self.has_zero = 0.0, False
 
     def at(self, numbers: Any) -> Any:
-        self._record.replay(self._point)
-        return np.frombuffer(self._point)[numbers]
+        return values_at(self._record, self._point, numbers)
 
     def of(self, value: Any) -> Any:
         """For what has a `signature`."""
@@ -119,6 +119,7 @@ class StandIns:
         if not np.isfinite(largest := np.abs(found).max(initial=0.0)):
             self.are_finite = False
             return np.where(np.isfinite(found), found, 1.0)
+        self.has_zero |= not found.all()
         self.largest = max(self.largest, largest)
         return found
 
