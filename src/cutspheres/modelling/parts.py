@@ -38,7 +38,7 @@ class Parts:
 
     def checked_values(self, plain: Plain, trace: Trace, x: Floats) -> Floats:
         """The function's values by its own code, whose parts must agree with the trace."""
-        if self.fault is not None:
+        if self.fault is not None or not trace.returns:
             return plain.values(x)
         if self._point[: len(x)].tobytes() != x.tobytes():
             self._point = array("d", x.tobytes())
@@ -46,8 +46,7 @@ class Parts:
         values, known = np.frombuffer(self._point), dict[Path, float]()
         wanted = {
             code: [own for own in returns if _holds(own.path, values, known) == 1]
-            for code, returns in trace.returns.of_code.items()
-            if code not in trace.returns.unordered
+            for code, returns in trace.returns.items()
         }
         if any(np.isnan(holds) for holds in known.values()):
             return plain.values(x)

@@ -15,7 +15,7 @@ from cutspheres.modelling.following.frames import MustRun
 from cutspheres.modelling.following.machine import Machine
 from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
-from cutspheres.modelling.following.state.returns import Returns
+from cutspheres.modelling.following.state.returns import Return
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import guards, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
@@ -64,7 +64,7 @@ class Trace(NamedTuple):
     """The quantities that the function returns, flattened."""
     raw: Ints
     """The same as they were first recorded, with infinities and without guards."""
-    returns: Returns
+    returns: dict[CodeType, list[Return]]
 
 
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
@@ -84,12 +84,11 @@ def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> T
         machine.failures.start_raising(np.seterr, FloatingPointError)
     try:
         with np.errstate(all="ignore"):
-            result = machine.calls.call(
-                plain.function, [TracedArray(record, np.arange(record.size))], {}
-            )
+            machine.returns.variables = x = TracedArray(record, np.arange(record.size))
+            result = machine.calls.call(plain.function, [x], {})
             outputs = _outputs(machine, plain, result)
             machine.failures.check_raising()
-            return Trace(_finished(machine, plain, outputs), outputs, machine.returns)
+            return Trace(_finished(machine, plain, outputs), outputs, machine.returns.comparable())
     except (TraceError, TimeUp, MustRun):
         raise
     except Untraceable as refusal:
@@ -118,7 +117,7 @@ def _try_on_numbers(plain: Plain, x: Floats) -> None:
 def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
     record = machine.record
     defined = machine.needs.quantities(outputs)
-    outputs, is_special = guards.finite(record, outputs, rules_out_high=not plain.is_constraint)
+    outputs, is_special = guards.finite(record, outputs, not plain.is_constraint, machine.first)
     # Where no path has come to an end, the function has raised.
     has_raised = logic.opposite(record, machine.path.whole(record))
     needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]

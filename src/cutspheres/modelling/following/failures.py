@@ -72,7 +72,7 @@ class Failures:
         is_traced = isinstance(left, Traced) or isinstance(right, Traced)
         if not is_traced or (name not in _DIVISIONS and name != "pow"):
             return operation(left, right)
-        sides = [types_of(side).condition(record, dtypes.is_plain) for side in (left, right)]
+        sides = [types_of(side).plainness(record) for side in (left, right)]
         is_plain = record.false if record.false in sides else None
         if is_plain is None and None not in sides:
             is_plain = logic.both(record, *sides)
@@ -138,9 +138,6 @@ class Failures:
         new = range(first, len(self._record))
         return any(self._makes_nan(q) or self._has_pole(q) for q in new)
 
-    def note_defined(self, value: TracedScalar) -> None:
-        self._is_nan[int(value.numbers)] = False
-
     def may_be_nan(self, value: Any) -> bool:
         """False only if no NaN, and no operation outside its domain, can lead to it."""
         if not isinstance(value, Traced):
@@ -154,7 +151,9 @@ class Failures:
                 if missing := [arg for arg in args if arg not in known]:
                     pending += missing
                     continue
-                known[quantity] = any(known[arg] for arg in args) or self._makes_nan(quantity)
+                known[quantity] = any(known[arg] for arg in args) or (
+                    quantity not in self._record.raising and self._makes_nan(quantity)
+                )
             pending.pop()
         return any(known[quantity] for quantity in wanted)
 

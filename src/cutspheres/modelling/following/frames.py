@@ -148,8 +148,10 @@ class Frame:
         machine, code = self.machine, self.function.__code__
         if self.is_unordered or code.co_flags & inspect.CO_GENERATOR:
             machine.returns.unordered.add(code)
-        else:
-            machine.returns.note(code, machine.path, self.names, value, self._has_x)
+        elif not self.function.__globals__.get("__name__", "").startswith("cutspheres."):
+            # The outermost result is compared anyway.
+            result = value if len(machine.frames) > 1 else None
+            machine.returns.note(code, machine.path, self.names, result, self._has_x)
         if not (self.waiting or self.results):
             self.result = value
             return DONE

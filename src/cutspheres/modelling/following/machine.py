@@ -46,6 +46,8 @@ class Machine:
         self.unfollowed = unfollowed
         """The code that runs as it is, and why."""
         self.record, self.memory = record, Memory(record, self.refusal)
+        self.first = len(record)
+        """The first quantity that this function records."""
         self.root = self.path = Path(None, record.true)
         self.frames: list[Frame] = []
         self.needs, self.returns = Needs(record), Returns(self.memory)

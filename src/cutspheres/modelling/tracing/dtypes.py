@@ -68,6 +68,10 @@ class Types:
             return None
         return logic.any_of(record, [holds for kind, holds in cases.items() if test(kind)])
 
+    def plainness(self, record: Recording) -> int | None:
+        """The condition under which it is one of Python's own numbers."""
+        return int(record.true) if self.members <= PLAIN else self.condition(record, is_plain)
+
     def may_be(self, test: Callable[[type], bool]) -> bool:
         return any(map(test, self.members))
 

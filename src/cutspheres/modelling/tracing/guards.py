@@ -26,9 +26,11 @@ _ALWAYS: Need = [frozenset()]
 _OVERFLOW = 700.0
 
 
-def finite(record: Recording, outputs: Ints, rules_out_high: bool) -> tuple[Ints, int]:
+def finite(
+    record: Recording, outputs: Ints, rules_out_high: bool, first: int = 0
+) -> tuple[Ints, int]:
     """The outputs without infinities and NaN, and the condition that rules a point out."""
-    poles = absorbed_poles(record, outputs)
+    poles = absorbed_poles(record, outputs, first)
     if not (record.has_specials or len(poles)):
         return outputs, record.false
     parts = parts_with(record, outputs, poles)

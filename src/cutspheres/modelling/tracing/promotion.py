@@ -27,13 +27,19 @@ _SIGNING = {np.multiply, np.negative, np.minimum, np.ceil, np.trunc, *_DIVIDING}
 _GROWING = {"multiply", "power", "square", "prod", "cumprod", "nanprod", "nancumprod", "polyval"}
 _GROWING |= {"matmul", "dot", "vdot", "inner", "outer", "kron", "cross", "einsum", "tensordot"}
 _MOST_CHOICES = 64
+_SURE: dict[Any, Types] = {}
+"""The results for operands of one class each, which most operations have."""
 
 
 def of_entries(function: Any, inputs: Sequence[Any]) -> Types:
     """The types of what an operator or a universal function gives."""
-    operands = tuple(map(types_of, inputs))
-    members = tuple(own.members for own in operands)
-    return dtypes.tabled(_table(function, members, tuple(map(is_array, inputs))), operands)
+    operands, arrays = tuple(map(types_of, inputs)), tuple(map(is_array, inputs))
+    if (found := _SURE.get((function, operands, arrays))) is None:
+        table = _table(function, tuple(own.members for own in operands), arrays)
+        found = dtypes.tabled(table, operands)
+        if len(table) == 1:
+            _SURE[function, operands, arrays] = found
+    return found
 
 
 @functools.cache
@@ -123,7 +129,7 @@ def applied(
     operands = [operand(record, value) for value in inputs]
     if not any(map(is_traced, operands)):
         operands[0] = record.traced(operands[0])
-    if types is dtypes.FLOAT:
+    if types is dtypes.FLOAT or types is dtypes.PLAIN_FLOAT:
         return laid_out(rule(record, *operands), inputs)
     check_precision(record, ufunc.__name__, types, inputs)
     if types.is_truth:

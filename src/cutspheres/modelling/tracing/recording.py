@@ -135,9 +135,11 @@ class Recording(Ledger):
         is_choice = np.frombuffer(self._op, np.intc)[quantities] == Op.SELECT.value
         return is_choice & (np.frombuffer(self._parameter)[quantities] == 1)
 
-    def holds(self, ops: Sequence[Op]) -> bool:
-        """Whether one of these operations has been recorded."""
-        return any((np.frombuffer(self._op, np.intc) == op.value).any() for op in ops)
+    def operations(self, first: int) -> tuple[Operand, Floats]:
+        """Those of the quantities from this one on, and their parameters."""
+        return np.frombuffer(self._op, np.intc)[first:].copy(), np.frombuffer(self._parameter)[
+            first:
+        ].copy()
 
     def block(
         self, op: Op, args: Operand, weights: Operand = 1.0, parameter: Operand = 0.0

@@ -15,11 +15,11 @@ _MANY_QUANTITIES = 200_000
 
 
 def points_of(record: Recording) -> list[array[float]]:
-    """The last is whole where it can be, since ties are where traces go wrong."""
+    """The second is whole where it can be, since ties are where traces go wrong."""
     lower, upper = record.box
     if not record.replays:
-        draws = seeded_points(lower, upper, reach=100.0, radii=(3.0, 1e100, 3.0))
-        for rounded in (list(record.integers), list(record.integers), slice(None)):
+        draws = seeded_points(lower, upper, reach=100.0, radii=(1e100, 3.0))
+        for rounded in (list(record.integers), slice(None)):
             x = next(draws).copy()
             x[rounded] = np.round(x[rounded]) + 0.0
             record.replays.append(array("d", np.clip(x, lower, upper).tobytes()))

@@ -23,6 +23,8 @@ _ABSORBING = (
     *(Op.MAX, Op.EXP, Op.ATAN, Op.TANH, Op.EXPIT, Op.SOFTPLUS),
     *(Op.NDTR, Op.LOG_NDTR, Op.EXPREL, Op.XLOGY, Op.XTOY),
 )
+PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
+_IS_ABSORBING, _IS_PARTIAL = (np.isin(range(max(Op) + 1), ops) for ops in (_ABSORBING, PARTIAL))
 
 
 def at_risk(record: Recording, program: Program, used: Indices, places: Operand = None) -> Indices:
@@ -80,12 +82,13 @@ def _catch_up(record: Recording) -> None:
     record.doubtful.extend(flags[len(inputs) :].tobytes())
 
 
-def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
+def absorbed_poles(record: Recording, outputs: Ints, first: int) -> Indices:
     """The operations whose infinity the outputs can survive, where that is no mere limit.
 
-    Leaving a pole out is harmless only if points beside it come close in value.
+    Leaving a pole out is harmless only if points beside it come close in value. The outputs rest on
+    the variables, and on the quantities from the first one on.
     """
-    if record.is_strict or not is_doubtful(record, outputs):
+    if record.is_strict or not (_may_absorb(record, first) and is_doubtful(record, outputs)):
         return outputs[:0]
     program = record.program()
     dependencies = Dependencies(program)
@@ -98,13 +101,25 @@ def absorbed_poles(record: Recording, outputs: Ints) -> Indices:
 
     risky = _silent(record, program, used)
     is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
-    absorbing = used[np.isin(op, _ABSORBING) | (is_power & (exponent < 0))]
+    absorbing = used[_IS_ABSORBING[op] | (is_power & (exponent < 0))]
     # A power can even make 1 of NaN.
     powers = used[(op == Op.XTOY.value) | (is_power & (exponent == 0))]
     poles = np.union1d(
         np.intersect1d(risky[~is_root], behind(absorbing)), np.intersect1d(risky, behind(powers))
     )
     return _isolated(record, program, used, poles)
+
+
+def _may_absorb(record: Recording, first: int) -> bool:
+    """A quick look at whether any operation that could comes after a partial one."""
+    op, exponent = record.operations(first)
+    is_power = op == Op.POWER.value
+    if not (
+        is_partial := _IS_PARTIAL[op] | (is_power & ((exponent < 0) | (exponent % 1 != 0)))
+    ).any():
+        return False
+    absorbs = _IS_ABSORBING[op] | (is_power & (exponent <= 0))
+    return bool(absorbs[is_partial.argmax() + 1 :].any())
 
 
 def passing_through(record: Recording, needed: Ints, outputs: Ints) -> Indices:

@@ -27,10 +27,8 @@ from cutspheres.modelling.tracing.logic import (
     step,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.risks import dependents, is_doubtful
+from cutspheres.modelling.tracing.risks import PARTIAL, dependents, is_doubtful
 from cutspheres.modelling.tracing.zeros import is_minus
-
-_PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
 
 
 class Parts(NamedTuple):
@@ -286,7 +284,7 @@ class _Analysis:
         """With NumPy's values at the edge of the domain, and beyond it."""
         record = self._record
         op, _, _, exponent = record.parts_of(q)
-        if not (op in _PARTIAL or (op == Op.POWER and (exponent < 0 or exponent % 1))):
+        if not (op in PARTIAL or (op == Op.POWER and (exponent < 0 or exponent % 1))):
             return self._of(q, args)
         if op == Op.XLOGY:
             return self._of_xlogy(*args)

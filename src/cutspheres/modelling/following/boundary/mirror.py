@@ -99,7 +99,9 @@ class Mirror:
                 # Where it raises, the point is outside the domain or on another branch.
                 continue
             form = form or _form_of(real, args)
-            if _is_known(call.label, given) and (fault := self._difference(call, result, real, given)):
+            if _is_known(call.label, given) and (
+                fault := self._difference(call, result, real, given)
+            ):
                 x = point[: self._record.size].tolist()
                 raise Untraceable(
                     f"{label_of(call.label)} in a way that is traced wrongly: at x = {x} {fault}",
@@ -126,12 +128,14 @@ class Mirror:
             return f"it has the shape {np.shape(real)}, and its trace {np.shape(ours)}"
         traced = given.at(ours.numbers) if isinstance(ours, Traced) else ours
         traced, wanted = (np.asarray(side, float).ravel() for side in (traced, real))
+        if (np.abs(traced - wanted) <= _TOLERANCE * np.abs(wanted)).all():
+            return ""
         is_compared = np.isfinite(traced) & np.isfinite(wanted)
         sizes = np.where(is_compared, np.abs(wanted), 0.0)
         excess = np.where(is_compared, np.abs(traced - wanted) - _TOLERANCE * sizes, 0.0)
+        excess -= _NOISE * max(sizes.max(), given.largest)
         if not (excess > 0).any():
             return ""
-        excess -= _NOISE * max(sizes.max(), given.largest)
         if np.asarray(real).dtype == np.float32:
             excess -= 100 * np.finfo(np.float32).eps * sizes.max()
         if isinstance(ours, Traced):

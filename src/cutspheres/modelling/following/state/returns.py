@@ -37,12 +37,13 @@ def sample(array: Any) -> Any:
 class Returns:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
-        self.of_code: dict[CodeType, list[Return]] = {}
+        self.variables: Any = None
+        self._of_code: dict[CodeType, list[Return]] = {}
         self.unordered: set[CodeType] = set()
         """These run in another order, or less or more often, than they really do."""
 
     def note(self, code: CodeType, path: Path, names: list[Any], result: Any, has_x: bool) -> None:
-        found = self.of_code.setdefault(code, [])
+        found = self._of_code.setdefault(code, [])
         if len(found) >= _MOST_KEPT:
             if len(found) < _MOST_COUNTED:
                 found.append(Return(path, {}))
@@ -59,6 +60,13 @@ class Returns:
             parts[RESULT] = Part((), np.array([float(result)]))
         found.append(Return(path, parts))
 
+    def comparable(self) -> dict[CodeType, list[Return]]:
+        return {
+            code: returns
+            for code, returns in self._of_code.items()
+            if code not in self.unordered and any(own.parts for own in returns)
+        }
+
     def _part(self, value: Any) -> Part | None:
         if type(value) is CellType:
             value = self._memory.current(value, "")
@@ -67,7 +75,9 @@ class Returns:
         if kind not in (TracedArray, np.ndarray, list, tuple):
             return None
         if type(value := self._memory.view(value)) is TracedArray:
-            return Part(value.shape, sample(value.numbers))
+            entries = sample(value.numbers)
+            # The variables as they came need no check.
+            return Part(value.shape, entries) if value is not self.variables else None
         if type(value) in (list, tuple) and 0 < len(value) <= MOST_ENTRIES:
             numbers = [v.numbers if type(v) is TracedScalar else -1 for v in value]
             return Part((len(value),), np.array(numbers)) if max(numbers) >= 0 else None

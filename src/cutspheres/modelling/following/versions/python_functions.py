@@ -348,8 +348,6 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
         if is_outside is not None and error is ValueError:
             machine.failures.check_overflow(first)
             machine.needs.note_call(machine.path, first, found.numbers)
-            if not any(map(machine.failures.may_be_nan, args)):
-                machine.failures.note_defined(found)
         return plain(found)
 
     return version
