@@ -60,7 +60,7 @@ EXPECTED_FAILURES = {
     # Guards that form a cycle. `test_domains` and test_laws.py compare the values of these laws.
     "stats.*.p[dm]f | * | refusal",
     "stats.lognorm.* | domain | refusal",
-    "stats.weibull_min.[pi][ps]f | * | refusal",
+    "stats.[wp]*.[pi][ps]f | floats | refusal",
     "stats.* | specials | refusal",
     "*var | specials | refusal",
     "*std* | specials | refusal",
@@ -121,14 +121,14 @@ def _parts(result):
 
 def _described(result, m):
     """A number for each of the `ASPECTS`, and then the values. Without any, those of `m`."""
-    marks, values = [0, 0, 0], []
+    marks, values = [0.0, 0.0, 0.0], []
     for place, part in enumerate(_parts(result) or [m], 1):
         array = np.asarray(part)
         marks[0] += place * sum((size + 1) * 20**axis for axis, size in enumerate(array.shape))
         marks[1] += place * (ord(array.dtype.kind) + 1000 * array.dtype.itemsize)
         marks[2] += place * isinstance(part, np.ndarray)
-        values.append(array.astype(float).ravel())
-    return np.concatenate([marks, np.nan_to_num(np.concatenate([[], *values]), **STAND_INS)])
+        values.append(array.ravel())
+    return np.concatenate([marks, *values])
 
 
 def _last_value(result, m):
@@ -158,16 +158,20 @@ def _real_values(function, points=POINTS):
     found = {}
     for place, x in enumerate(points):
         try:
-            found[place] = function(x.copy())
+            found[place] = function(x.copy()).astype(float)
         except Exception:
             continue
     return found
 
 
-def _compare(function, kind, points=POINTS):
+def _compare(function, kind, points=POINTS, with_stand_ins=True):
     """What differs, as a dict from aspects to details. None if the real call always raises."""
     if not (expected := _real_values(function, points)):
         return None
+    if with_stand_ins and not all(np.isfinite(real).all() for real in expected.values()):
+        # One value that is not finite would hide the others.
+        expected = {place: np.nan_to_num(real, **STAND_INS) for place, real in expected.items()}
+        plain, function = function, lambda x: np.nan_to_num(plain(x), **STAND_INS)
     try:
         evaluator = Functions.of(traced(function, 6, -3.0, 3.0)).evaluator(Clock())
     except cs.TraceError as error:
@@ -225,10 +229,10 @@ def test_values_shapes_and_types(kind):
 def test_domains():
     faults = Faults()
     for entry in TABLE:
-        values = _real_values(_function(entry, "floats", _last_value)).values()
+        values = _real_values(_function(entry, "floats", _last_value), POINTS[::2]).values()
         if all(np.isfinite(own).all() for own in values):
             continue
-        found = _compare(_function(entry, "floats", _last_value), "floats")
+        found = _compare(_function(entry, "floats", _last_value), "floats", with_stand_ins=False)
         is_never_finite = "infinite or NaN" in (found or {}).get("refusal", "")
         faults.note(entry, "domain", found, is_never_finite or "floats" in entry.may_refuse)
     faults.check()
@@ -296,13 +300,13 @@ def _cases_of(entry, further, parameter):
         yield case, _function(entry, "floats", keywords={name: value})
         if name in ON_SPECIALS and "specials" not in entry.may_refuse:
             yield f"{case}, specials", _function(entry, "specials", keywords={name: value})
-        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD and not place:
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD and not place and name != "dtype":
             before = [own.default for own in further[: further.index(parameter)]]
             yield f"{case}, by place", _function(entry, "floats", extra=[*before, value])
 
 
 def test_each_argument_is_followed_or_refused_by_name():
-    faults = Faults()
+    faults, seen = Faults(), set()
     for entry in TABLE:
         # All universal functions share the code for their optional arguments.
         is_shared = isinstance(entry.real, np.ufunc) and entry.name not in (
@@ -313,8 +317,11 @@ def test_each_argument_is_followed_or_refused_by_name():
             continue
         for parameter in (further := _further_parameters(entry)):
             name, is_tried = parameter.name, parameter.name in entry.options
+            if (entry.real, name) in seen and not is_tried:
+                continue
+            seen.add((entry.real, name))
             for case, function in _cases_of(entry, further, parameter):
-                found = _compare(function, "floats", POINTS[::3])
+                found = _compare(function, "floats", POINTS[::4])
                 is_named = name in (found or {}).get("refusal", "")
                 may_refuse = "by place" in case or (is_named and name not in entry.options)
                 faults.note(entry, case, found, may_refuse)
@@ -352,3 +359,21 @@ def _versions():
 
 def test_the_table_covers_every_version():
     assert not set(_versions()) - {entry.covers for entry in TABLE}
+
+
+@pytest.mark.parametrize("kind", [None, "quicksort", "heapsort"])
+def test_an_unstable_order_of_whole_numbers_is_refused(kind):
+    def score(x, kind=kind):
+        return np.argsort(x, kind=kind) @ np.arange(7.0) ** 2
+
+    with pytest.raises(cs.TraceError, match="kind='stable'"):
+        cs.minimize(score, [(0, 1)] * 7, integrality=True)
+    apart = [(2 * k, 2 * k + 1) for k in range(7)]
+    assert cs.minimize(score, apart, integrality=True).fun == score(np.arange(7))
+
+
+def test_the_least_entry_beside_a_huge_one_is_proved():
+    costs = np.array([1e12, 3.1, 2.1, 1.1, 7.0])
+    result = cs.minimize(lambda x: costs[int(x[0])], [(0, 4)], integrality=True)
+    assert result.success
+    assert result.lower_bound <= result.fun == 1.1

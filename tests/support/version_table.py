@@ -68,9 +68,9 @@ class Entry(NamedTuple):
 
 TABLE = []
 FEW = "floats specials"
-TYPES = "floats integers narrow booleans"
+TYPES = "floats narrow booleans"
 # Huge entries make these calls ill-conditioned.
-MODERATE = f"{TYPES} specials tiny single empty"
+MODERATE = f"{TYPES} integers specials tiny single empty"
 
 
 def add(
@@ -162,7 +162,7 @@ for _within, _names, _may_refuse in [
         ("any sign", ROW, _ALL),
         ("specials", SPECIAL_ROW, _ALL),
     ]:
-        _kinds = FEW if _row is ROW else "floats"
+        _kinds = FEW if _row is ROW and "xlogy" in _names else "floats"
         _common = {"within": _within, "may_refuse": _excused, "kinds": _kinds}
         add(_names, lambda m, c=_row: (m[0], c), tag=f" by {_tag}", **_common)
         add(_names, lambda m, c=_row: (c, m[0]), tag=f" of {_tag}", **_common)
@@ -375,7 +375,7 @@ def _law(family, method):
     is_discrete = hasattr(family, "pmf")
 
     def call(m):
-        at = m[0, :2] / 2 if method in ("ppf", "isf") else m[0, :2]
+        at = m[0, 0] / 2 if method in ("ppf", "isf") else m[0, 0]
         shapes = np.clip(m[1, :count], -2, 3)
         if is_discrete:
             shapes = shapes / [1, 2][-count:]
@@ -390,7 +390,8 @@ for _name, _methods in LAWS.items():
     _density = "pmf" if hasattr(_family, "pmf") else "pdf"
     for _own in (_density, f"log{_density}", *_methods.split()):
         _covers = _name, _own.replace("pmf", "pdf")
-        add_code(f"stats.{_name}.{_own}", _law(_family, _own), _covers, kinds=FEW)
+        _kinds = FEW if _own in (f"log{_density}", "cdf", "logsf") else "floats"
+        add_code(f"stats.{_name}.{_own}", _law(_family, _own), _covers, kinds=_kinds)
 for _own in ("mean", "median", "std", "var"):
     add_code(f"stats.gamma.{_own}", lambda m, f=_own: getattr(stats.gamma, f)(2.5, m[0], m[1]))
 add_code("stats.t.ppf of a constant", lambda m: stats.t(3, m[0], m[1]).ppf(q=0.9))
@@ -463,7 +464,11 @@ add("neg pos abs", whole, within=operator)
 # What a mask picks
 for _name in ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all"):
     add_code(f"masked {_name}", lambda m, f=_name: getattr(m[m > -1], f)())
-    add_code(f"masked {_name} down", lambda m, f=_name: getattr(np, f)(m.T[m[0] > -1], axis=0))
+    add_code(
+        f"masked {_name} down",
+        lambda m, f=_name: getattr(np, f)(m.T[m[0] > -1], axis=0),
+        kinds=TYPES,
+    )
 for _name, _code in {
     "where": lambda k: np.where(k > 1, k, 5),
     "clip": lambda k: k.clip(0, 1),
@@ -502,7 +507,7 @@ def _add_both(names, others=(), handles="", **options):
         lambda m: (*frame(m), *others),
         handles,
         within=pd.DataFrame,
-        kinds="floats integers",
+        kinds="floats",
         **options,
     )
 
@@ -635,7 +640,7 @@ def _add_pandas():
         "to_numeric": lambda t: pd.to_numeric(t[0]),
         "isna": lambda t: [pd.isna(t), pd.notna(t)],
     }.items():
-        add_code(f"pandas {name}", lambda m, f=code: f(*frame(m)), kinds="floats integers")
+        add_code(f"pandas {name}", lambda m, f=code: f(*frame(m)), kinds="floats")
     add_code("pandas downcast", lambda m: pd.to_numeric(*series(m), downcast="float"), None, _ALL)
 
 

@@ -90,7 +90,9 @@ def _product(rest: Any, *powers: _Power) -> Any:
             kept.append(power)
     # The others have no logarithm at 0. As powers they need no condition.
     if not kept or _stay_in_range(rest, kept):
-        return math.prod((power.whole_base() ** power.exponent for power in kept), start=np.exp(rest))
+        return math.prod(
+            (power.whole_base() ** power.exponent for power in kept), start=np.exp(rest)
+        )
     found = np.exp(_logarithm(rest, *kept))
     for power in kept:
         found = np.where((power.whole_base() <= 0) & (power.exponent > 0), 0.0, found)[()]
@@ -384,7 +386,7 @@ class Frozen:
             least, most = q.record.ranges(q.numbers)
             if is_fixed and (least == most).all():
                 return loc + scale * getattr(self._family, method)(least, *self._shapes)
-            if (formula := getattr(law, method, None)) is not None:
+            if law is not None and (formula := getattr(law, method)) is not None:
                 found = loc + scale * formula(q, *shapes)
                 return _where(law.is_valid(*shapes) & (q >= 0) & (q <= 1), found, np.nan)
         raise q.record.refuse(

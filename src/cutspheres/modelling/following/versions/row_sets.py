@@ -86,10 +86,9 @@ class Groups:
         table = table if table.ndim == 1 else table.of(table.record, table[list(self._columns)])
         details = {"ddof": ddof} if name in ("var", "std") else {}
         values = table.values
-        if self._least is not None and name != "count":
-            # To a window, an infinity is a gap.
-            if np.any(is_infinite := np.isinf(values)) is not np.False_:
-                values = np.where(is_infinite, np.nan, values)
+        is_window = self._least is not None and name != "count"
+        if is_window and np.any(is_infinite := np.isinf(values)) is not np.False_:
+            values = np.where(is_infinite, np.nan, values)  # to a window, an infinity is a gap
         found = table.as_traced([self._of(name, values[rows], details) for rows in self._members])
         if table.ndim == 1:
             return table.as_series(found, self._index)

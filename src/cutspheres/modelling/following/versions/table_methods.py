@@ -233,7 +233,7 @@ def _groupby(table: Labelled, by: Any) -> Any:
 
 
 @functools.cache
-def _version(kind: type, name: str) -> Callable[..., Any]:
+def _version(kind: Any, name: str) -> Callable[..., Any]:
     """The parameters of a series' method and of a table's differ, and so does their order."""
     if name == "assign":
         return _assign
@@ -241,7 +241,8 @@ def _version(kind: type, name: str) -> Callable[..., Any]:
 
 
 def _call(name: str, table: Labelled, /, *args: Any, **keywords: Any) -> Any:
-    return _version(type(table.coded), name)(table, *args, **keywords)
+    kind: Any = type(table.coded)
+    return _version(kind, name)(table, *args, **keywords)
 
 
 _VERSIONS: dict[str, Callable[..., Any]] = {

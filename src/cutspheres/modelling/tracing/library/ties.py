@@ -19,7 +19,7 @@ _SAMPLES = 16
 
 
 def _sampled(values: Any) -> Floats:
-    """At seeded points of the box, along a new first axis. NaN stands for all that is not finite."""
+    """At seeded points of the box, along a new first axis. What is not finite is NaN."""
     record, found = values.record, []
     lower, upper = record.box
     lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - 10)
