@@ -94,6 +94,7 @@ def test_far_quantiles(name, method):
     assert_keeps_digits(lambda q: function(q, *shapes), [*far, 1e-5, 0.3, 0.9, 0.999])
 
 
+@pytest.mark.skipif(stats.cauchy.sf(1e25) == 0, reason="this SciPy has no digits there")
 def test_the_tail_of_cauchys_law_against_its_series():
     problem = traced(lambda x: stats.cauchy.sf(x), 1, 0.0, 1e30)
     assert values_of(problem, [1e25]) == pytest.approx(1e-25 / np.pi, rel=1e-12, abs=0)

@@ -37,7 +37,7 @@ EXPECTED_FAILURES = {
     "ndarray.astype(int*) | specials | values",
     "ndarray.astype(int8) | huge | values",
     "numpy.reciprocal | [inb]* | values",
-    "numpy.trapezoid | narrow | values",
+    "numpy.trap* | narrow | values",
     "numpy.result_type | * | dtype",
     "numpy.dot | out | 0-d",
     "numpy.partition | empty | dtype",
@@ -57,6 +57,11 @@ EXPECTED_FAILURES = {
     "Series.* | narrow | dtype",
     "Series.* | booleans | dtype",
     "*groupby* | narrow | dtype",
+    # Before pandas 3.
+    "*.clip | aliasing | values",
+    "pandas ite* | aliasing | values",
+    "pandas to_numeric | aliasing | values",
+    "DataFrame.sum of numbers | * | dtype",
     # Guards that form a cycle. `test_domains` and test_laws.py compare the values of these laws.
     "stats.*.p[dm]f | * | refusal",
     "stats.lognorm.* | domain | refusal",
@@ -67,7 +72,8 @@ EXPECTED_FAILURES = {
 }
 # Here the library's own result is an accident of its code, and the trace has another special value.
 QUIRKS = {
-    "special.gammaln | specials | values",  # -inf at -inf
+    "spatial.distance.cosine | [sh]* | *",  # the integer 0 for NaN, in an older SciPy
+    "special.gamma* | specials | values",  # -inf at -inf
     "special.beta* | booleans | values",  # inf, not NaN, at (0, 0)
     "stats.geom.logcdf | specials | values",  # 0 at inf, even if p is no probability
     "stats.skewnorm.*pdf | specials | values",  # the normal law's value at inf, if a is 0

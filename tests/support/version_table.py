@@ -528,7 +528,22 @@ def _add_pandas():
         ("radd rsub rmul rtruediv rpow rdiv", "floats"),
     ]:
         add(names, lambda m: (*series(m), other), "fill_value", within=pd.Series, kinds=kinds)
-        add(names, lambda m: (*frame(m), other), within=pd.DataFrame, kinds="floats", axis=[0])
+        add(
+            names,
+            lambda m: (*frame(m), other),
+            within=pd.DataFrame,
+            kinds="floats",
+            axis=[0],
+            fill_value=[],  # with a series, pandas 2 takes none
+        )
+    add(
+        "add rsub",
+        lambda m: (*frame(m), other.to_frame()),
+        "fill_value",
+        within=pd.DataFrame,
+        tag=" with a table",
+        kinds=FEW,
+    )
     _add_both("astype", [float])
     _add_both("round", (), "decimals")
     _add_both("clip", lower=[-1], upper=[1, np.nan])

@@ -1,6 +1,8 @@
 """The common laws of `scipy.stats`, for traced arguments.
 
 Each is given in its standard form, at a point z of its support, and then its shape parameters.
+The logarithm of a probability near 1 is not given more digits than that probability has: SciPy has
+no more, and a trace must agree with it.
 """
 
 from __future__ import annotations
@@ -104,7 +106,7 @@ def _other_tail(law: Law, logarithm: Any, as_logarithm: bool) -> Any:
     most = logarithm.record.ranges(logarithm.numbers)[1]
     is_plain = most < -_SMALL_TAIL
     if as_logarithm:
-        plain = np.log1p(-np.exp(logarithm))
+        plain = np.log(1 - np.exp(logarithm))
         exact = np.log(np.tanh(logarithm / -2)) - special.log_expit(-logarithm)
     else:
         # Next to an end of the support, a distribution function has its absolute accuracy only.
@@ -185,7 +187,7 @@ _CONTINUOUS = {
     ),
     "halfnorm": Law(
         lambda z: [_log_normal(z) + _log_two(z)],
-        lambda z: np.log1p(-2 * special.ndtr(-z)),
+        lambda z: np.log(2 * special.ndtr(z) - 1),
         lambda z: special.log_ndtr(-z) + _log_two(z),
         _RIGHT,
         cdf=lambda z: 2 * special.ndtr(z) - 1,
@@ -197,7 +199,7 @@ _CONTINUOUS = {
     "uniform": Law(
         lambda z: [0 * z],
         np.log,
-        lambda z: np.log1p(-z),
+        lambda z: np.log(1 - z),
         (0.0, 1.0),
         cdf=lambda z: z,
         sf=lambda z: 1 - z,
@@ -207,7 +209,7 @@ _CONTINUOUS = {
     "laplace": _symmetric(
         lambda z: [-abs(z) - _log_two(z)],
         lambda z: np.exp(np.minimum(z, 0)) * (1 - np.exp(-np.maximum(z, 0)) / 2),
-        lambda z: np.minimum(z, 0) + np.log1p(-np.exp(-np.maximum(z, 0)) / 2),
+        lambda z: np.minimum(z, 0) + np.log(1 - np.exp(-np.maximum(z, 0)) / 2),
     ),
     "logistic": _symmetric(
         lambda z: [special.log_expit(z) + special.log_expit(-z)],

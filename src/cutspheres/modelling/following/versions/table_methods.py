@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 _OPERATORS = {
     **{
         name: getattr(operator, name)
-        for name in ("add", "sub", "mul", "truediv", "pow", "floordiv", "mod")
+        for name in ("add", "sub", "mul", "truediv", "floordiv", "mod")
     },
     **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
     **{
+        "pow": np.power,  # NumPy 1's operator first tries an exponent as a position
         "subtract": operator.sub,
         "multiply": operator.mul,
         "div": operator.truediv,
