@@ -95,6 +95,31 @@ def an_array_without_axes_under_two_names(x):
 
 
 @followed
+def other_arrays_without_axes(x):
+    found = []
+    for array in (np.where(x[0] > 0, 0.0, x[1]), np.squeeze(x[:1] * 2), np.copy(x[2]), x[1, ...]):
+        same = array
+        same += 1
+        found.append(array * 1)
+    return [*found, *x]
+
+
+@followed
+def a_density_of_one_number_is_no_array(x):
+    first = same = stats.expon.pdf(x[0])
+    same += 1
+    return first, same
+
+
+@followed
+def a_conversion_to_its_own_type_is_the_array(x):
+    mask, counts = x > 0, x.astype(int)
+    np.asarray(mask, bool)[0], np.asarray(counts, int)[1] = True, 7
+    np.asarray(mask, float)[1], np.asarray(counts, float)[0] = 5, 5
+    return [*mask, *counts]
+
+
+@followed
 def the_diagonal_of_einsum_is_a_view(x):
     square = np.outer(x, x)
     np.einsum("ii->i", square)[:] = 1

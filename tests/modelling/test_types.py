@@ -10,6 +10,12 @@ import cutspheres as cs
 
 LINKS = np.array([[True, True, False], [False, True, True]])
 
+BYTES = np.array([100, 110, 120, 130, 90, 80, 250], np.uint8)
+
+
+def _votes(v):
+    return (v > 0) + (v < 2)
+
 
 def _doubled(values):
     """Tells Booleans, of which two make one, from numbers."""
@@ -73,6 +79,16 @@ CASES = {
         np.vectorize(lambda v: max(0, v), otypes=[float])(x),
         np.vectorize(lambda v: 2.5 * v, otypes=[int])(x),
     ],
+    "vectorized on Python's floats": lambda x: np.vectorize(_votes, otypes=[float])(x),
+    "Python's at some points": lambda x: [_votes(max(0.5, x[0])), *map(_votes, sorted([1, *x]))],
+    "a Boolean at some points": lambda x: _doubled(x[0] > 0 if x[1] > 0 else x[2]),
+    "inverted": lambda x: [*~x.astype(int), ~int(x[0]), ~(x[0] > 0 if x[1] > 0 else 2)],
+    "integers divided by zero": lambda x: [*7 // x.astype(int), *7 % x.astype(int)],
+    "an integer at some points, divided": lambda x: np.int64(7) // max(0, x[0]),
+    "an entry of a mixed list of Python's": lambda x: isinstance([1, 2.5, 3][np.argmax(x)], int),
+    "dtypes": lambda x: [
+        v.dtype.num for v in (x, x > 0, x.astype(int), np.array([max(0, x[0])]), np.argsort(x))
+    ],
     "vectorized floats": lambda x: np.vectorize(lambda v: v if v > 0 else 0.0)(x),
     "vectorized integers": lambda x: np.vectorize(lambda v: 2 if v > 0 else round(v))(x),
 }
@@ -81,6 +97,42 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_against_numpy(name):
     assert_follows(lambda x: 1.0 * np.array(CASES[name](x)), points=20)
+
+
+NARROW = {
+    "a sum": lambda k: BYTES[k[0]] + BYTES[k[1]],
+    "a difference": lambda k: np.diff(BYTES[k]),
+    "Python's sum": lambda k: sum(BYTES[k]),
+    "NumPy's sum": lambda k: BYTES[k].sum(),
+    "a product": lambda k: BYTES[k] @ BYTES[:3],
+    "a conversion": lambda k: (50 * k).astype(np.int8),
+}
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", NARROW)
+def test_narrow_integers_wrap_round(name):
+    def function(x):
+        return 1.0 * NARROW[name](np.floor(x + 3).astype(int))
+
+    try:
+        assert_follows(function, points=20)
+    except cs.TraceError as error:
+        assert np.__version__ < "2" and "may overflow" in str(error)
+
+
+def test_a_series_hands_out_python_floats():
+    series = pytest.importorskip("pandas").Series
+    assert_follows(
+        lambda x: [
+            series(x).apply(_votes).sum(),
+            *map(_votes, series(x)),
+            *map(_votes, series(x).tolist()),
+            *(_votes(v) for _, v in series(x).items()),
+            _votes(series(x)[0]),
+        ],
+        points=20,
+    )
 
 
 def test_rounded_booleans():
@@ -98,6 +150,9 @@ def test_rounded_booleans():
     ("function", "message"),
     [
         (lambda x: np.exp(x > 0), r"exp of Booleans.*float16.*astype\(float\)"),
+        (lambda x: (10 * x).astype(int) ** 30, "int64 that may overflow"),
+        (lambda x: x.astype(np.float32), "conversion of x to float32"),
+        (lambda x: (x > 0).astype(object).sum(), "array of objects"),
         (lambda x: np.diff(x > 0, 2), "diff of Booleans"),
         (np.vectorize(lambda v: v if v > -0.999 else 0), r"vectorize.*otypes=\[float\]"),
         (np.vectorize(lambda v: max(0, v)), r"vectorize.*otypes=\[float\]"),

@@ -453,7 +453,7 @@ class Libraries:
         if is_branch or self._memory.slots or self._memory.shadows:
             reach = self.reach_of(function)
             if reach.is_written or (is_branch and reach.may_write):
-                use = "data that has changed in" if reach.is_written else "a condition on x round"
+                use = "data that has changed in" if reach.is_written else "a condition on x before it calls"
                 raise _not_followed(function, use, machine.unfollowed[function.__code__])
 
 

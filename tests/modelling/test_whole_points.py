@@ -1,0 +1,95 @@
+"""Poles, divisions by zero and edges of domains that an integer lands on count as the code has them."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special
+
+import cutspheres as cs
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+EXACT = {
+    "a capped quotient": lambda n: 30 * n + min(20, 100 / n),
+    "a quotient of a quotient": lambda n: n + 1 / (1 + (2 / n) ** 2),
+    "a negative power": lambda n: n + 1 / (1 + n**-2.0),
+    "the exponential of a logarithm": lambda n: np.exp(np.log(n)) + 1,
+    "one over gamma": lambda n: n + 1 / special.gamma(n),
+    "a product that is minus zero": lambda n: n + np.exp(1 / (n * (n - 3))),
+    "a negative that is minus zero": lambda n: n + np.arctan(1 / -n),
+    "a difference that is plus zero": lambda n: n + np.arctan(1 / (0 - n)),
+    "an integer, which has one zero": lambda n: n + np.arctan(-1 / -np.int64(n)),
+    "the angle at minus zero": lambda n: n + np.arctan2(-n, -1),
+    "the sign of minus zero": lambda n: n + np.copysign(5, -n),
+    "NumPy's integers, divided by zero": lambda n: n + 7 // np.int64(n) + 7 % np.int64(n),
+    "an infinity into math": lambda n: 30 * n + min(4, math.sqrt(100 / n)),
+    "a capped infinity into math": lambda n: 30 * n + math.sqrt(min(20, 100 / n)),
+    "math, which raises": lambda n: 30 * n + max(-4, math.log(n)),
+    "a logarithm that has no least value": lambda n: 3 * n + math.log(n),
+    "zero times a logarithm": lambda n: 3 * n + n * np.log(n),
+    "Python's integers, which raise": lambda n: 3 * n + min(12 / int(n), 5),
+    "Python's floats, which raise": lambda n: 3 * n + min(float(n) ** -1, 5),
+    "a discarded quotient that raises": lambda n: (
+        abs(n - 3.2) + np.where(n != 3, 1 / (3 - float(n)), -9)
+    ),
+}
+ROUNDED = {
+    "a root just outside": lambda n: np.sqrt(0.3 - 0.1 * n),
+    "a root just inside": lambda n: np.sqrt(n / 49 - 1),
+    "the end of an arc": lambda n: np.arccos(0.1 * n),
+    "a pole after a division": lambda n: max(-50, -1e-4 / (n / 49 - 1) ** 2),
+    "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
+}
+
+
+def _least(function):
+    found = []
+    for n in np.arange(61.0):
+        try:
+            found.append(float(function(n)))
+        except (ZeroDivisionError, ValueError):
+            continue
+    return np.nanmin(found)
+
+
+@pytest.mark.parametrize("name", EXACT | ROUNDED)
+def test_against_enumeration(name):
+    function = (EXACT | ROUNDED)[name]
+    result = cs.minimize(lambda x: function(x[0]), [(0, 60)], integrality=True, maxiter=2000)
+    assert result.success
+    assert result.lower_bound <= _least(function) == result.fun
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_beside_a_continuous_variable(name):
+    function = EXACT[name]
+    result = cs.minimize(
+        lambda x: function(x[0]) + (x[1] - 0.3) ** 2,
+        [(0, 60), (0, 1)],
+        integrality=[True, False],
+        maxiter=2000,
+    )
+    assert result.success
+    assert result.lower_bound <= _least(function) == pytest.approx(result.fun, abs=1e-3)
+
+
+def test_a_constraint_that_holds_only_on_the_pole():
+    result = cs.minimize(
+        lambda x: x[0], [(0, 10)], lambda x: 1 / (1 + (2 / x[0]) ** 2) - 0.1, integrality=True
+    )
+    assert (result.status, result.x[0]) == ("optimal", 0)
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds"),
+    [
+        (lambda x: np.exp(-1 / x[0] ** 2), (0, 0)),
+        (lambda x: np.exp(-1 / x[0]), (-1, 0)),
+        (lambda x: np.exp(1 / -x[0]), (-1, 0)),
+        (lambda x: np.exp(-1 / (x[0] - x[0])), (0, 1)),
+    ],
+)
+def test_a_pole_that_no_other_point_comes_close_to(function, bounds):
+    result = cs.minimize(function, [bounds], maxiter=2000)
+    assert result.lower_bound <= 0 == result.fun
