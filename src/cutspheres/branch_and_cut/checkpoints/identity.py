@@ -21,7 +21,7 @@ from cutspheres.model.program import Program, TermSpec
 from cutspheres.model.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
-# are then recognised by their limits and values alone, and `proof_carries_over` judges their bounds.
+# are then recognised by their limits and values alone, and `proof_carries_over` judges the rest.
 GRAPH_REVISION = 5
 _PROBES = 12
 # The number under which each operation enters a digest. New operations go at the end.

@@ -97,7 +97,7 @@ class _Finder:
 
     def fit(self, source: Program, args: list[Affine]) -> Affine | None:
         box = self.box(args)
-        if (found := Fit.of(source, *box, self.clock)) is None:
+        if (found := Fit.of(source, box[0], box[1], self.clock)) is None:
             return None
         fit, order = found
         nodes = [args[place].node for place in order]

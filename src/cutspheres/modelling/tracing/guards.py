@@ -13,6 +13,7 @@ import numpy as np
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Ints
+from cutspheres.model.memory import shortage
 from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
 from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
 from cutspheres.modelling.tracing.recording import Operand, Recording
@@ -24,6 +25,7 @@ Need = list[frozenset[int]]
 
 _ALWAYS: Need = [frozenset()]
 _OVERFLOW = 700.0
+_BYTES_PER_NEED = 400
 
 
 def finite(record: Recording, outputs: Ints, rules_out_high: bool) -> tuple[Ints, int]:
@@ -73,7 +75,13 @@ def guarded(record: Recording, outputs: Ints) -> Ints:
     risky = np.append(at_risk(record, program, used), growths[is_steep])
     if not len(risky):
         return outputs
-    needs = _needs(record, outputs, dependents(program, used, risky))
+    exposed = dependents(program, used, risky)
+    if lack := shortage(_BYTES_PER_NEED * len(exposed)):
+        raise record.refuse(
+            f"conditions around {len(risky):,} roots, logarithms or the like, which need {lack}",
+            "Use fewer samples, or keep their arguments in the domain with np.maximum.",
+        )
+    needs = _needs(record, outputs, exposed)
     guards = {q: _essential(record, needs[q]) for q in risky.tolist() if needs[q] != _ALWAYS}
     if not guards:
         return outputs

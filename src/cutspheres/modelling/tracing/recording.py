@@ -252,7 +252,13 @@ class Recording(Ledger):
 
     def _views(self, first: int, last: int) -> list[Operand]:
         """Of the five arrays, for these quantities. They are void once those grow."""
-        stores = self._op, self._start, self._index, self._weight, self._parameter
+        stores: list[array[Any]] = [
+            self._op,
+            self._start,
+            self._index,
+            self._weight,
+            self._parameter,
+        ]
         own, entries = slice(first, last), slice(self._start[first], self._start[last])
         parts = own, slice(first, last + 1), entries, entries, own
         return [np.frombuffer(s, s.typecode)[part] for s, part in zip(stores, parts, strict=True)]
