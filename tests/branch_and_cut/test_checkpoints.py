@@ -286,8 +286,10 @@ def test_an_earlier_bound_stands_only_if_the_terms_are_the_same(path):
     again = cs.minimize(with_a_well(0.3), box, checkpoint=path, rtol=0.01)
     assert (first.success, again.success, again.nit) == (True, True, 0)
     as_an_earlier_revision(path)
+    digest = file_format.read(path)[0]["graph_digest"]
     deeper = cs.minimize(with_a_well(300), box, checkpoint=path, rtol=0.01)
     assert deeper.success
+    assert file_format.read(path)[0]["graph_digest"] == digest
     assert deeper.lower_bound <= with_a_well(300)([2.9, 1.5]) < first.lower_bound
 
 

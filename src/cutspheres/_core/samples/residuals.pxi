@@ -64,7 +64,8 @@ cdef class Residuals:
     cdef double room_needed(self) except -1:
         """About how many bytes `make_room` takes."""
         rows = len(self.layout.degree) + (self.columns + 1) * (self.size + 6) + self.unknown_terms
-        return 8.0 * (rows + 18) * self.models.samples * (1 + self.models.is_binned / <double>POOLED)
+        count = self.models.samples + self.models.is_binned * pieces(self.models.samples, POOLED)
+        return 8.0 * (rows + 18) * count
 
     cdef int make_room(self) except -1:
         """For the first `enclose`."""
