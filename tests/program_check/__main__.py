@@ -47,7 +47,7 @@ def main():
             if text:
                 print(text, end="\n\n", flush=True)
     _print_table(counts)
-    print(f"{points:,} points agree; {excused:,} differ as the documentation allows")
+    print(f"{points:,} points agree; {excused:,} smooth poles are left out")
     return int(any(counts["all"][outcome] for outcome in FAULTS))
 
 

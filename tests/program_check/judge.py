@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutspheres import TraceError
-from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Clock, Tape, ranges
+from cutspheres._core.tape import Clock
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.problems import minimization
 
@@ -21,7 +20,6 @@ FAULTS = (*SILENT, CRASH)
 _TOLERANCE = 1e-9
 # No sum of these with small whole weights is zero.
 _STEPS = 2.0**-24 * np.array([1, 11, 67])
-_JUMPS = [op.value for op in (Op.STEP, Op.FLOOR, Op.ROUND)]
 # How the tracer's own checks say that a trace is not the code.
 _DIFFERS = ("differs", "its trace is undefined", "in the trace")
 
@@ -32,7 +30,7 @@ class Verdict(NamedTuple):
     points: int = 0
     """Those at which both code and graph have a value, and the same."""
     excused: int = 0
-    """Those at which they differ in a way that the documentation allows."""
+    """The smooth poles that the graph leaves out, as it may."""
 
 
 class _Run(NamedTuple):
@@ -94,9 +92,7 @@ def _compare(graph, function, points, runs):
         traced = graph.values(x)
         if (outcome := _difference(traced, run)) is None:
             agreed += traced is not None
-        elif graph.tips_a_jump(x, run) or (
-            outcome == LOST and _is_smooth_pole(graph, function, x, run)
-        ):
+        elif outcome == LOST and _is_smooth_pole(graph, function, x, run):
             excused += 1
         else:
             shown = "undefined" if traced is None else traced.tolist()
@@ -136,26 +132,9 @@ def _is_smooth_pole(graph, function, x, run):
 
 class _Graph:
     def __init__(self, problem, is_objective):
-        self.problem, self._functions = problem, Functions.of(problem)
-        self._evaluator = self._functions.evaluator(Clock())
+        self.problem, self._evaluator = problem, Functions.of(problem).evaluator(Clock())
         self._rows = slice(0, 1) if is_objective else slice(1, None)
 
     def values(self, x):
         values = self._evaluator.values(x)[self._rows]
         return values if np.isfinite(values).all() else None
-
-    def tips_a_jump(self, x, run):
-        """Whether the graph's own rounding leaves a jump open, as in floor(49 * (1 / 49)).
-
-        Bounds come from its ranges, so these must hold the code's values. At an exact tie the range
-        of a jump is one number.
-        """
-        program = self._functions.program
-        if run.values is None or (found := ranges(Tape(program, Clock()), x, x)) is None:
-            return False
-        least, most = (ends[self._functions.outputs][self._rows] for ends in found)
-        return (
-            (found[0] < found[1])[np.isin(program.op, _JUMPS)].any()
-            and np.isfinite([least, most]).all()
-            and _are_close(np.clip(run.values, least, most), run.values, _TOLERANCE)
-        )
