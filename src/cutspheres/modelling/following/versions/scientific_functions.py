@@ -10,7 +10,9 @@ from scipy import linalg, special
 
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing.library.arguments import Version, checked
+from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
+from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
 
@@ -39,6 +41,14 @@ def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -
 
 def _log_softmax(x: Any, axis: Any = None) -> Any:
     return x - _logsumexp(x, axis, keepdims=True)
+
+
+def _softmax(x: Any, axis: Any = None) -> Any:
+    found = np.exp(_log_softmax(x, axis))
+    if not x.record.has_specials:
+        return found
+    # SciPy subtracts the largest entry from all, and so also an infinite one from itself.
+    return np.where(np.any(_array(x) == np.inf, axis, keepdims=True), np.nan, found)
 
 
 def _solve(
@@ -74,6 +84,8 @@ def _distances(u: Any, v: Any, metric: Any, p: Any = None, w: Any = None) -> Any
     if order is None or (w is not None and order not in (1, 2)):
         weighted = "" if w is None else " with the argument 'w'"
         raise u.record.refuse(f"the metric {metric!r}{weighted}", "Write it out with NumPy.")
+    if order == np.inf:
+        check_finite("the Chebyshev distance", steps, or_nan=True)
     return np.linalg.norm(steps if w is None else steps * weights ** (1 / order), order, -1)
 
 
@@ -96,14 +108,27 @@ def _squareform(X: Any, force: str = "no", checks: bool = True) -> Any:
     return result
 
 
+def _between(u: Any, v: Any, metric: str, p: Any, w: Any) -> Any:
+    """Unlike `cdist`, these subtract two vectors in their own type."""
+    if all(types_of(_array(side)).may_be(_is_narrow) for side in (u, v)):
+        raise lifted(_array(u), _array(v))[0].record.refuse(
+            "a distance between vectors of narrow integers", "Convert them with .astype(float)."
+        )
+    return _distances(u, v, metric, p, w)
+
+
+def _is_narrow(kind: Any) -> bool:
+    return np.dtype(kind).kind in "iu" and np.dtype(kind) != np.int64
+
+
 def _metric(name: str) -> Version:
-    return lambda u, v, w=None: _distances(u, v, name, w=w)
+    return lambda u, v, w=None: _between(u, v, name, None, w)
 
 
 _VERSIONS: dict[Any, Version] = {
     special.logsumexp: _logsumexp,
     special.log_softmax: _log_softmax,
-    special.softmax: lambda x, axis=None: np.exp(_log_softmax(x, axis)),
+    special.softmax: _softmax,
     special.sinc: lambda x: np.sinc(x),
     special.factorial: lambda n: np.where(n < 0, 0.0, special.gamma(n + 1)),
     linalg.norm: lambda a, ord=None, axis=None, keepdims=False: np.linalg.norm(
@@ -120,7 +145,7 @@ _SPATIAL: dict[str, Version] = {
     "distance_matrix": lambda x, y, p=2: _cdist(x, y, "minkowski", p=p),
     "pdist": _pdist,
     "squareform": _squareform,
-    "minkowski": lambda u, v, p=2, w=None: _distances(u, v, "minkowski", p=p, w=w),
+    "minkowski": lambda u, v, p=2, w=None: _between(u, v, "minkowski", p, w),
     **{
         name: _metric(name)
         for name in ("euclidean", "sqeuclidean", "cityblock", "chebyshev", "cosine")
