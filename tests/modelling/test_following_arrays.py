@@ -1,5 +1,6 @@
 """What an array's numbers do not show: its type, and the other objects that share its entries."""
 
+import math
 import types
 
 import numpy as np
@@ -117,6 +118,25 @@ def a_conversion_to_its_own_type_is_the_array(x):
     np.asarray(mask, bool)[0], np.asarray(counts, int)[1] = True, 7
     np.asarray(mask, float)[1], np.asarray(counts, float)[0] = 5, 5
     return [*mask, *counts]
+
+
+@followed
+def a_list_that_repeats_one_row(x):
+    rows = [[x[0]] * 2] * 2
+    rows[0][0] = x[1]
+    return rows[1]
+
+
+@followed
+def steps_that_raise_though_their_results_are_dropped(x):
+    np.arange(3.0)[int(x[0])], np.average(x, weights=[x[1], 1, 1]), x[x < 2].max()
+    return 2 ** x[2].astype(int) * 0 + min(2 / (3 // int(x[0] + 2)), 1)
+
+
+@followed
+def entries_that_are_left_out_do_not_raise(x):
+    counts = x.astype(int)
+    return (2 ** counts[counts > 0]).sum() + np.piecewise(x[0], [x[0] > 0], [math.log, 1])
 
 
 @followed

@@ -69,6 +69,24 @@ def a_cache_keeps_its_results(x):
 
 
 @followed
+def a_cache_is_asked_for_what_depends_on_x(x):
+    rate = 2.0
+    price = functools.cache(lambda k: rate + k)
+    if x[0] < 1:
+        price(1)
+    rate += 1
+    return price(round(x[2])) + price(int(x[1]))
+
+
+@refused("changes on the way")
+def an_iterator_over_one_of_two_lists(x):
+    values = list(x) if x[0] < 1 else [1, 2, 3]
+    items = iter(values)
+    values[0] = x[2]
+    return sum(items)
+
+
+@followed
 def a_cache_forgets(x):
     rate = [x[0]]
 

@@ -1,6 +1,7 @@
 """Booleans and integers behave as they do in NumPy and in Python."""
 
 import math
+import statistics
 
 import numpy as np
 import pytest
@@ -153,6 +154,7 @@ def test_rounded_booleans():
         (lambda x: (10 * x).astype(int) ** 30, "int64 that may overflow"),
         (lambda x: x.astype(np.float32), "conversion of x to float32"),
         (lambda x: (x > 0).astype(object).sum(), "array of objects"),
+        (lambda x: statistics.mean(x.astype(int)), "statistics on NumPy's integers"),
         (lambda x: np.diff(x > 0, 2), "diff of Booleans"),
         (np.vectorize(lambda v: v if v > -0.999 else 0), r"vectorize.*otypes=\[float\]"),
         (np.vectorize(lambda v: max(0, v)), r"vectorize.*otypes=\[float\]"),

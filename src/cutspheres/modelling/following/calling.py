@@ -71,15 +71,19 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
     """`sample` gives a point in the bounds."""
     warn_if_untested()
     unfollowed: dict[CodeType, str] = {}
+    idle = record.failures
     while True:
         try:
             return _followed(Machine(record, unfollowed), plain, sample)
         except MustRun as request:
             unfollowed[request.code] = request.reason
+        finally:
+            record.failures = idle
 
 
 def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> Trace:
     record, machine.record.refusal = machine.record, None
+    record.failures = machine.failures
     if "raise" in np.geterr().values():
         machine.failures.start_raising(np.seterr, FloatingPointError)
     try:

@@ -160,8 +160,12 @@ class Calls:
             )
         cache, inner = self._cache_of(wrapper), wrapper.__wrapped__
         self.machine.returns.unordered.add(inner.__code__)
-        given = [cache.results, cache.ticket(args, keywords), inner, tuple(args), keywords]
-        return self.call(paraphrases.cached, given, {})
+        ticket, key = cache.ticket(args, keywords), (*args, *keywords.items())
+        call = functools.partial(inner, *args, **keywords)
+        given = [cache.results, ticket, call, key, tuple(cache.rivals(self._memory, key))]
+        found = self.call(paraphrases.cached, given, {})
+        cache.note_call(self._memory, ticket, key)
+        return found
 
     def _is_worth_following(self, function: FunctionType, args: Any) -> bool:
         """An installed package may run as it is on plain arguments."""

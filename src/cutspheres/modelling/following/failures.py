@@ -22,7 +22,7 @@ from cutspheres.modelling.following.frames import Frame, Managed
 from cutspheres.modelling.following.state.placeholders import INERT
 from cutspheres.modelling.tracing import dtypes, logic
 from cutspheres.modelling.tracing.operands import types_of
-from cutspheres.modelling.tracing.recording import Untraceable
+from cutspheres.modelling.tracing.recording import Unheeded, Untraceable
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities
 
@@ -46,7 +46,7 @@ class _Span:
     is_caught: bool = False
 
 
-class Failures:
+class Failures(Unheeded):
     def __init__(self, machine: Machine) -> None:
         self._machine, self._record = machine, machine.record
         self._is_nan: dict[int, bool] = {}
@@ -97,10 +97,31 @@ class Failures:
             for test in tests:
                 is_plain = logic.both(record, is_plain, machine.objects.condition(test))
             machine.raise_if(TracedScalar(record, is_plain), ZeroDivisionError("division by zero"))
-        elif is_plain is not None and (name != "pow" or (type(right) in INERT and right < 0)):
+        elif record.failures is not self or is_plain is None:
+            return
+        elif name != "pow" or (type(right) in INERT and right < 0):
             divisor = left if name == "pow" else right
             if isinstance(divisor, Traced):
                 machine.needs.note_divisor(machine.path, is_plain, divisor.numbers)
+            elif divisor == 0:
+                machine.needs.note_failure(machine.path, is_plain)
+
+    def where(self, conditions: Any, error: type[Exception]) -> None:
+        """A handler for any other error is dealt with before the call."""
+        machine, record = self._machine, self._record
+        if (holds := logic.any_of(record, np.ravel(conditions).tolist())) == record.false:
+            return
+        if not self.is_caught(error):
+            machine.needs.note_failure(machine.path, holds)
+        elif error is OverflowError:
+            raise record.refuse("a number that may overflow inside `try`", TEST_FIRST)
+
+    def at_zero(self, divisors: Any) -> None:
+        for divisor in () if self.is_caught(ZeroDivisionError) else np.ravel(divisors).tolist():
+            self._machine.needs.note_divisor(self._machine.path, self._record.true, divisor)
+
+    def outside(self, first: int, result: int, args: list[int]) -> None:
+        self._machine.needs.note_call(self._machine.path, first, result, args)
 
     def _check_integer_power(self, base: Any, exponent: Any) -> None:
         record = self._record

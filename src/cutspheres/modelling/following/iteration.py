@@ -127,7 +127,9 @@ class Iteration:
         """An iterable for a library, which cannot take a `Maybe`."""
         if type(value) in _FIXED or type(value) is Generator:
             return value
-        return map(self._certain, self.entries(value))
+        return map(
+            self._certain, self.of_loop(value) if type(value) is Either else self.entries(value)
+        )
 
     def _certain(self, item: Any) -> Any:
         return Ragged(self._record, [item]).fail() if type(item) is Maybe else item

@@ -343,9 +343,11 @@ class Objects:
 
     def _taken(self, rows: Any, position: Any, entries: Any) -> Any:
         machine, count = self._machine, len(rows)
+        is_outside = np.any((position >= count) | (position < -count))
         if machine.failures.is_caught(IndexError):
-            is_outside = np.any((position >= count) | (position < -count))
             machine.raise_if(is_outside, IndexError("index out of range"))
+        else:
+            self._record.failures.where(self.condition(is_outside), IndexError)
         found = taken(rows, position)
         if entries and type(found) is TracedScalar:
             return TracedScalar(self._record, found.numbers, _types_at(entries, position))

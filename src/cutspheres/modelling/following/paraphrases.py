@@ -92,9 +92,12 @@ def setdefault(mapping: Any, key: Any, default: Any = None) -> Any:
     return mapping[key]
 
 
-def cached(results: Any, ticket: object, function: Any, args: Any, keywords: Any) -> Any:
+def cached(results: Any, ticket: object, call: Any, args: Any, rivals: Any) -> Any:
     if ticket not in results:
-        results[ticket] = function(*args, **keywords)
+        for other, own in rivals:
+            if other in results and own == args:
+                return results[other]
+        results[ticket] = call()
     return results[ticket]
 
 

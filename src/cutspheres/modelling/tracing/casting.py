@@ -14,7 +14,7 @@ from cutspheres.modelling.tracing.recording import Operand, Recording
 
 AS_FLOATS = "Convert with .astype(float) first."
 # There, the type of a result also depends on the size of a scalar operand.
-_IS_NUMPY_1 = np.__version__.startswith("1.")
+IS_NUMPY_1 = np.__version__.startswith("1.")
 _CHOICES = (Op.SELECT, Op.MAX)
 _CLOSED = (Op.LINEAR, Op.PRODUCT, Op.ABS, Op.POWER)
 
@@ -94,13 +94,14 @@ def wrapped(record: Recording, numbers: Operand, kind: Any) -> Operand:
         is_beyond &= np.isfinite(least) & (np.isfinite(most) | (least < limits.min))
     if not is_beyond.any():
         return numbers
-    if limits.bits == 64 or _IS_NUMPY_1:
+    if limits.bits == 64 or IS_NUMPY_1:
         raise record.refuse(f"numbers of the type {np.dtype(kind)} that may overflow", AS_FLOATS)
     shifted = elementwise.subtract(record, numbers, float(limits.min))
-    rest = conditions.remainder(record, shifted, count := 2.0**limits.bits)
+    turns = conditions.floor_divide(record, shifted, count := 2.0**limits.bits)
+    rest = elementwise.subtract(record, numbers, elementwise.multiply(record, turns, count))
     # Its range shows that it fits only with these limits.
-    rest = elementwise.minimum(record, elementwise.maximum(record, rest, 0.0), count - 1)
-    return elementwise.add(record, rest, float(limits.min))
+    rest = elementwise.maximum(record, rest, float(limits.min))
+    return elementwise.minimum(record, rest, float(limits.max))
 
 
 def are_whole(record: Recording, quantities: Operand) -> bool:

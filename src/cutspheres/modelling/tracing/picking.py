@@ -100,7 +100,9 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         raise self.refuse(f".{name} on")
 
     def _present(self) -> Masked:
-        return Masked(self.values, self.mask & ~np.isnan(self.values)) if self._is_series else self
+        if not self._is_series:
+            return self
+        return Masked(self.values, self.mask & ~np.isnan(self.values), is_series=True)
 
     def aligned(self, other: Any) -> Any:
         """An operand, with entries at the same places."""
@@ -172,6 +174,11 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         raise self.refuse("the truth of")
 
     @property
+    def needs_entries(self) -> bool:
+        """Whether its maximum raises if there are none. That of a series is NaN."""
+        return not self._is_series
+
+    @property
     def count(self) -> Any:
         return self.mask.astype(int).sum()
 
@@ -214,9 +221,12 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def max(self, axis: Any = None) -> Any:
         found = self._reduced(np.max, -np.inf, axis)
-        return (
-            found if isinstance(found, Masked) else found.or_nan(self.count == 0, self.filled(0.0))
-        )
+        if isinstance(found, Masked):
+            return found
+        is_empty = self.count == 0
+        if not self._is_series:
+            self.record.failures.where(quantities(self.record, is_empty), ValueError)
+        return found.or_nan(is_empty, self.filled(0.0))
 
     def min(self, axis: Any = None) -> Any:
         return -(-self).max(axis)

@@ -132,6 +132,8 @@ def applied(
     if types is dtypes.FLOAT or types is dtypes.PLAIN_FLOAT:
         return laid_out(rule(record, *operands), inputs)
     check_precision(record, ufunc.__name__, types, inputs)
+    if types.only is not None and issubclass(types.only, np.integer):
+        _check_fit(record, inputs, types.only)
     if types.is_truth:
         found = conditions.truth(record, _ON_TRUTHS.get(ufunc, rule)(record, *operands))
         return laid_out(found, inputs)
@@ -146,22 +148,40 @@ def applied(
         if kind in (bool, np.bool_) and ufunc is np.invert:
             return conditions.equal(record, operands[0], 0.0)
         own = (
-            _of_integers(record, ufunc, operands, found) if issubclass(kind, np.integer) else found
+            _of_integers(record, ufunc, operands, found, types.only is not None)
+            if issubclass(kind, np.integer)
+            else found
         )
         return _in_class(record, ufunc.__name__, own, kind)
 
     return laid_out(casting.by_class(record, types, value), inputs)
 
 
-def _of_integers(record: Recording, ufunc: Any, operands: list[Operand], found: Operand) -> Operand:
+def _check_fit(record: Recording, inputs: Sequence[Any], kind: Any) -> None:
+    """NumPy 2 raises for one of Python's integers that the type of the result cannot hold."""
+    for value in inputs if kind is not dtypes.INTEGER.only and not casting.IS_NUMPY_1 else ():
+        if isinstance(value, Recorded) and value.types is dtypes.PLAIN_INTEGER:
+            limits = np.iinfo(kind)
+            record.failures.where(
+                conditions.less(record, value.numbers, float(limits.min)), OverflowError
+            )
+            record.failures.where(
+                conditions.less(record, float(limits.max), value.numbers), OverflowError
+            )
+
+
+def _of_integers(
+    record: Recording, ufunc: Any, operands: list[Operand], found: Operand, is_sure: bool
+) -> Operand:
     """Where NumPy's integers do not compute as its floats do."""
     if ufunc is np.reciprocal:
         return conditions.trunc(record, found)
     if ufunc in _DIVIDING:
         is_odd, value = conditions.equal(record, record.traced(operands[1]), 0.0), 0.0
     elif ufunc is np.power:
-        # NumPy raises there.
         is_odd, value = conditions.less(record, record.traced(operands[1]), 0.0), math.nan
+        if is_sure:
+            record.failures.where(is_odd, ValueError)
     else:
         return found
     return found if np.all(is_odd == record.false) else logic.select(record, is_odd, value, found)

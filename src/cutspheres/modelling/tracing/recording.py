@@ -8,9 +8,10 @@ integer array) or a constant (a `float` or a float array).
 from __future__ import annotations
 
 import bisect
+import contextlib
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,6 +44,19 @@ class Untraceable(TypeError):
         """Whether it arose inside a library, so that the name of the user's call says more."""
         self.place = ""
         """The user's line, once that is known."""
+
+
+class Unheeded:
+    """A rule tells this where the real call raises. Whoever follows the code takes its place."""
+
+    def where(self, conditions: Operand, error: type[Exception]) -> None:
+        """Wherever one of these holds."""
+
+    def at_zero(self, divisors: Operand) -> None:
+        """Wherever one of these is 0."""
+
+    def outside(self, first: int, result: int, args: list[int]) -> None:
+        """Where these arguments are finite, and the quantities from the first one on are not."""
 
 
 def lifted(*values: Any) -> list[Any]:
@@ -91,6 +105,7 @@ class Recording(Ledger):
         """For each form of a library's call, how often it was made and what the real one gave."""
         self.raising: set[int] = set()
         """Operations outside whose domain the code raises, so that no infinity or NaN goes on."""
+        self.failures = Unheeded()
         self.forks: list[list[int]] = []
         """For each branch in the code, its condition and then the nearest ones that lead there."""
         self._is_finished = False
@@ -108,6 +123,15 @@ class Recording(Ledger):
         error = Untraceable(operation, advice, is_vague)
         self.refusal = self.refusal or error
         return error
+
+    @contextlib.contextmanager
+    def everywhere(self) -> Iterator[None]:
+        """For steps that are also taken on entries which the real code leaves out."""
+        before, self.failures = self.failures, Unheeded()
+        try:
+            yield
+        finally:
+            self.failures = before
 
     def truths(self, quantities: Operand) -> Operand:
         """Note that these new quantities are Booleans."""

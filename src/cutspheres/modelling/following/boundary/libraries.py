@@ -276,7 +276,7 @@ class Libraries:
             )
         if is_traced and (type(result) is bytes or (type(result) is str and "<traced" in result)):
             return self._machine.text_of_x()
-        if is_traced and not is_dropped and (name or traits.is_repeatable(function)):
+        if is_traced and not is_dropped and (name or traits.is_repeatable(function, originals)):
             return self._mirrored(Call(name or function, real, originals, names, first), result)
         return result
 
@@ -303,7 +303,8 @@ class Libraries:
         )
         if type(masked) is Masked and own in ("max", "min", "amax", "amin"):
             machine.raise_if(
-                masked.count == 0, ValueError("zero-size array to reduction operation")
+                masked.needs_entries and masked.count == 0,
+                ValueError("zero-size array to reduction operation"),
             )
             return False
         if package_of(function) in ("operator", "pandas") or own in ("mean", "var", "std"):
@@ -453,7 +454,11 @@ class Libraries:
         if is_branch or self._memory.slots or self._memory.shadows:
             reach = self.reach_of(function)
             if reach.is_written or (is_branch and reach.may_write):
-                use = "data that has changed in" if reach.is_written else "a condition on x before it calls"
+                use = (
+                    "data that has changed in"
+                    if reach.is_written
+                    else "a condition on x before it calls"
+                )
                 raise _not_followed(function, use, machine.unfollowed[function.__code__])
 
 

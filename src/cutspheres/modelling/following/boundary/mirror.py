@@ -6,6 +6,7 @@ and in which order it is stored, and whose entries it shares.
 
 from __future__ import annotations
 
+import operator
 import threading
 import warnings
 from collections.abc import Callable
@@ -161,8 +162,8 @@ class Mirror:
 
     def _adopted(self, call: Call, ours: Any, form: Any, link: Callable[[Any, Any], None]) -> Any:
         if type(ours) in (list, tuple) and type(form) is list and len(ours) == len(form):
-            pairs = zip(ours, form, strict=True)
-            return type(ours)(self._adopted(call, own, part, link) for own, part in pairs)
+            found = [self._adopted(call, *pair, link) for pair in zip(ours, form, strict=True)]
+            return ours if all(map(operator.is_, found, ours)) else type(ours)(found)
         if not isinstance(ours, Traced):
             return _constant_in(ours, form) if type(form) is _Form else ours
         own = next((v for v in call.values if _shares(ours, v)), None)

@@ -29,9 +29,10 @@ class Reach:
         self._slots: set[Slot] = set()
         self.may_write = False
         """Whether there is anything that they could change, beside their arguments."""
+        self._met: list[Any] = []
         pending = list(roots)
         while pending and len(self._keys) < _MOST_OBJECTS:
-            value = pending.pop()
+            self._met.append(value := pending.pop())
             if type(value) not in INERT and (key := memory.key_of(value)) not in self._keys:
                 self._keys[key] = value
                 pending += self._parts(value)
@@ -42,6 +43,15 @@ class Reach:
         return not self._keys.keys().isdisjoint(memory.shadows) or any(
             slot[0] in self._keys or slot in self._slots for slot in memory.slots
         )
+
+    def state(self) -> tuple[list[Any], list[Any]]:
+        """Objects and counts, of which one differs if any of it has been written in between."""
+        memory = self._memory
+        slots = [
+            v for slot, v in memory.slots.items() if slot[0] in self._keys or slot in self._slots
+        ]
+        held = [*self._met, *map(memory.shadows.get, self._keys), *slots]
+        return held, list(map(memory.writes.get, self._keys))
 
     def _parts(self, value: Any) -> Iterable[Any]:
         kind = type(value)

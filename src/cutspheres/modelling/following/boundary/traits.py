@@ -24,6 +24,7 @@ from cutspheres.modelling.following.boundary.origins import (
 from cutspheres.modelling.following.state.containers import declared
 from cutspheres.modelling.following.state.placeholders import INERT, Unknown
 from cutspheres.modelling.following.versions import laws
+from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
@@ -34,7 +35,7 @@ _OF_ONE |= {np.asarray, np.array, np.diff, np.cumsum, float, int, round}
 # These write to their first argument, which becomes a traced array if they bring traced values.
 _FILLING = {np.fill_diagonal, np.copyto, np.put, np.place, np.putmask, np.put_along_axis}
 _LOOKING = set(map(id, (eval, exec, locals, sys._getframe, inspect.currentframe)))
-_NUMERICAL = {"numpy", "scipy", "pandas", "math", "statistics", "operator"}
+_NUMERICAL = {"numpy", "scipy", "pandas", "math", "statistics"}
 # What these do with a value is not the function's result.
 _OUTPUT = ("print", "write", "writerow", "warn", "numpy.save")
 
@@ -53,13 +54,16 @@ def is_plain_operand(value: Any) -> bool:
     return type(value) is not Unknown and not (type(value) is np.ndarray and value.dtype.hasobject)
 
 
-def is_repeatable(function: Any) -> bool:
+def is_repeatable(function: Any, values: list[Any]) -> bool:
     """Whether a second call, on other arguments, can change nothing but those."""
     if isinstance(function, np.ufunc) or is_law(function) or is_in(function, FOR_TRACED):
         return True
     is_method = not isinstance(getattr(function, "__self__", None), ModuleType | np.ufunc | None)
     is_function = inspect.isroutine(function) or isinstance(function, type | type(np.sum))
-    return is_function and not is_method and package_of(function) in _NUMERICAL
+    if (package := package_of(function)) == "operator":
+        # On anything else, an operator is Python's own or plain arithmetic.
+        return any(map(is_table, values))
+    return is_function and not is_method and package in _NUMERICAL
 
 
 def looks_at_caller(function: Any, args: list[Any], name: str) -> str:

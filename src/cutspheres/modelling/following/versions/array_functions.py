@@ -119,7 +119,13 @@ def _piecewise(
     """Each function is applied everywhere, and counts where its condition is the last to hold."""
     x, conditions = _as_array(calls, x), _as_array(calls, condlist)
     conditions = conditions[None] if conditions.ndim <= x.ndim else conditions
-    values = [calls.call(f, [x, *args], keywords) if callable(f) else f for f in funclist]
+    forks, path = len(calls.record.forks), calls.machine.path
+    with calls.record.everywhere():
+        values = [calls.call(f, [x, *args], keywords) if callable(f) else f for f in funclist]
+    if x.size > 1 and len(calls.record.forks) > forks and isinstance(x, Traced):
+        raise calls.record.refuse("numpy.piecewise with a piece that branches", "Use np.where.")
+    if calls.machine.path is not path:
+        raise calls.record.refuse("numpy.piecewise with a piece that may raise", "Use `if`.")
     result = values.pop() if len(values) > len(conditions) else 0.0
     for condition, value in zip(conditions, values, strict=True):
         result = calls.call(np.where, [condition, value, result], {})

@@ -90,7 +90,9 @@ def _product(rest: Any, *powers: _Power) -> Any:
             kept.append(power)
     # The others have no logarithm at 0. As powers they need no condition.
     if not kept or _stay_in_range(rest, kept):
-        return math.prod((power.whole_base() ** power.exponent for power in kept), start=np.exp(rest))
+        return math.prod(
+            (power.whole_base() ** power.exponent for power in kept), start=np.exp(rest)
+        )
     found = np.exp(_logarithm(rest, *kept))
     for power in kept:
         found = np.where((power.whole_base() <= 0) & (power.exponent > 0), 0.0, found)[()]

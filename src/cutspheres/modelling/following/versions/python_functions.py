@@ -30,6 +30,7 @@ from cutspheres.modelling.following.state.placeholders import (
     Ragged,
     RaggedDict,
     Unknown,
+    entries_of,
     listed,
 )
 from cutspheres.modelling.following.versions.labelled import Labelled
@@ -347,7 +348,8 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
         found = function(*args)
         if is_outside is not None and error is ValueError:
             machine.failures.check_overflow(first)
-            machine.needs.note_call(machine.path, first, found.numbers)
+            given = [arg.numbers for arg in args if isinstance(arg, Traced)]
+            calls.record.failures.outside(first, found.numbers, given)
         return plain(found)
 
     return version
@@ -371,9 +373,24 @@ def _is_endless(x: Any, *_: Any) -> Any:
 def _on_list(function: Any, least: int = 1) -> Version:
     def version(calls: Calls, values: Any, /) -> Any:
         found = masked(calls, _entries(calls, values))
-        if type(found) is Masked and calls.machine.failures.is_caught(statistics.StatisticsError):
+        if type(found) is Masked:
             calls.machine.raise_if(found.count < least, statistics.StatisticsError())
         return plain(function(found))
+
+    return version
+
+
+def _in_their_type(inner: Version, *harmless: type) -> Version:
+    """For a function of `statistics` that computes in the type of its data, even in an integer."""
+
+    def version(calls: Calls, values: Any, /) -> Any:
+        entries = listed(calls.record, _entries(calls, values))
+        types = [types_of(e.value if type(e) is Maybe else e) for e in entries_of(entries)]
+        kinds = dtypes.any_among(types).members - {*dtypes.PLAIN, *harmless}
+        if not (all(map(dtypes.is_float, kinds)) or dtypes.FLOAT in types):
+            operation = "the module statistics on NumPy's integers or Booleans"
+            raise calls.record.refuse(operation, casting.AS_FLOATS)
+        return inner(calls, entries)
 
     return version
 
@@ -474,12 +491,12 @@ FOR_TRACED: dict[Any, Version] = {
     ),
     math.isclose: lambda calls, *args, **keywords: _isclose(*args, **keywords),
     math.fsum: _on_list(np.sum, 0),
-    statistics.mean: _on_list(np.mean),
+    statistics.mean: _in_their_type(_on_list(np.mean)),
     statistics.fmean: _on_list(np.mean),
-    statistics.median: _on_list(np.median),
-    statistics.pvariance: _on_list(np.var),
+    statistics.median: _in_their_type(_on_list(np.median), np.int64),
+    statistics.pvariance: _in_their_type(_on_list(np.var)),
     statistics.pstdev: _on_list(np.std),
-    statistics.variance: _on_list(functools.partial(np.var, ddof=1), 2),
+    statistics.variance: _in_their_type(_on_list(functools.partial(np.var, ddof=1), 2)),
     statistics.stdev: _on_list(functools.partial(np.std, ddof=1), 2),
 }
 """These are for arguments of which one is traced."""

@@ -67,6 +67,7 @@ def average(
         weights = np.broadcast_to(np.expand_dims(weights, others), a.shape)
     weighted = total(record, elementwise.multiply(record, a, weights), axis, keepdims=keepdims)
     mass = total(record, record.traced(weights), axis, keepdims=keepdims)
+    record.failures.at_zero(mass)
     return elementwise.divide(record, weighted, mass)
 
 
