@@ -386,7 +386,7 @@ class Frozen:
             least, most = q.record.ranges(q.numbers)
             if is_fixed and (least == most).all():
                 return loc + scale * getattr(self._family, method)(least, *self._shapes)
-            if (formula := getattr(law, method, None)) is not None:
+            if law is not None and (formula := getattr(law, method)) is not None:
                 found = loc + scale * formula(q, *shapes)
                 return _where(law.is_valid(*shapes) & (q >= 0) & (q <= 1), found, np.nan)
         raise q.record.refuse(
