@@ -3,31 +3,57 @@
 from __future__ import annotations
 
 import functools
+import weakref
 from array import array
 from typing import Any
 
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Floats
+from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.risks import dependents
 
 # With these, two different formulas can agree on a region that no sample meets.
 _FLAT = (Op.MAX, Op.SELECT, Op.STEP, Op.FLOOR, Op.ROUND)
 _MOST_PATTERNS = 70_000
-_SAMPLES = 16
+_SAMPLES = 8
 
 
-def _sampled(values: Any) -> Floats:
-    """At seeded points of the box, along a new first axis. What is not finite is NaN."""
-    record, found = values.record, []
-    lower, upper = record.box
-    lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - 10)
-    upper = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 10)
-    for share in np.random.default_rng(0).random((_SAMPLES, record.size)):
-        record.replay(replayed := array("d", lower * (1 - share) + upper * share))
-        found.append(np.frombuffer(replayed)[values.numbers])
-    return np.array(found)
+class _Survey:
+    """What is known of a recording's quantities. It grows with them, since a loop may sort."""
+
+    def __init__(self, record: Recording) -> None:
+        lower, upper = record.box
+        lower = np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - 10)
+        upper = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 10)
+        shares = np.random.default_rng(0).random((_SAMPLES, record.size))
+        self._points = [array("d", lower * (1 - share) + upper * share) for share in shares]
+        self._flat = bytearray(np.isin(np.arange(record.size), record.integers).tobytes())
+
+    def sampled(self, values: Any) -> Floats:
+        """At seeded points of the box, along a new first axis. What is not finite is NaN."""
+        for point in self._points:
+            values.record.replay(point)
+        return np.array([np.frombuffer(point)[values.numbers] for point in self._points])
+
+    def may_rest(self, values: Any) -> bool:
+        """Whether one depends on an integer variable, or on an operation that is flat somewhere."""
+        part, inputs = values.record.since(len(self._flat))
+        flags = np.isin(part.op, _FLAT)
+        flags[: len(inputs)] = np.frombuffer(self._flat, bool)[inputs]
+        flags[dependents(part, np.arange(len(flags)), np.flatnonzero(flags))] = True
+        self._flat.extend(flags[len(inputs) :].tobytes())
+        return bool(np.frombuffer(self._flat, bool)[values.numbers].any())
+
+
+_SURVEYS: weakref.WeakKeyDictionary[Recording, _Survey] = weakref.WeakKeyDictionary()
+
+
+def _survey(record: Recording) -> _Survey:
+    if record not in _SURVEYS:
+        _SURVEYS[record] = _Survey(record)
+    return _SURVEYS[record]
 
 
 @functools.cache
@@ -44,16 +70,12 @@ def _keeps_ties(count: int, kind: Any, are_truths: bool) -> bool:
 
 def _may_tie(rows: Any) -> bool:
     """Where smooth formulas merely cross, points beside the crossing take either order."""
-    record = rows.record
-    values = np.sort(_sampled(rows))
+    survey = _survey(rows.record)
+    values = np.sort(survey.sampled(rows))
     if np.isnan(values[..., -2]).any() or (np.diff(values) <= 1e-13 * abs(values[..., 1:])).any():
         return True
-    least, most = np.sort(record.ranges(rows.numbers))
-    if (most[..., :-1] < least[..., 1:]).all():
-        return False
-    program = record.program()
-    used = Dependencies(program).of(rows.numbers.ravel().astype(np.int32))
-    return bool(np.isin(program.op[used], _FLAT).any() or np.isin(used, record.integers).any())
+    least, most = np.sort(rows.record.ranges(rows.numbers))
+    return not (most[..., :-1] < least[..., 1:]).all() and survey.may_rest(rows)
 
 
 def check_ties(rows: Any, kind: Any) -> None:
@@ -69,6 +91,9 @@ def check_ties(rows: Any, kind: Any) -> None:
 
 def check_sorted(values: Any) -> None:
     """Before a search. Values that depend on x are judged by samples."""
-    found = _sampled(values)
+    least, most = values.record.ranges(values.numbers)
+    if (most[:-1] <= least[1:]).all():
+        return
+    found = _survey(values.record).sampled(values)
     if (np.diff(found) < -1e-13 * abs(found[..., 1:])).any():
         raise values.record.refuse("a search in values that may not be sorted", "Sort them first.")
