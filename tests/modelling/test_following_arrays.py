@@ -1,6 +1,5 @@
 """What an array's numbers do not show: its type, and the other objects that share its entries."""
 
-import math
 import types
 
 import numpy as np
@@ -136,7 +135,8 @@ def steps_that_raise_though_their_results_are_dropped(x):
 @followed
 def entries_that_are_left_out_do_not_raise(x):
     counts = x.astype(int)
-    return (2 ** counts[counts > 0]).sum() + np.piecewise(x[0], [x[0] > 0], [math.log, 1])
+    powers = np.piecewise(x, [x > 0], [lambda v: 2 ** v.astype(int), 1])
+    return (2 ** counts[counts > 0]).sum() + powers
 
 
 @followed

@@ -1,4 +1,4 @@
-"""When code runs: generators item by item, cached functions once, and endless loops not for long."""
+"""When code runs: generators item by item, cached functions once, endless loops not for long."""
 
 import builtins
 import collections

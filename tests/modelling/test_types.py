@@ -116,10 +116,11 @@ def test_narrow_integers_wrap_round(name):
     def function(x):
         return 1.0 * NARROW[name](np.floor(x + 3).astype(int))
 
-    try:
+    if np.__version__ < "2" and name not in ("NumPy's sum", "Python's sum"):
+        with pytest.raises(cs.TraceError, match="may overflow"):
+            traced(function, 3, -3.0, 3.0)
+    else:
         assert_follows(function, points=20)
-    except cs.TraceError as error:
-        assert np.__version__ < "2" and "may overflow" in str(error)
 
 
 def test_a_series_hands_out_python_floats():

@@ -1,4 +1,4 @@
-"""Poles, divisions by zero and edges of domains that an integer lands on count as the code has them."""
+"""Poles and edges of domains that an integer lands on count as the code computes them."""
 
 import math
 

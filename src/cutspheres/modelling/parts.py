@@ -56,7 +56,7 @@ class Parts:
                 continue
             # What changes from call to call is no function of x, and the results would show it.
             again = _watched(plain, x, wanted)[1][code][place : place + 1]
-            if again and np.array_equal(again[0].get(name), real, equal_nan=True):
+            if again and np.array_equal(again[0].get(name, ()), real, equal_nan=True):
                 where = name if name == RESULT else f"the variable {name!r}"
                 self.fault = plain.error(
                     f"at x = {x.tolist()}, {where} in {code.co_name} is {_text(real)}, but its "

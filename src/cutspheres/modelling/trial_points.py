@@ -131,7 +131,8 @@ class _Sides:
     def towards(self, case: int, x: Floats) -> Iterator[Floats]:
         """Points across one comparison after another, until the case is met."""
         program, dependencies = self._program, Dependencies(self._program)
-        unmet = self.unmet(case, self.values(x))
+        if not len(unmet := self.unmet(case, self.values(x))):
+            return
         used = np.concatenate([dependencies.of(np.array([q], np.int32)) for q in unmet])
         steps = list(dict.fromkeys(used[program.op[used] == Op.STEP.value].tolist()))
         for step in steps[-_MOST_CROSSED:]:

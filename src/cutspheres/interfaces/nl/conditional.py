@@ -106,7 +106,7 @@ def translated(
         raise ValueError("a coefficient of the model is too large for a double") from None
 
 
-def _value(formula: Formula, known: Mapping[int, TracedScalar]) -> TracedScalar:
+def _value(formula: Formula, known: Mapping[int, Any]) -> TracedScalar:
     lift, stack = known[0].lift, list[Any]()
     for token in reversed(formula.tokens):
         if isinstance(token, tuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Hashable
 from types import FunctionType
 from typing import Any
 
@@ -70,10 +71,8 @@ def _key(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_key, value))
     # The hash of anything else may be code of the user's, which would have to be followed.
-    is_own = (
-        type(value).__module__ in ("builtins", "numpy") or type(value).__hash__ is object.__hash__
-    )
-    return value if is_own and type(value).__hash__ is not None else _Identity(value)
+    is_own = type(value).__module__ in ("builtins", "numpy")
+    return value if is_own and isinstance(value, Hashable) else _Identity(value)
 
 
 class _Identity:

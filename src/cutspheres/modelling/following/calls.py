@@ -161,11 +161,20 @@ class Calls:
         cache, inner = self._cache_of(wrapper), wrapper.__wrapped__
         self.machine.returns.unordered.add(inner.__code__)
         ticket, key = cache.ticket(args, keywords), (*args, *keywords.items())
+        if len(key) == 1 or wrapper.cache_parameters()["typed"]:
+            # Python keeps a lone integer apart from an equal float, and all types if asked to.
+            key += tuple(self._is_integer(arg) for arg in args)
         call = functools.partial(inner, *args, **keywords)
         given = [cache.results, ticket, call, key, tuple(cache.rivals(self._memory, key))]
         found = self.call(paraphrases.cached, given, {})
         cache.note_call(self._memory, ticket, key)
         return found
+
+    def _is_integer(self, value: Any) -> Any:
+        if not isinstance(value, Traced):
+            return type(value) is int
+        holds = value.types.condition(self.record, lambda kind: kind is int)
+        return None if holds is None else self.machine.as_bool(holds)
 
     def _is_worth_following(self, function: FunctionType, args: Any) -> bool:
         """An installed package may run as it is on plain arguments."""

@@ -201,6 +201,27 @@ def _asking(question: Callable[[Recording, Parts], Operand]) -> Rule:
 isnan = _asking(is_nan)
 
 
+def _of_endless(rule: Rule, ends: Callable[[Operand, Operand], tuple[Operand, Operand]]) -> Rule:
+    """With NaN for infinity over all but 0. For an infinite divisor, `ends` gives the result where
+    the quotient is at least 0, and where it is just below."""
+
+    def apply(record: Recording, a: Operand, b: Operand) -> Operand:
+        found = rule(record, a, b)
+        if not record.has_specials:
+            return found
+        a, b = record.traced(a), record.traced(b)
+        first, second = parts_of(record, a), parts_of(record, b)
+        if np.any((is_far := is_infinite(record, second)) != record.false):
+            is_below = select(record, second.is_high, less(record, a, 0.0), less(record, 0.0, a))
+            found = select(record, is_far, select(record, is_below, *ends(a, b)[::-1]), found)
+        if np.any(first.is_special != record.false):
+            is_void = both(record, first.is_special, truth(record, b))
+            found = select(record, is_void, np.nan, found)
+        return found
+
+    return apply
+
+
 def finite_only(name: str, rule: Rule) -> Rule:
     def apply(record: Recording, *operands: Operand) -> Operand:
         refuse_infinite(record, name, *operands)
@@ -247,9 +268,9 @@ UFUNCS: dict[Any, Rule] = COMPARISONS | {
     np.ceil: ceil,
     np.trunc: trunc,
     np.rint: elementwise.primitive(Op.ROUND),
-    np.floor_divide: finite_only("a division with rounding", floor_divide),
-    np.remainder: finite_only("a remainder", remainder),
-    np.fmod: finite_only("a remainder", _fmod),
+    np.floor_divide: _of_endless(floor_divide, lambda a, b: (0.0, -1.0)),
+    np.remainder: _of_endless(remainder, lambda a, b: (a, b)),
+    np.fmod: _of_endless(_fmod, lambda a, b: (a, a)),
     np.hypot: _hypot,
     np.sign: sign,
     np.heaviside: _heaviside,

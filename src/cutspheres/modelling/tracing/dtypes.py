@@ -87,7 +87,6 @@ def one_of(members: frozenset[type]) -> Types:
     return Types(members)
 
 
-@functools.cache
 def sure(kind: type) -> Types:
     return one_of(frozenset({kind}))
 

@@ -132,7 +132,8 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
             return self.like(self.values @ inputs[1])
         if method != "__call__" or kwargs or ufunc is np.matmul:
             raise self.refuse(f"{ufunc.__name__} in this way on")
-        return self.like(ufunc(*map(self.aligned, inputs)))
+        with self.record.everywhere():
+            return self.like(ufunc(*map(self.aligned, inputs)))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__

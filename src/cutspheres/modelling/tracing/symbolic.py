@@ -15,7 +15,6 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing import casting, conditions, dtypes, promotion, protocols, refusals
 from cutspheres.modelling.tracing.dtypes import BOOLEAN, FLOAT, PLAIN_FLOAT, Types
 from cutspheres.modelling.tracing.library import tensor_products
-from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.operands import (
     Recorded,
@@ -233,11 +232,7 @@ class Traced(Recorded):
         return [part.tolist() for part in self] if self.ndim else plain(self)  # type: ignore[attr-defined]
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
-        return (
-            np.clip(self, min, max)
-            if self.types is not FLOAT
-            else COMPOUNDS[np.clip](self, min, max)
-        )
+        return self.__array_function__(np.clip, (), (self, min, max), {})
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         """Without a dtype, it keeps its own."""
@@ -466,7 +461,7 @@ def _add_methods() -> None:
         ("__rsub__", Op.LINEAR, -1.0, 1.0),
     ):
         setattr(TracedScalar, name, _quick(getattr(Traced, name), op, *weights))
-    TracedScalar.__pow__ = _quick_power(Traced.__pow__)  # type: ignore[attr-defined]
+    setattr(TracedScalar, "__pow__", _quick_power(vars(Traced)["__pow__"]))  # noqa: B010
 
 
 _add_methods()

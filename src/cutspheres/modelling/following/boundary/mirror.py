@@ -162,8 +162,8 @@ class Mirror:
 
     def _adopted(self, call: Call, ours: Any, form: Any, link: Callable[[Any, Any], None]) -> Any:
         if type(ours) in (list, tuple) and type(form) is list and len(ours) == len(form):
-            found = [self._adopted(call, *pair, link) for pair in zip(ours, form, strict=True)]
-            return ours if all(map(operator.is_, found, ours)) else type(ours)(found)
+            parts = [self._adopted(call, a, b, link) for a, b in zip(ours, form, strict=True)]
+            return ours if all(map(operator.is_, parts, ours)) else type(ours)(parts)
         if not isinstance(ours, Traced):
             return _constant_in(ours, form) if type(form) is _Form else ours
         own = next((v for v in call.values if _shares(ours, v)), None)

@@ -146,7 +146,7 @@ def binary(frame: Frame, operation: Any) -> None:
 def test(frame: Frame, operation: Any) -> None:
     """A comparison on which the next step branches."""
     if frame.watch is not None and not frame.machine.failures.is_caught():
-        frame.watch.note(frame.place, *frame.stack[-2:], frame.stack[:-2])
+        frame.watch.note(frame.place, frame.stack[-2], frame.stack[-1], frame.stack[:-2])
     binary(frame, operation)
 
 

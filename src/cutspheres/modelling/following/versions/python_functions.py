@@ -218,8 +218,12 @@ def _sorted_numbers(calls: Calls, entries: list[Any], reverse: bool) -> list[Any
     found = np.sort(calls.lifted(entries).astype(float))[:: -1 if reverse else 1]
     members = dtypes.any_among(map(types_of, entries)).members
     exchanged = functools.cache(lambda: _by_exchanges(calls, entries, entries, reverse))
+
+    def types_at(place: int) -> dtypes.Types:
+        return types_of(exchanged()[place])
+
     return [
-        _of_types(value, dtypes.deferred(members, lambda k=k: types_of(exchanged()[k])))
+        _of_types(value, dtypes.deferred(members, functools.partial(types_at, k)))
         for k, value in enumerate(found)
     ]
 
