@@ -150,7 +150,7 @@ def test_ranges_taken_in_parts_are_those_of_the_whole(monkeypatch):
         return record.ranges(tracer.record_call(record, plain, lambda: np.ones(1)).outputs)
 
     whole = ranges()
-    monkeypatch.setattr(recording, "_RANGED_AT_ONCE", 7)
+    monkeypatch.setattr(recording, "MOST_AT_ONCE", 7)
     assert np.array_equal(ranges(), whole)
 
 

@@ -62,8 +62,14 @@ cdef class Builder:
         self._grow(0, 0)
 
     def arrays(self):
-        """The fields of a `Program`, from `op` to `constant_doubt`."""
+        """The fields of a `Program`, from `op` to `constant_doubt`. This ends the building."""
         cdef int entries = self.start[self.length]
+        self.total = self.total_doubt = None
+        self.touched = self.is_touched = self.slots = None
+        if self.index.shape[0] - entries > 1_000_000:
+            self.index = _grown(self.index[:entries], entries)
+            self.weight = _grown(self.weight[:entries], entries)
+            self.weight_doubt = _grown(self.weight_doubt[:entries], entries)
         return (np.asarray(self.op[:self.length]), np.asarray(self.start[:self.length + 1]),
                 np.asarray(self.index[:entries]), np.asarray(self.weight[:entries]),
                 np.asarray(self.parameter[:self.length]), np.asarray(self.weight_doubt[:entries]),

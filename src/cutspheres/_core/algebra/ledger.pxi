@@ -62,6 +62,12 @@ cdef class Ledger:
         self._close(op, parameter)
         return len(self._op) - 1
 
+    def _trim(self):
+        """Give back the room to grow."""
+        for store in (self._op, self._start, self._index, self._weight, self._parameter):
+            if len(store):
+                array.resize(store, len(store))
+
     def replay(self, array.array values):
         """Extend the values at a point to all quantities. NaN stands for any that is not finite."""
         cdef Py_ssize_t q, known = len(values)

@@ -13,6 +13,7 @@ from cutspheres._core.tape import Clock, Dependencies, Tape, ranges_where_define
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph, Node
 from cutspheres.model.matrices import numbers
+from cutspheres.model.memory import require
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import (
     Mask,
@@ -37,6 +38,8 @@ _FACTOR_WITH_JUMPS = 6
 _QUADRATIC_COST = 0.1
 # A nonlinear function with more weights stays in arrays: as nodes it takes seconds to write.
 _MOST_WEIGHTS = 260_000
+# What simplifying takes for each quantity and each operand, and so does the copy that follows it.
+_BYTES = 56, 28
 
 _OPS = {op.value: op for op in Op}
 
@@ -66,6 +69,7 @@ def simplified(
     recorded: Program, outputs: Ints, lower: Floats, upper: Floats, clock: Clock
 ) -> tuple[Program, Ints, Ints]:
     """The program, its outputs and what they use. A last output may hold cancelled domains."""
+    require(_BYTES[0] * len(recorded.op) + _BYTES[1] * len(recorded.index), "simplifying the trace")
     builder = Builder(recorded.size, MAX_OPERANDS)
     floors = _floors(recorded, outputs, lower, upper, clock)
     poles = _poles(recorded, lower, upper, clock)

@@ -28,7 +28,8 @@ MAX_OPERANDS = 50_000_000
 _STORED_BYTES, _PEAK_BYTES = (16, 12), (64, 56)
 # Small additions are checked once they amount to so many values or operands.
 _UNCHECKED = 100_000
-_RANGED_AT_ONCE = 250_000
+MOST_AT_ONCE = 250_000
+"""The quantities that an analysis copies at a time."""
 
 Operand: TypeAlias = Any
 
@@ -209,10 +210,13 @@ class Recording(Ledger):
     def ranges(self, quantities: Operand) -> Floats:
         """Their least and their largest values over the box, where they are defined."""
         while (first := self._ranged) < len(self._op):
-            if len(self._op) > self._ends.shape[1]:
-                known, self._ends = self._ends[:, :first], np.empty((2, 3 * len(self._op) // 2))
+            last = min(first + MOST_AT_ONCE, len(self._op))
+            if last < len(self._op) and np.max(quantities, initial=0) < first:
+                break
+            if last > self._ends.shape[1]:
+                room = min(4 * last, 3 * len(self._op) // 2)
+                known, self._ends = self._ends[:, :first], np.empty((2, room))
                 self._ends[:, :first] = known
-            last = min(first + _RANGED_AT_ONCE, len(self._op))
             part, inputs = self.since(first, last)
             found = ranges_where_defined(Tape(part, self.clock), *self._ends[:, inputs])
             self._ends[:, first:last] = [ends[len(inputs) :] for ends in found]
@@ -229,6 +233,8 @@ class Recording(Ledger):
     def finished(self) -> Program:
         """As `program`, but on the same memory. Nothing may be recorded afterwards."""
         self._is_finished, self._value_room, self._operand_room = True, 0, 0
+        self._ends, self._ranged, self.replays = np.array(self.box, float), self.size, []
+        self._trim()
         op, start, index, weight, parameter = self._views(0, len(self._op))
         parameter += 0.0  # only `zeros` reads the sign of a zero
         doubts = self._doubts(0, start, weight), np.zeros(len(op))
