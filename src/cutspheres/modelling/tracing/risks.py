@@ -13,7 +13,7 @@ from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
-from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.recording import MOST_AT_ONCE, Operand, Recording, is_traced
 from cutspheres.modelling.tracing.replays import points_of, values_at
 
 # With these, a value can stay the same all over a region.
@@ -64,14 +64,16 @@ def is_doubtful(record: Recording, operand: Operand) -> bool:
     if not is_traced(operand):
         return False
     if np.max(operand, initial=0) >= len(record.doubtful):
-        _catch_up(record)
+        while len(record.doubtful) < len(record):
+            _catch_up(record)
     return bool(np.frombuffer(record.doubtful, bool)[operand].any())
 
 
 def _catch_up(record: Recording) -> None:
     first = len(record.doubtful)
-    part, inputs = record.since(first)
-    places, own = np.append(inputs, np.arange(first, len(record))), np.arange(len(part.op))
+    last = min(first + MOST_AT_ONCE, len(record))
+    part, inputs = record.since(first, last)
+    places, own = np.append(inputs, np.arange(first, last)), np.arange(len(part.op))
     flags = ~np.isfinite(part.parameter)
     flags[: len(inputs)] = np.frombuffer(record.doubtful, bool)[inputs]
     flags[at_risk(record, part, own, places)] = True
