@@ -120,6 +120,26 @@ def a_conversion_to_its_own_type_is_the_array(x):
 
 
 @followed
+def a_list_that_repeats_one_row(x):
+    rows = [[x[0]] * 2] * 2
+    rows[0][0] = x[1]
+    return rows[1]
+
+
+@followed
+def steps_that_raise_though_their_results_are_dropped(x):
+    np.arange(3.0)[int(x[0])], np.average(x, weights=[x[1], 1, 1]), x[x < 2].max()
+    return 2 ** x[2].astype(int) * 0 + min(2 / (3 // int(x[0] + 2)), 1)
+
+
+@followed
+def entries_that_are_left_out_do_not_raise(x):
+    counts = x.astype(int)
+    powers = np.piecewise(x, [x > 0], [lambda v: 2 ** v.astype(int), 1])
+    return (2 ** counts[counts > 0]).sum() + powers
+
+
+@followed
 def the_diagonal_of_einsum_is_a_view(x):
     square = np.outer(x, x)
     np.einsum("ii->i", square)[:] = 1

@@ -1,6 +1,7 @@
 """Booleans and integers behave as they do in NumPy and in Python."""
 
 import math
+import statistics
 
 import numpy as np
 import pytest
@@ -115,10 +116,11 @@ def test_narrow_integers_wrap_round(name):
     def function(x):
         return 1.0 * NARROW[name](np.floor(x + 3).astype(int))
 
-    try:
+    if np.__version__ < "2" and name not in ("NumPy's sum", "Python's sum"):
+        with pytest.raises(cs.TraceError, match="may overflow"):
+            traced(function, 3, -3.0, 3.0)
+    else:
         assert_follows(function, points=20)
-    except cs.TraceError as error:
-        assert np.__version__ < "2" and "may overflow" in str(error)
 
 
 def test_a_series_hands_out_python_floats():
@@ -153,6 +155,7 @@ def test_rounded_booleans():
         (lambda x: (10 * x).astype(int) ** 30, "int64 that may overflow"),
         (lambda x: x.astype(np.float32), "conversion of x to float32"),
         (lambda x: (x > 0).astype(object).sum(), "array of objects"),
+        (lambda x: statistics.mean(x.astype(int)), "statistics on NumPy's integers"),
         (lambda x: np.diff(x > 0, 2), "diff of Booleans"),
         (np.vectorize(lambda v: v if v > -0.999 else 0), r"vectorize.*otypes=\[float\]"),
         (np.vectorize(lambda v: max(0, v)), r"vectorize.*otypes=\[float\]"),

@@ -1,6 +1,8 @@
 """The common laws of `scipy.stats`, for traced arguments.
 
 Each is given in its standard form, at a point z of its support, and then its shape parameters.
+The logarithm of a probability near 1 is not given more digits than that probability has: SciPy has
+no more, and a trace must agree with it.
 """
 
 from __future__ import annotations
@@ -90,7 +92,9 @@ def _product(rest: Any, *powers: _Power) -> Any:
             kept.append(power)
     # The others have no logarithm at 0. As powers they need no condition.
     if not kept or _stay_in_range(rest, kept):
-        return math.prod((power.whole_base() ** power.exponent for power in kept), start=np.exp(rest))
+        return math.prod(
+            (power.whole_base() ** power.exponent for power in kept), start=np.exp(rest)
+        )
     found = np.exp(_logarithm(rest, *kept))
     for power in kept:
         found = np.where((power.whole_base() <= 0) & (power.exponent > 0), 0.0, found)[()]
@@ -102,7 +106,7 @@ def _other_tail(law: Law, logarithm: Any, as_logarithm: bool) -> Any:
     most = logarithm.record.ranges(logarithm.numbers)[1]
     is_plain = most < -_SMALL_TAIL
     if as_logarithm:
-        plain = np.log1p(-np.exp(logarithm))
+        plain = np.log(1 - np.exp(logarithm))
         exact = np.log(np.tanh(logarithm / -2)) - special.log_expit(-logarithm)
     else:
         # Next to an end of the support, a distribution function has its absolute accuracy only.
@@ -183,7 +187,7 @@ _CONTINUOUS = {
     ),
     "halfnorm": Law(
         lambda z: [_log_normal(z) + _log_two(z)],
-        lambda z: np.log1p(-2 * special.ndtr(-z)),
+        lambda z: np.log(2 * special.ndtr(z) - 1),
         lambda z: special.log_ndtr(-z) + _log_two(z),
         _RIGHT,
         cdf=lambda z: 2 * special.ndtr(z) - 1,
@@ -195,7 +199,7 @@ _CONTINUOUS = {
     "uniform": Law(
         lambda z: [0 * z],
         np.log,
-        lambda z: np.log1p(-z),
+        lambda z: np.log(1 - z),
         (0.0, 1.0),
         cdf=lambda z: z,
         sf=lambda z: 1 - z,
@@ -205,7 +209,7 @@ _CONTINUOUS = {
     "laplace": _symmetric(
         lambda z: [-abs(z) - _log_two(z)],
         lambda z: np.exp(np.minimum(z, 0)) * (1 - np.exp(-np.maximum(z, 0)) / 2),
-        lambda z: np.minimum(z, 0) + np.log1p(-np.exp(-np.maximum(z, 0)) / 2),
+        lambda z: np.minimum(z, 0) + np.log(1 - np.exp(-np.maximum(z, 0)) / 2),
     ),
     "logistic": _symmetric(
         lambda z: [special.log_expit(z) + special.log_expit(-z)],
@@ -384,7 +388,7 @@ class Frozen:
             least, most = q.record.ranges(q.numbers)
             if is_fixed and (least == most).all():
                 return loc + scale * getattr(self._family, method)(least, *self._shapes)
-            if (formula := getattr(law, method, None)) is not None:
+            if law is not None and (formula := getattr(law, method)) is not None:
                 found = loc + scale * formula(q, *shapes)
                 return _where(law.is_valid(*shapes) & (q >= 0) & (q <= 1), found, np.nan)
         raise q.record.refuse(

@@ -21,10 +21,11 @@ if TYPE_CHECKING:
 _OPERATORS = {
     **{
         name: getattr(operator, name)
-        for name in ("add", "sub", "mul", "truediv", "pow", "floordiv", "mod")
+        for name in ("add", "sub", "mul", "truediv", "floordiv", "mod")
     },
     **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
     **{
+        "pow": np.power,  # NumPy 1's operator first tries an exponent as a position
         "subtract": operator.sub,
         "multiply": operator.mul,
         "div": operator.truediv,
@@ -233,7 +234,7 @@ def _groupby(table: Labelled, by: Any) -> Any:
 
 
 @functools.cache
-def _version(kind: type, name: str) -> Callable[..., Any]:
+def _version(kind: Any, name: str) -> Callable[..., Any]:
     """The parameters of a series' method and of a table's differ, and so does their order."""
     if name == "assign":
         return _assign
@@ -241,7 +242,8 @@ def _version(kind: type, name: str) -> Callable[..., Any]:
 
 
 def _call(name: str, table: Labelled, /, *args: Any, **keywords: Any) -> Any:
-    return _version(type(table.coded), name)(table, *args, **keywords)
+    kind: Any = type(table.coded)
+    return _version(kind, name)(table, *args, **keywords)
 
 
 _VERSIONS: dict[str, Callable[..., Any]] = {
