@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut import method as branch_and_cut
 from cutspheres.errors import MissingBoundError
+from cutspheres.model.integers import is_whole, rounded
 from cutspheres.model.memory import explained_shortage
+from cutspheres.model.points import obvious_points
 from cutspheres.model.problem import Problem
 from cutspheres.rays.candidates import prove_unbounded
 from cutspheres.result import Result, Status, blank_result
@@ -81,9 +83,7 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
     try:
         run = Run(problem, settings, started, set_up)
     except TimeUp:
-        result = blank_result(Status.TIME_LIMIT, time.perf_counter() - started)
-        result.update(problem.units.extras(None, problem.units.value(math.inf)))
-        return result
+        return _unsearched(problem, settings, started)
     with single_interrupt():
         try:
             with contextlib.ExitStack() as stack:
@@ -96,6 +96,19 @@ def solve(problem: Problem, settings: Settings, started: float | None = None) ->
             run.salvage()
             interrupt.result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
             raise
+
+
+def _unsearched(problem: Problem, settings: Settings, started: float) -> Result:
+    """With no time for a run, the user's own code can still vouch for a point."""
+    result, units = blank_result(Status.TIME_LIMIT, 0.0), problem.units
+    for x in (rounded(problem, x) for x in obvious_points(*problem.box, settings.x0)):
+        if problem.audit is not None and is_whole(problem, x):
+            fun, violation = problem.audit(x, math.inf, math.inf)
+            if violation <= settings.feastol and math.isfinite(fun):
+                result.update(x=units.point(x), fun=units.value(fun), maxcv=violation)
+                break
+    result.update(units.extras(result.x, result.fun), seconds=time.perf_counter() - started)
+    return result
 
 
 def _outcome(run: Run) -> Result:
@@ -116,6 +129,7 @@ def _outcome(run: Run) -> Result:
         if (proof := prove_unbounded(run)) is not None:
             return run.result(Status.UNBOUNDED, proof)
         run.salvage()
+        run.fall_back()
         error.result = run.result(Status.NUMERICAL, f"The {error}.")
         raise
     if status == Status.NUMERICAL and (proof := prove_unbounded(run)) is not None:
@@ -126,4 +140,5 @@ def _outcome(run: Run) -> Result:
     is_chosen = status == Status.INTERRUPTED and run.x is not None
     if not (is_chosen or status in (Status.OPTIMAL, Status.INFEASIBLE)):
         run.salvage()
+        run.fall_back()
     return run.result(status, message)

@@ -8,7 +8,7 @@ import cutspheres as cs
 from cutspheres._core.tape import Clock
 from cutspheres.applications.curve_fitting.observations import observations
 from cutspheres.applications.curve_fitting.residuals import Residuals
-from cutspheres.branch_and_cut.local_solves import fitting
+from cutspheres.branch_and_cut.heuristics import fitting
 from cutspheres.branch_and_cut.sums.finder import find_sums
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.problems import minimization

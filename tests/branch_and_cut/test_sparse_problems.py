@@ -10,10 +10,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import cutspheres as cs
 from cutspheres._core.tape import Clock
-from cutspheres.branch_and_cut.lagrangian import sparse_interior
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian
-from cutspheres.branch_and_cut.lagrangian.sparsity import SparseDerivatives
 from cutspheres.branch_and_cut.workers import worker
+from cutspheres.local import sparse_interior
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.problems import minimization
 
@@ -38,6 +37,24 @@ def test_a_convex_chain():
     bounds = [(-3, 3)] * 600
     expected = optimize.minimize(objective, 0 * pull, jac=gradient, bounds=bounds, tol=1e-13)
     assert_proves(cs.minimize(objective, bounds, maxiter=1), expected.fun)
+
+
+@pytest.mark.parametrize("count", [5000, 10_000])
+def test_a_convex_problem_with_more_rows_than_a_dense_jacobian_may_have(count):
+    rng, size = np.random.default_rng(0), 2000
+    columns = rng.integers(size - 2, size=(count, 1)) + np.arange(3)
+    entries = rng.normal(size=3 * count), columns.ravel(), 3 * np.arange(count + 1)
+    rows, best = sparse.csr_array(entries, (count, size)), rng.uniform(-1, 1, size)
+    # Built backwards from its optimum, at which a tenth of the rows are active.
+    multipliers = rng.random(count) * (rng.random(count) < 0.1)
+    limits = rows @ best + (multipliers == 0) * rng.uniform(0.1, 1, count)
+    pull = np.exp(best) + multipliers @ rows
+
+    def objective(x):
+        return np.sum(np.exp(x) - pull * x)
+
+    result = cs.minimize(objective, [(-3, 3)] * size, LinearConstraint(rows, ub=limits), maxiter=1)
+    assert_proves(result, objective(best))
 
 
 def test_a_linear_program_with_two_concave_costs():
@@ -85,7 +102,7 @@ def test_sparse_derivatives_agree_with_dense_ones():
     problem = minimization(objective, [(0.5, 2)] * 150, constraints)
     model = Lagrangian(problem, Functions.of(problem), 1e-6, Clock())
     # Slopes that vanish where the pattern is found must stay in it.
-    derivatives = SparseDerivatives.of(model, np.ones(150))
+    derivatives = model.sparse_near(np.ones(150))
     rng = np.random.default_rng(0)
     x, multipliers = rng.uniform(0.5, 2, 150), rng.normal(size=149)
     for pattern, entries, expected in (

@@ -12,6 +12,7 @@ import numpy as np
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut.checkpoints.checkpoint import Checkpoint, Saved
 from cutspheres.branch_and_cut.free_variables.watch import FreeVariables
+from cutspheres.branch_and_cut.heuristics.opening import descend_first, repair_hint
 from cutspheres.branch_and_cut.lagrangian.prover import Prover
 from cutspheres.branch_and_cut.rewriting.outline import Outline, outline
 from cutspheres.branch_and_cut.sums.finder import find_sums
@@ -34,6 +35,9 @@ _NO_LIMIT = 2**60
 def solve(run: Run) -> Status:
     path = run.settings.checkpoint
     checkpoint = None if path is None else Checkpoint(path, run)
+    if checkpoint is None or not checkpoint.has_unread:
+        repair_hint(run)
+        descend_first(run)
     problem: Problem | None = dataclasses.replace(run.problem, constraints=run.constraints)
     while problem is not None:
         problem = _solve_or_narrow(run, problem, checkpoint)

@@ -31,6 +31,26 @@ def sample_points(lower: Floats, upper: Floats, count: int) -> Floats:
     return np.array(list(itertools.islice(seeded_points(lower, upper), count)))
 
 
+def obvious_points(lower: Floats, upper: Floats, hint: Floats | None) -> Iterator[Floats]:
+    """The hint, the centre, and the points nearest to zero and to one."""
+    with np.errstate(invalid="ignore"):
+        centre = np.where(upper / 2 - lower / 2 < 1e4, lower / 2 + upper / 2, 0.0)
+    points = hint, centre, np.zeros(len(lower)), np.ones(len(lower))
+    return (np.clip(x, lower, upper) for x in points if x is not None)
+
+
+def inside(x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """x, moved off the boundary: logarithms and quotients are often undefined there alone."""
+    room = 1e-3 * np.minimum(upper - lower, 1 + np.abs(x))
+    return np.clip(x, lower + room, upper - room)
+
+
+def step_units(x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """For each variable, the length of a step that is large but not absurd."""
+    width, size = upper - lower, np.abs(x)
+    return np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
+
+
 def hair_around(x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """A box that rounding on the way to a condition is unlikely to reach beyond."""
     hair = 1e-13 * (np.abs(x) + np.minimum(upper / 2 - lower / 2, 1.0))

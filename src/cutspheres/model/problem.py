@@ -62,6 +62,8 @@ class Problem:
     """A bound on the optimum that is known beforehand. It does not enter the relaxations."""
     propose: Callable[[np.random.Generator, Floats | None], Floats] | None = None
     """Draws a start for the local solver, given a good point if one is known."""
+    suggest: Callable[[], Floats | None] | None = None
+    """Works out one start at some cost. It is asked only if the search is long."""
     audit: Callable[[Floats, float, float], tuple[float, float]] | None = None
     """From a point, with its objective and largest violation by the graph, to those by the user's
     own code or terms."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import logging
 import math
@@ -16,6 +17,7 @@ from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.integers import held_box, is_whole, rounded
 from cutspheres.model.oracles import Oracle
+from cutspheres.model.points import obvious_points
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
 from cutspheres.runs.jumps import Jumps
@@ -138,7 +140,9 @@ class Run:
         if not (violation <= self.settings.feastol and fun < self.fun):
             return False
         self.x, self.fun, self.is_polished = x.copy(), fun, False
-        self._incumbents = [*self._incumbents[-_SPARE_INCUMBENTS:], (self.x, fun, violation)]
+        # The first stays, since it may be the hint.
+        del self._incumbents[1:-_SPARE_INCUMBENTS]
+        self._incumbents.append((self.x, fun, violation))
         return True
 
     def replace_incumbent(self, x: Floats) -> bool:
@@ -155,6 +159,16 @@ class Run:
         """At an early stop, take the best point at which the oracles were evaluated."""
         if self.calls.best is not None:
             self.accept(*self.calls.best)
+
+    def fall_back(self) -> None:
+        """A solve that ends without a point tries the obvious ones, however late it is."""
+        remaining = self.clock.remaining
+        self.clock.restart(math.inf)
+        with contextlib.suppress(TimeUp):  # as at the cap on calls
+            for x in obvious_points(*self.problem.box, self.settings.x0):
+                if self.x is None:
+                    self.offer(x)
+        self.clock.restart(remaining)
 
     def prove(self, lower_bound: float) -> None:
         """Note a proven bound on the optimum."""

@@ -64,9 +64,11 @@ class Residuals:
         with np.errstate(all="ignore"):
             return np.asarray(self._data.weighted(self._differences(parameters)), float)
 
-    def objective(self, loss: str, scale: float) -> Callable[[Any], Any]:
+    def objective(
+        self, loss: str, scale: float, weights: Floats | None = None
+    ) -> Callable[[Any], Any]:
         differences, data, each = self._differences, self._data, LOSSES[loss]
-        if data.whitener is not None and loss == "linear":
+        if data.whitener is not None and loss == "linear" and weights is None:
             # A reflection keeps the sum and fills the matrix, so that all rows are one formula.
             normal = 2 + np.cos(np.arange(data.y.size) ** 2)
             normal *= np.sqrt(2) / np.linalg.norm(normal)
@@ -75,7 +77,7 @@ class Residuals:
         def total(parameters: Any) -> Any:
             residuals = data.weighted(differences(parameters))
             if loss == "linear":
-                return np.sum(residuals**2)
+                return np.sum((residuals if weights is None else weights * residuals) ** 2)
             return scale**2 * np.sum(each(residuals / scale))
 
         total.__name__ = self._name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import math
 import time
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from scipy.optimize import Bounds
 
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.applications.curve_fitting.local_analysis import unbounded_nonlinear
-from cutspheres.applications.curve_fitting.residuals import Residuals
+from cutspheres.applications.curve_fitting.residuals import LOSSES, Residuals
 from cutspheres.dispatch import state_and_solve
 from cutspheres.errors import MissingBoundError
 from cutspheres.model.arrays import Floats
@@ -28,6 +29,7 @@ _SHORT_SECONDS, _SHORT_NODES = 10.0, 20
 # From this many samples, stating the problem may take all the time. A hint is then found from the
 # second number of them, in so many nodes.
 _MANY_SAMPLES, _FEW_SAMPLES, _HINT_NODES = 50_000, 2000, 40
+_REWEIGHTINGS = 4
 
 
 class Search(NamedTuple):
@@ -36,6 +38,8 @@ class Search(NamedTuple):
     is_whole: Mask
     loss: str
     scale: float
+    weights: Floats | None = None
+    """Of the residuals, in a plain fit that stands in for a robust one."""
 
     def best_fit(
         self, residuals: Residuals, settings: Settings, started: float
@@ -84,15 +88,31 @@ class Search(NamedTuple):
             vars(interrupt).pop("result", None)  # its value and bound are of other data
             raise
 
+    def _reweighted(self, every: Residuals, settings: Settings, started: float) -> Floats | None:
+        """Plain fits that lead to a robust one: only those solve for their linear parameters."""
+        few = (every.count > _FEW_SAMPLES and every.thinned(_FEW_SAMPLES)) or every
+        plain, loss, x = self._replace(loss="linear"), LOSSES[self.loss], None
+        for _ in range(_REWEIGHTINGS if few.count < _MANY_SAMPLES else 0):
+            if (found := plain._hint(few, dataclasses.replace(settings, x0=x), started)) is None:
+                break
+            x, sizes = found, np.clip(np.abs(few.at(found)) / self.scale, 1e-3, 1e5)
+            # The loss's slope in the square of the residual, but for a constant factor.
+            slopes = np.abs(loss(1.01 * sizes) - loss(sizes)) / sizes**2
+            plain = plain._replace(weights=np.sqrt(50 * slopes + 1e-12))
+        return x
+
     def _solve(
         self, residuals: Residuals, settings: Settings, started: float
     ) -> tuple[Result, list[int]]:
+        reweighted = functools.partial(self._reweighted, residuals, settings, started)
+        suggest = None if self.loss == "linear" else functools.cache(reweighted)
+
         def state(clock: Clock) -> Problem:
-            objective = residuals.objective(self.loss, self.scale)
+            objective = residuals.objective(self.loss, self.scale, self.weights)
             problem = minimization(
                 objective, Bounds(*self.box), clock=clock, integrality=self.is_whole
             )
-            return dataclasses.replace(problem, names=self.names, floor=0.0)
+            return dataclasses.replace(problem, names=self.names, floor=0.0, suggest=suggest)
 
         try:
             return state_and_solve(state, settings, started), []

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
 from cutspheres.model.arrays import Floats
+from cutspheres.model.derivatives import Rows
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, count_per_quantity, entries_of
 
 # The share by which ranges are widened. It covers all rounding here, and doubts up to the second.
 _MARGIN = 1e-9
 _MOST_DOUBT = 1e-12
-
-Rows: TypeAlias = Any
-"""A dense or a sparse matrix."""
 
 
 class Ball(NamedTuple):

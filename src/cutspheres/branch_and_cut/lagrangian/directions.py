@@ -17,9 +17,11 @@ from cutspheres.branch_and_cut.lagrangian.balls import form_ranges
 from cutspheres.branch_and_cut.lagrangian.certificates import Bound, Certifier
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, Ranges
 from cutspheres.branch_and_cut.lagrangian.neighbourhood import closed_box
-from cutspheres.branch_and_cut.lagrangian.newton import Newton
 from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
+from cutspheres.local.choice import descend
+from cutspheres.local.task import Task
 from cutspheres.model.arrays import Floats
+from cutspheres.model.evaluation import MOST_DERIVATIVES
 from cutspheres.runs.multipliers import fit_multipliers
 from cutspheres.runs.state import Run
 
@@ -42,7 +44,6 @@ class DirectionTree:
 
     def __init__(self, run: Run, model: Lagrangian) -> None:
         self._run, self._model, self._box = run, model, model.box
-        self._newton = Newton(model, run)
         self._numbers = itertools.count()
         self._open: list[Region] = []
         self._abandoned, self._floor = math.inf, -math.inf
@@ -92,7 +93,7 @@ class DirectionTree:
             bound = certifier.at_multipliers(found[1], np.zeros(0), self._tolerance)
             # Dense eigenvalues would cost more than the root of a sparse problem's other tree.
             is_due = bound.value < self._run.cutoff and (
-                certifier.has_dual or not self._newton.is_sparse_near(found[0])
+                certifier.has_dual or self._model.sparse_near(found[0]) is None
             )
             if is_due and not certifier.has_dual:
                 bound = _better(bound, certifier.by_secants(self._tolerance))
@@ -151,6 +152,8 @@ class DirectionTree:
         if (x := self._run.x) is None:
             return None
         model, x = self._model, self._model.lift(x)
+        if model.size * (len(model.low) - 1) >= MOST_DERIVATIVES:
+            return self.find_point(x)
         values, jacobian = model.evaluator.values(x), model.evaluator.jacobian(x)
         limits, box = (model.low, model.high), model.box
         tolerances = self._run.settings.feastol, self._tolerance
@@ -161,15 +164,17 @@ class DirectionTree:
     def _descend(
         self, slabs: Slabs, box: tuple[Floats, Floats], start: Floats
     ) -> tuple[Floats, Floats] | None:
-        run = self._run
-        work, found = self._newton.work, self._newton.solve(start, slabs, box)
-        self.work += self._newton.work - work
-        if found is None:
+        run, model, rows = self._run, self._model, slabs.rows if len(slabs.rows) else None
+        limits = np.append(model.low, slabs.lower), np.append(model.high, slabs.upper)
+        task = Task(run, model.evaluator, *limits, box, model, rows)
+        x, has_converged, multipliers = descend(task, start)
+        self.work += task.work
+        if multipliers is None or not (np.isfinite(x).all() and np.abs(multipliers).max() < 1e30):
             return None
-        if run.offer(found.x[: run.problem.size]):
-            run.is_polished = found.has_converged and box is self._box and not len(slabs.rows)
+        if run.offer(x[: run.problem.size]):
+            run.is_polished = has_converged and box is self._box and rows is None
         run.clock.check()
-        return found.x, found.multipliers
+        return x, multipliers
 
     def _process(self, region: Region) -> list[Region]:
         count, slabs = len(self._model.low), region.slabs

@@ -10,14 +10,17 @@ from typing import Protocol
 import numpy as np
 
 from cutspheres.branch_and_cut.lagrangian.directions import DirectionTree
-from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, is_affordable
+from cutspheres.branch_and_cut.lagrangian.model import Lagrangian
 from cutspheres.branch_and_cut.lagrangian.prospects import (
     curved_rows,
     is_convex_at,
     may_hide_convexity,
 )
 from cutspheres.model.arrays import Floats
+from cutspheres.model.evaluation import MOST_DERIVATIVES
+from cutspheres.model.points import obvious_points
 from cutspheres.model.problem import Problem
+from cutspheres.model.smoothing import can_unfold
 from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 
@@ -52,7 +55,7 @@ class Prover:
         self._tree: DirectionTree | None = None
         size, entries = problem.size, unfolded_entries(run.functions.program)
         # The term of a fit does all that this bound would, with far fewer operations.
-        self._is_usable = is_affordable(problem, entries) and not has_fit
+        self._is_usable = can_unfold(run.functions.program) and not has_fit
         self._is_usable &= run.jumps is None and not problem.integers
         rows = curved_rows(problem)
         is_dense = (
@@ -71,6 +74,10 @@ class Prover:
         self._gaps: list[tuple[float, float]] = []
         """The work and the gap after each node."""
         self._calls = 0
+        if self._is_usable and size * len(problem.constraints) >= MOST_DERIVATIVES:
+            # The certificate is dense in the variables, but need not be in the rows.
+            is_small = size**2 < MOST_DERIVATIVES
+            self._is_usable = is_small and self._built().sparse_near(self._start()) is not None
 
     @property
     def bound(self) -> float:
@@ -189,11 +196,7 @@ class Prover:
     def _start(self) -> Floats:
         """The incumbent, hint or middle, moved a little: symmetric points are often stationary."""
         run, lower, upper = self._run, self._problem.lower, self._problem.upper
-        start = run.x if run.x is not None else run.settings.x0
-        if start is None:
-            with np.errstate(invalid="ignore"):
-                start = np.where(upper / 2 - lower / 2 < 1e4, lower / 2 + upper / 2, 0.0)
-        start = np.clip(start, lower, upper)
+        start = next(obvious_points(lower, upper, run.settings.x0 if run.x is None else run.x))
         reach = np.minimum(upper / 2 - lower / 2, 1 + np.abs(start)) / math.sqrt(len(start))
         step = 0.05 * reach * np.cos(np.arange(1, len(start) + 1) ** 2)
         moved = np.where(

@@ -11,10 +11,11 @@ import numpy as np
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.search import Box
 from cutspheres._core.tape import Clock, Tape
+from cutspheres.branch_and_cut.rewriting.loosening import loosened
 from cutspheres.model.arrays import Floats
-from cutspheres.model.evaluation import flatten_rows, unlimited
+from cutspheres.model.evaluation import Functions, flatten_rows, unlimited
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.model.problem import Constraint
+from cutspheres.model.problem import Constraint, Problem
 
 # With more room than this, a row is a hyperboloid and not a cone with a tolerance.
 _MOST_ROOM = 1e-5
@@ -56,7 +57,18 @@ def cones_as_norms(
     return result
 
 
-def cones_as_quotients(
+def for_newton(problem: Problem, functions: Functions, feastol: float, clock: Clock) -> Functions:
+    """The problem's `functions`, with loosened limits and with cones as quotients."""
+    rows = [unlimited(problem.objective), *(loosened(row, feastol) for row in problem.constraints)]
+    graph = problem.graph.copy()
+    cones = _cones_as_quotients(graph, rows[1:], *problem.box)
+    if len(graph.nodes) > len(problem.graph.nodes):
+        return flatten_rows(graph, [rows[0], *cones], clock)
+    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).T
+    return functions._replace(lower=lower, upper=upper)
+
+
+def _cones_as_quotients(
     graph: Graph, rows: Sequence[Constraint], lower: Floats, upper: Floats
 ) -> list[Constraint]:
     """The same for Newton's method, which would stall at the tip of a norm."""

@@ -20,11 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cutspheres._core.tape import TimeUp
-from cutspheres.branch_and_cut.local_solves.descent import Point
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.team import Team
 from cutspheres.branch_and_cut.workers.worker import Experience, Setback, Worker
+from cutspheres.local.task import Point
 from cutspheres.runs.oracle_calls import OracleCalls
 from cutspheres.runs.settings import Settings
 from cutspheres.runs.state import Run
@@ -62,7 +62,7 @@ class Slice:
         self, run: Run, outline: Outline, regions: Regions, experience: Experience, nodes: int
     ) -> None:
         given = run.settings
-        self.problem = dataclasses.replace(run.calls.given, audit=None)
+        self.problem = dataclasses.replace(run.calls.given, audit=None, suggest=None)
         self.settings = Settings(
             rtol=given.rtol,
             atol=given.atol,

@@ -1,4 +1,4 @@
-"""Gives each convex kink a variable of its own, so that multipliers can choose its slope."""
+"""Finds kinks. A convex one gets a variable, so that multipliers can choose its slope."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, Mask, entries_of
-from cutspheres.model.unfolding import Appender
+from cutspheres.model.unfolding import Appender, extended
 
 _RISING = (Op.MAX, Op.EXP, Op.LOG, Op.LOG1P, Op.TANH, Op.ATAN, Op.EXPIT, Op.SOFTPLUS, Op.ASINH)
 _MOST_LAYERS = 50
@@ -22,6 +22,16 @@ class Lifted(NamedTuple):
     """Of each old quantity. That of a kink is its variable."""
     margins: Ints
     """Quantities that are not negative if each variable equals its kink."""
+
+
+def with_gaps(program: Program) -> tuple[Program, Indices, Ints]:
+    """The program, its absolute values and maxima of two, and a quantity that is zero at each."""
+    is_pair = (program.op == Op.MAX.value) & (np.diff(program.start) == 2)
+    kinks, writer = np.flatnonzero(is_pair | (program.op == Op.ABS.value)), extended(program)
+    gaps = program.index[program.start[kinks]]
+    pairs = program.index[program.start[:-1][is_pair, None] + np.arange(2)]
+    gaps[is_pair[kinks]] = writer.add(Op.LINEAR, pairs, np.array([1.0, -1.0]))
+    return writer.program(), kinks, gaps
 
 
 def convex_kinks(

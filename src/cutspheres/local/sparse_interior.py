@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres._core.tape import Clock, TimeUp
-from cutspheres.branch_and_cut.lagrangian.interior import Stationary
-from cutspheres.branch_and_cut.lagrangian.model import Lagrangian
-from cutspheres.branch_and_cut.lagrangian.sparsity import SparseDerivatives
+from cutspheres._core.tape import TimeUp
+from cutspheres.local.task import Descent, Task
 from cutspheres.model.arrays import Floats, Ints
+from cutspheres.model.derivatives import SparseDerivatives
 
 _OPTIONS = {
     "print_level": 0,
@@ -26,48 +25,42 @@ _OPTIONS = {
 _CONVERGED = (0, 1)
 
 
-def descend_sparsely(
-    model: Lagrangian,
-    derivatives: SparseDerivatives,
-    start: Floats,
-    box: tuple[Floats, Floats],
-    feastol: float,
-    clock: Clock,
-) -> Stationary:
-    """A local optimum, or the last point on the way or in time."""
-    calls = _Callbacks(model, derivatives, clock)
+def descend(task: Task, start: Floats) -> Descent:
+    assert task.model is not None
+    derivatives = task.model.sparse_near(start)
+    assert derivatives is not None
+    calls = _Callbacks(task, derivatives)
     # POUNCE swallows what a callback raises. On another thread, that is never a Ctrl-C.
     with ThreadPoolExecutor(1, "cutspheres") as pool:
         try:
-            found = pool.submit(_solve, model, calls, start, box, feastol).result()
+            found = pool.submit(_solve, task, calls, start).result()
         finally:
             calls.is_stopped = True
     if calls.error is not None and not isinstance(calls.error, TimeUp):
         raise calls.error
+    entries = derivatives.jacobian_pattern.nnz + derivatives.hessian_pattern.nnz
+    task.work += (2e6 + 1e3 * entries + 100.0 * len(task.model.program.index)) * (2 + calls.steps)
     return found
 
 
-def _solve(
-    model: Lagrangian, calls: _Callbacks, start: Floats, box: tuple[Floats, Floats], feastol: float
-) -> Stationary:
+def _solve(task: Task, calls: _Callbacks, start: Floats) -> Descent:
     import pounce
 
-    low, high = model.low[1:].copy(), model.high[1:].copy()
+    low, high, feastol = task.low[1:].copy(), task.high[1:].copy(), task.run.settings.feastol
     is_equation = high - low < 1.1 * feastol
     low[is_equation] = high[is_equation] = (low[is_equation] + high[is_equation]) / 2
-    problem = pounce.Problem(model.size, len(low), calls, *box, low, high)
+    problem = pounce.Problem(len(start), len(low), calls, *task.box, low, high)
     for name, value in {**_OPTIONS, "constr_viol_tol": max(feastol / 1e3, 1e-300)}.items():
         problem.add_option(name, value)
-    x, report = problem.solve(np.clip(start, *box))
-    multipliers = np.append(1.0, report["mult_g"])
-    return Stationary(x, multipliers, report["status"] in _CONVERGED, calls.steps)
+    x, report = problem.solve(np.clip(start, *task.box))
+    return Descent(x, report["status"] in _CONVERGED, np.append(1.0, report["mult_g"]))
 
 
 class _Callbacks:
     """Under the names that POUNCE calls. It takes NaN as a sign to shorten its step."""
 
-    def __init__(self, model: Lagrangian, derivatives: SparseDerivatives, clock: Clock) -> None:
-        self._model, self._derivatives, self._clock = model, derivatives, clock
+    def __init__(self, task: Task, derivatives: SparseDerivatives) -> None:
+        self._task, self._derivatives, self._clock = task, derivatives, task.run.clock
         self._pattern = derivatives.jacobian_pattern
         self._first = int(np.count_nonzero(self._pattern.row == 0))
         """The place of the constraints' first entry in the Jacobian."""
@@ -77,10 +70,10 @@ class _Callbacks:
         self.error: Exception | None = None
 
     def objective(self, x: Floats) -> float:
-        return float(self._model.evaluator.values(x)[0])
+        return float(self._task.values(x)[0])
 
     def constraints(self, x: Floats) -> Floats:
-        return self._model.evaluator.values(x)[1:]
+        return self._task.values(x)[1:]
 
     def gradient(self, x: Floats) -> Floats:
         own = slice(self._first)

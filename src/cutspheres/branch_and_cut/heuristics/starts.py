@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cutspheres.branch_and_cut.local_solves.descent import Point
+from cutspheres.local.task import Point
 from cutspheres.model.arrays import Floats
 from cutspheres.model.problem import Problem
 

@@ -6,6 +6,7 @@ A *switch* is a jump, an absolute value or a maximum of two. Its *level* says wh
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
 
@@ -13,11 +14,16 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Evaluator, Tape
-from cutspheres.branch_and_cut.local_solves.descent import Descent, Point, Sides, step_units
+from cutspheres.branch_and_cut.heuristics.attempt import Attempt, Heuristic, Need
+from cutspheres.local.choice import descend
+from cutspheres.local.task import Point, Task
 from cutspheres.model.arrays import Floats
 from cutspheres.model.integers import held_box, rounded
+from cutspheres.model.kinks import with_gaps
+from cutspheres.model.points import step_units
 from cutspheres.model.subprograms import Indices
-from cutspheres.model.unfolding import extended, unfolded, unfolded_entries
+from cutspheres.model.terms import has_kinks
+from cutspheres.model.unfolding import unfolded, unfolded_entries
 from cutspheres.runs.state import Run
 
 # Each switch is a constraint of a piece, and SLSQP is slow with more of them, or of variables.
@@ -30,34 +36,52 @@ _MOST_COMBINED = 6
 # In shares of how much its argument varies: within the first a switch is near, and a point keeps
 # the second away from it.
 _NEAR, _MARGIN = 1e-5, 1e-10
+# Settling may take the work of the search, and this much more.
+_FIRST_SETTLING = 1e8
 
 
-class Pieces:
+class Pieces(Heuristic):
+    @functools.cached_property
+    def _switches(self) -> _Switches | None:
+        run, program = self._run, self._run.functions.program
+        # The second test spares a large program four copies.
+        if (run.jumps or has_kinks(program)) and unfolded_entries(program) <= _MOST_ENTRIES:
+            return _Switches(run, self._context.evaluator)
+        return None
+
+    def applies(self, attempt: Attempt) -> bool:
+        if attempt.need == Need.SETTLING:
+            return self.work < self._context.search.work + _FIRST_SETTLING
+        return self._run.jumps is not None
+
+    def propose(self, attempt: Attempt) -> None:
+        """A plain descent crosses jumps, for better or worse, and stops short of the last."""
+        if (switches := self._switches) is not None and switches.is_usable:
+            start, point = attempt.start, attempt.point
+            starts = [start] if point is None or point.x is start else [point.x, start]
+            found = map(switches.solve, starts[: 1 if len(self._context.outline.fits) == 1 else 2])
+            attempt.point = min(filter(None, found), key=lambda other: other.fun, default=point)
+            self.work, self.calls = switches.work, switches.calls
+
+
+class _Switches:
     def __init__(self, run: Run, evaluator: Evaluator) -> None:
         self._run, self._evaluator, self._box = run, evaluator, run.problem.box
         self.work = 0.0
-        """Effort so far, in the units of `Search.work`."""
-        # This spares a large program four copies.
-        self._is_usable = unfolded_entries(run.functions.program) <= _MOST_ENTRIES
-        if not self._is_usable:
-            return
         program, place = unfolded(run.functions.program)
-        jumps = np.flatnonzero(program.op >= Op.STEP.value)
-        is_pair = (program.op == Op.MAX.value) & (np.diff(program.start) == 2)
-        kinks = np.flatnonzero(is_pair | (program.op == Op.ABS.value))
-        kinks = kinks[: len(kinks) * (len(jumps) + len(kinks) <= _MOST_SWITCHES)]
-        self._switches = switches = np.append(jumps[: _MOST_SWITCHES + 1], kinks)
-        self._is_usable = 0 < len(switches) <= _MOST_SWITCHES
+        jumps = np.flatnonzero(program.op >= Op.STEP.value)[: _MOST_SWITCHES + 1]
+        program, kinks, gaps = with_gaps(program)
+        count = len(kinks) * (len(jumps) + len(kinks) <= _MOST_SWITCHES)
+        self._switches = switches = np.append(jumps, kinks[:count])
+        self._args = np.append(program.index[program.start[jumps]], gaps[:count])
+        self.is_usable = 0 < len(switches) <= _MOST_SWITCHES
         self._op, self._entries = program.op[switches], program.start[switches]
         self._unit = np.where(self._op == Op.FLOOR.value, program.parameter[switches], 1.0)
-        self._is_jump, self._is_pair = self._op >= Op.STEP.value, is_pair[switches]
+        self._is_jump, self._is_pair = self._op >= Op.STEP.value, self._op == Op.MAX.value
         self._counts = self._op > Op.STEP.value
         """Whether it has more levels than 0 and 1."""
         pairs = program.index[self._entries[self._is_pair, None] + np.arange(2)]
         self._is_constant = (np.diff(program.start) == 0)[pairs] & (pairs >= program.size)
-        self._args, writer = program.index[self._entries], extended(program)
-        self._args[self._is_pair] = writer.add(Op.LINEAR, pairs, np.array([1.0, -1.0]))
-        program = writer.program()
         self._outputs = np.append(place[run.functions.outputs], self._args).astype(np.int32)
         self._watch = Tape(program, run.clock)
         self._weight, self._constant = program.weight.copy(), program.parameter.copy()
@@ -69,13 +93,10 @@ class Pieces:
 
     @property
     def calls(self) -> int:
-        terms = self._watch.terms + self._frozen.terms if self._is_usable else []
-        return sum(term.calls for term in terms)
+        return sum(term.calls for term in self._watch.terms + self._frozen.terms)
 
     def solve(self, start: Floats) -> Point | None:
         """A feasible point, in the piece of `start` or in one that is reached from there."""
-        if not self._is_usable:
-            return None
         problem, settings = self._run.problem, self._run.settings
         start = rounded(problem, start)
         lower, upper = self._box = held_box(problem, start, *problem.box)
@@ -191,17 +212,10 @@ class Pieces:
         (low, high), functions = self._limits(levels, 10 * _MARGIN * sizes), self._run.functions
         lower, upper = np.append(functions.lower, low), np.append(functions.upper, high)
         piece = Evaluator(self._frozen, self._outputs, lower, upper)
-
-        def visit(at: Floats) -> Point:
-            self._run.clock.check()
-            return Point(at, *piece.assess(at))
-
-        if not math.isfinite((start := visit(x)).violation):
-            return x
-        descent = Descent(piece, visit, Sides.between(lower[1:], upper[1:]), self._box, start)
-        descent.run(self._run.settings)
-        self.work += descent.work
-        return descent.point.x
+        task = Task(self._run, piece, lower, upper, self._box, rounds=1)
+        x = descend(task, x).x
+        self.work += task.work
+        return x
 
 
 def _shortened(x: Floats, reach: Floats) -> Floats:

@@ -1,24 +1,24 @@
-"""One run of SciPy's SLSQP on a scaled copy of the problem."""
+"""SciPy's SLSQP, on a scaled copy of the problem."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
-from numpy.typing import NDArray
 
-from cutspheres._core.tape import Evaluator
+from cutspheres.local.projection import project
+from cutspheres.local.task import Descent, Point, Task
 from cutspheres.model.arrays import Floats
-from cutspheres.model.problem import Problem
+from cutspheres.model.points import step_units
+from cutspheres.model.subprograms import Indices
 from cutspheres.runs.settings import Settings
 
-Indices = NDArray[np.intp]
-
+# A violation below this share of a constraint's terms is one that SLSQP cannot resolve.
+_NEAR = 1e-6
 # Makes the line search back away from a point outside the domain.
 _UNDEFINED = 1e20
 _FAR = 1e13
@@ -30,35 +30,26 @@ _WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
 _minimize: Any = scipy.optimize.minimize
 
 
-class Point(NamedTuple):
-    x: Floats
-    fun: float
-    violation: float
-
-
-class Sides(NamedTuple):
-    """Each finite side of a constraint, as ``sign * (function - limit) >= 0`` or ``== 0``."""
-
-    function: Indices
-    sign: Floats
-    limit: Floats
-    is_equation: NDArray[np.bool_]
-
-    @staticmethod
-    def of(problem: Problem) -> Sides:
-        rows = problem.constraints
-        return Sides.between([row.lower for row in rows], [row.upper for row in rows])
-
-    @staticmethod
-    def between(lower: Iterable[float], upper: Iterable[float]) -> Sides:
-        rows = [
-            (function, sign, limit, low == high)
-            for function, (low, high) in enumerate(zip(lower, upper, strict=True), 1)
-            for sign, limit in ((1.0, low), (-1.0, high))
-            if math.isfinite(limit) and (sign > 0 or low < high)
-        ]
-        function, sign, limit, is_equation = np.array(rows, dtype=float).reshape(-1, 4).T
-        return Sides(function.astype(np.intp), sign, limit, is_equation.astype(bool))
+def descend(task: Task, start: Floats) -> Descent:
+    settings, point = task.run.settings, task.visit(start)
+    for _ in range(task.rounds if (task.box[0] < task.box[1]).any() else 0):
+        if not (math.isfinite(point.violation) and np.abs(point.x).max() < 1e100):
+            break
+        before, scaled = point, _Scaled(task, point)
+        is_resolved, point = scaled.run(settings), scaled.point
+        task.work += scaled.work
+        if point.violation > settings.feastol:
+            point = project(task, point, np.abs(point.x), _NEAR, settings.feastol)
+        tolerance = settings.tolerance(point.fun)
+        if point.violation <= settings.feastol:
+            if is_resolved or before.fun - point.fun < 0.1 * tolerance:
+                # An iterate that is better only by using up the tolerance is not preferred.
+                assert task.best is not None
+                task.best = point if point.fun <= task.best.fun + 0.05 * tolerance else task.best
+                return Descent(point.x, True)
+        elif point.violation > 0.01 * before.violation + 100 * settings.feastol:
+            break
+    return Descent(point.x)
 
 
 class _Stalled(Exception):
@@ -72,12 +63,6 @@ def _box_constraint(least: Floats, most: Floats) -> Any:
     return {"type": "ineq", "fun": lambda step: normals @ step - limits, "jac": lambda _: normals}
 
 
-def step_units(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """For each variable, the length of a step that is large but not absurd."""
-    width, size = upper - lower, np.abs(x)
-    return np.where(width < 1e20, np.minimum(width / 4, 1e4 + size), 1 + size)
-
-
 def expected_work(size: int, rows: int) -> float:
     """Of a usual descent, in the units of `Search.work`."""
     return 3e6 + 20 * _iteration_work(size, rows)
@@ -87,28 +72,21 @@ def _iteration_work(size: int, rows: int) -> float:
     return (rows + 2 * size) * size * (50 + size / 2)
 
 
-class Descent:
+class _Scaled:
     """SLSQP sees steps from `start` in units of the box, and functions of unit slope there."""
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        visit: Callable[[Floats], Point],
-        sides: Sides,
-        box: tuple[Floats, Floats],
-        start: Point,
-    ) -> None:
-        self._evaluator, self._visit, self._sides, self._start = evaluator, visit, sides, start
-        self._lower, self._upper = box
+    def __init__(self, task: Task, start: Point) -> None:
+        self._evaluator, self._visit, self._start = task.evaluator, task.visit, start
+        self._sides, (self._lower, self._upper) = task.sides(), task.box
         self._free = np.flatnonzero(self._upper > self._lower)
         width, size = (self._upper - self._lower)[self._free], np.abs(start.x[self._free])
-        self._unit = step_units(start.x, *box)[self._free]
+        self._unit = step_units(start.x, *task.box)[self._free]
         # An unbounded problem would draw the steps on to overflow.
         self._reach = np.maximum(np.where(width < math.inf, 2 * width, _FAR - size), 0) / self._unit
         self.point = start
         """The last point evaluated."""
         self._step = np.zeros(len(self._free)).tobytes()
-        self._values: Floats | None = evaluator.values(start.x)
+        self._values: Floats | None = task.values(start.x)
         self._jacobian: Floats | None = None
         self._evaluations = self._iterations = self._rows = 0
 
@@ -182,8 +160,9 @@ class Descent:
         return self._jacobian
 
     def _constraint(self, kind: str, rows: Indices, weight: Floats) -> Any:
-        function, limit = self._sides.function[rows], self._sides.limit[rows]
-        factor = self._sides.sign[rows] * weight[function]
+        function, sign, limit, _ = self._sides
+        function, limit = function[rows], limit[rows]
+        factor = sign[rows] * weight[function]
         column = factor[:, np.newaxis]
 
         def slack(step: Floats) -> Floats:

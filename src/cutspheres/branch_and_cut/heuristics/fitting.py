@@ -12,6 +12,8 @@ import scipy.optimize
 
 from cutspheres._core.samples import Batch
 from cutspheres._core.tape import Clock
+from cutspheres.branch_and_cut.heuristics.attempt import Attempt, Context, Heuristic, Need
+from cutspheres.branch_and_cut.heuristics.descending import is_worth_relaxing
 from cutspheres.branch_and_cut.sums.finder import PlacedFit
 from cutspheres.branch_and_cut.sums.plans import Formula
 from cutspheres.model.arrays import Floats
@@ -24,6 +26,32 @@ _FIRST_SCAN, _LARGEST_SCAN = 1e4, 8e5
 _SWEEPS = 6
 _MOST_EVALUATIONS = 60
 _least_squares: Any = scipy.optimize.least_squares
+
+
+class Fitting(Heuristic):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        run, fits = context.run, context.outline.fits
+        self._fitter = (
+            Fitter(fits[0], run.problem.box, context.rng, run.clock) if len(fits) == 1 else None
+        )
+
+    def applies(self, attempt: Attempt) -> bool:
+        return self._fitter is not None and attempt.need <= Need.DESCENT
+
+    def propose(self, attempt: Attempt) -> None:
+        fitter, best, local, start = self._fitter, self._run.x, self._context.local, attempt.start
+        assert fitter is not None
+        # Scans from nothing take turns with scans from the best point, and with the region's.
+        turn = 1 if best is None else self._context.starts.record[0] % 4
+        if attempt.need == Need.START and turn != 3:
+            start = fitter.scanned(start if best is None else best, is_fresh=turn == 1)
+        attempt.start, attempt.need = start, Need.DESCENT
+        if is_worth_relaxing(self._run, start) and (start is not best or fitter.is_whole):
+            if (fitted := fitter.polished(start, best)) is not None:
+                attempt.point = local.check(fitted) if fitter.is_whole else local.solve(fitted)
+            attempt.need = Need.WHOLE_NUMBERS
+        self.work = fitter.work
 
 
 class Residuals:

@@ -10,14 +10,15 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from cutspheres._core.tape import Clock, TimeUp
+from cutspheres._core.tape import TimeUp
+from cutspheres.local.task import Descent, Task
 from cutspheres.model.arrays import Floats
+from cutspheres.model.smoothing import Smoothed
 
 _MOST_STEPS = 150
 _MOST_FAILURES = 3
@@ -26,53 +27,34 @@ _STEPS_PER_SCALING = 25
 _RIGID = 1e7
 
 
-class Smooth(Protocol):
-    """Function 0 is the objective. Each other is to lie between its `low` and `high`."""
-
-    low: Floats
-    high: Floats
-    has_oracles: bool
-    """Whether the Hessian lacks a part, which is then learnt from the gradients."""
-
-    def values(self, x: Floats) -> Floats: ...
-    def jacobian(self, x: Floats) -> Floats: ...
-    def hessian(self, x: Floats, multipliers: Floats) -> Floats | None: ...
-
-
-class Stationary(NamedTuple):
-    x: Floats
-    multipliers: Floats
-    """1 for the objective; positive at a constraint's upper limit, and negative at its lower."""
-    has_converged: bool
-    steps: int
-
-
-def descend(
-    model: Smooth, start: Floats, lower: Floats, upper: Floats, feastol: float, clock: Clock
-) -> Stationary | None:
-    """A local optimum, or the last point on the way or in time. None if the start is of no use."""
+def descend(task: Task, start: Floats) -> Descent:
+    assert task.model is not None
+    size, rows = task.model.size, len(task.model.low)
+    step_work = 5e5 + task.model.sweep_work + size**2 * (10 + 0.01 * size + 0.03 * rows)
+    task.work += step_work
     with np.errstate(all="ignore"):
-        barrier = _Barrier(model, lower, upper, feastol)
+        barrier = _Barrier(task, task.model)
         if not barrier.begin(start):
-            return None
+            return Descent(start)
         steps, has_converged = 0, False
         with contextlib.suppress(TimeUp):
             while steps < _MOST_STEPS and not (has_converged := barrier.tighten()):
-                clock.check()
-                steps += 1
+                task.run.clock.check()
+                steps, task.work = steps + 1, task.work + step_work
                 if not barrier.advance():
                     break
                 if steps % _STEPS_PER_SCALING == 0 and barrier.has_outgrown_its_scales:
-                    rescaled = _Barrier(model, lower, upper, feastol)
+                    rescaled = _Barrier(task, task.model)
                     barrier = rescaled if rescaled.begin(barrier.x) else barrier
-        return Stationary(barrier.x, barrier.multipliers, has_converged, steps)
+        return Descent(barrier.x, has_converged, barrier.multipliers)
 
 
 class _Barrier:
     """The unknowns `v` are the free variables and then a slack for each constraint, all scaled."""
 
-    def __init__(self, model: Smooth, lower: Floats, upper: Floats, feastol: float) -> None:
-        self._model, self._box, self._feastol = model, (lower, upper), feastol
+    def __init__(self, task: Task, model: Smoothed) -> None:
+        (lower, upper), feastol = task.box, task.run.settings.feastol
+        self._task, self._model, self._box, self._feastol = task, model, task.box, feastol
         self._wanted = 1e-4 * feastol
         """The violation to end at. It gives way if nothing else is left to do."""
         self._free = np.flatnonzero(upper - lower > 1e-11 * np.abs(np.clip(0.0, lower, upper)))
@@ -81,6 +63,7 @@ class _Barrier:
         self._shift_was_spare = False
         self._filter: list[tuple[float, float]] = []
         self._learnt = np.zeros((self._size,) * 2) if model.has_oracles else None
+        """The oracles' part of the Hessian, from their gradients."""
 
     @property
     def multipliers(self) -> Floats:
@@ -91,22 +74,22 @@ class _Barrier:
         return bool((np.abs(self.x - self._start)[self._free] / self._unit).max() > 100)
 
     def begin(self, start: Floats) -> bool:
-        model, free, (lower, upper) = self._model, self._free, self._box
+        task, free, (lower, upper) = self._task, self._free, self._box
         self.x = np.clip(start, lower, upper)
         self._unit = np.minimum((upper - lower) / 2, 1 + np.abs(self.x))[free]
         self.x[free] = np.clip(
             self.x[free], lower[free] + 0.01 * self._unit, upper[free] - 0.01 * self._unit
         )
         self._start = self.x
-        values, jacobian = model.values(self.x), model.jacobian(self.x)[:, free] * self._unit
+        values, jacobian = task.values(self.x), task.jacobian(self.x)[:, free] * self._unit
         if not (self._size and np.isfinite(values).all() and np.isfinite(jacobian).all()):
             return False
         slopes = np.abs(jacobian).max(axis=1)
-        gaps = np.abs([values - model.low, values - model.high]).min(axis=0)
+        gaps = np.abs([values - task.low, values - task.high]).min(axis=0)
         slopes[1:] = np.maximum(slopes[1:], np.where(gaps[1:] < math.inf, 0.1 * gaps[1:], 0.0))
         self._weight = weight = 1 / np.where(slopes > 1e-200, slopes, 1.0)
-        self._low = np.append(lower[free] / self._unit, (weight * model.low)[1:])
-        self._high = np.append(upper[free] / self._unit, (weight * model.high)[1:])
+        self._low = np.append(lower[free] / self._unit, (weight * task.low)[1:])
+        self._high = np.append(upper[free] / self._unit, (weight * task.high)[1:])
         width = self._high - self._low
         is_thin = width[self._size :] < np.maximum(1e-8, 1.1 * self._feastol * weight[1:])
         self._is_equation = np.append(np.zeros(self._size, bool), is_thin)
@@ -196,7 +179,7 @@ class _Barrier:
         self._y = np.where(
             is_equation, self._y + length * (y - self._y), (self._above - self._below)[size:]
         )
-        self._jacobian = self._model.jacobian(self.x)[:, self._free]
+        self._jacobian = self._task.jacobian(self.x)[:, self._free]
         self._jacobian *= self._unit
         self._jacobian *= self._weight[:, None]
         if self._learnt is not None:
@@ -205,7 +188,8 @@ class _Barrier:
         return bool(np.abs(self.x).max() < 1e20 and np.isfinite(self._jacobian).all())
 
     def _hessian(self) -> Floats | None:
-        hessian = self._model.hessian(self.x, self._weight * np.append(1.0, self._y))
+        weights = self._weight * np.append(1.0, self._y)
+        hessian = self._model.hessian(self.x, weights[: len(self._model.low)])
         if hessian is None:
             return None
         if self._size < len(hessian):
@@ -274,7 +258,7 @@ class _Barrier:
             v, x = self._v + step, self.x.copy()
             x[self._free] = v[:size] * self._unit
             x = np.clip(x, *self._box)
-            values = self._weight * self._model.values(x)
+            values = self._weight * self._task.values(x)
             new_distance, new_merit = self._measures(v, values)
             is_descent = distance < 1e-4 and fall < 0 and length * -fall > distance
             if is_descent:

@@ -1,0 +1,1 @@
+"""The ways to find points, and the schedule that they follow."""

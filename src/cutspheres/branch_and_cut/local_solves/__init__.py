@@ -1,1 +1,0 @@
-"""Local descents, which supply the feasible points."""

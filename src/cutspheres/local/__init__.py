@@ -1,0 +1,1 @@
+"""Local solvers. They only propose points: the evaluator decides what is feasible."""
