@@ -6,12 +6,13 @@ import contextlib
 import functools
 from collections.abc import Callable, Iterator, MutableMapping
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace, WrapperDescriptorType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.boundary.origins import is_users_class, special
+from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.origins import is_users_class, special
 from cutspheres.modelling.following.state.containers import CONTAINERS, declared, held, state_of
 from cutspheres.modelling.following.state.placeholders import (
     NULL,
@@ -27,16 +28,13 @@ from cutspheres.modelling.tracing.dtypes import OBJECTS, is_plain
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 MUTABLE = *CONTAINERS, *ARRAYS, Ragged, RaggedDict
 
 
 class Method:
     """A method of something that changes. It finds the object as it is when it is called."""
 
-    def __init__(self, machine: Machine, owner: Any, name: str) -> None:
+    def __init__(self, machine: Context, owner: Any, name: str) -> None:
         self._machine, self.__self__, self.__name__ = machine, owner, name
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
@@ -46,7 +44,7 @@ class Method:
 class Flat:
     """What an array's `flat` gives."""
 
-    def __init__(self, machine: Machine, array: Any) -> None:
+    def __init__(self, machine: Context, array: Any) -> None:
         self._machine, self._array = machine, array
 
     def _places(self, key: Any) -> Any:
@@ -72,7 +70,7 @@ class Flat:
 class Namespace(MutableMapping[str, Any]):
     """What `vars` and `globals` give."""
 
-    def __init__(self, machine: Machine, owner: Any) -> None:
+    def __init__(self, machine: Context, owner: Any) -> None:
         self._machine, self._owner = machine, owner
 
     def __getitem__(self, name: str) -> Any:
@@ -127,7 +125,7 @@ def exemplar(value: Any) -> Any:
 
 
 class Attributes:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
         self._ordinary: set[tuple[type, str]] = set()
         """The classes and names for which Python's own look-up runs no code."""

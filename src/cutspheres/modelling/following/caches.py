@@ -8,8 +8,8 @@ from collections.abc import Hashable
 from types import FunctionType
 from typing import Any
 
-from cutspheres.modelling.following.boundary.origins import is_users_function
-from cutspheres.modelling.following.boundary.reach import Reach
+from cutspheres.modelling.following.lending.reach import Reach
+from cutspheres.modelling.following.origins import is_users_function
 from cutspheres.modelling.following.state.memory import Memory
 from cutspheres.modelling.tracing.symbolic import TracedScalar
 

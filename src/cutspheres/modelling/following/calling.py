@@ -11,7 +11,7 @@ import numpy as np
 from cutspheres._core.tape import TimeUp
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
-from cutspheres.modelling.following.frames import MustRun
+from cutspheres.modelling.following.context import MustRun
 from cutspheres.modelling.following.machine import Machine
 from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown

@@ -6,24 +6,25 @@ import functools
 import operator
 from collections import deque
 from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Method, Namespace
 from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS, Followed
-from cutspheres.modelling.following.boundary.loans import TRACED, Loan
-from cutspheres.modelling.following.boundary.origins import (
+from cutspheres.modelling.following.caches import Cache, is_cached
+from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.flow import Flow
+from cutspheres.modelling.following.frames import Generator, Managed
+from cutspheres.modelling.following.lending.loans import TRACED, Loan
+from cutspheres.modelling.following.origins import (
     is_installed,
     is_users_class,
     is_users_function,
     package_of,
     special,
 )
-from cutspheres.modelling.following.caches import Cache, is_cached
-from cutspheres.modelling.following.frames import Generator, Managed
-from cutspheres.modelling.following.reading.flow import Flow
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of
 from cutspheres.modelling.following.state.placeholders import (
     INERT,
@@ -41,9 +42,6 @@ from cutspheres.modelling.tracing import dtypes, logic
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, from_objects, operand, wrap
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 _DEEPEST = 30
 _VERSIONS = (
     ALWAYS | ON_CALLABLES | lazy_functions.ALWAYS | object_functions.ALWAYS | error_modes.ALWAYS
@@ -52,7 +50,7 @@ _GETTERS = operator.attrgetter, operator.itemgetter, operator.methodcaller
 
 
 class Calls:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self.machine, self.record, self._memory = machine, machine.record, machine.memory
         self._flows: dict[Any, Flow] = {}
         """Of the functions that are followed whatever their arguments are."""

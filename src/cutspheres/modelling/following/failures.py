@@ -12,22 +12,20 @@ import math
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.following.boundary.origins import name_of, special
-from cutspheres.modelling.following.frames import Frame, Managed
+from cutspheres.modelling.following.context import Context, Running
+from cutspheres.modelling.following.frames import Managed
+from cutspheres.modelling.following.origins import name_of, special
 from cutspheres.modelling.following.state.placeholders import INERT
 from cutspheres.modelling.tracing import dtypes, logic
 from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import Unheeded, Untraceable
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
 
 _DIVISIONS = {"truediv", "floordiv", "mod", "divmod"}
 _LOGARITHMS = {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.XTOY: 0.0, Op.XLOGY: 0.0}
@@ -47,7 +45,7 @@ class _Span:
 
 
 class Failures(Unheeded):
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record = machine, machine.record
         self._is_nan: dict[int, bool] = {}
         self._spans: dict[Any, _Span] = {}
@@ -212,14 +210,14 @@ class Failures(Unheeded):
         if key in self._spans:
             self._spans[key].last = len(self._record)
 
-    def enter(self, frame: Frame) -> None:
+    def enter(self, frame: Running) -> None:
         if frame.flow.caught and any(kind in (Warning, RuntimeWarning) for kind in _named(frame)):
             # Such a handler counts on a filter that makes errors of warnings.
             self.start_raising(RuntimeWarning, RuntimeWarning)
         elif self._spans:
             self._note_handlers([frame])
 
-    def _note_handlers(self, frames: Iterable[Frame]) -> None:
+    def _note_handlers(self, frames: Iterable[Running]) -> None:
         for frame in frames:
             suppresses = "suppress" in frame.function.__code__.co_names
             for span in self._spans.values():
@@ -239,7 +237,7 @@ class Failures(Unheeded):
                 raise refusal
 
 
-def _named(frame: Frame) -> tuple[type, ...]:
+def _named(frame: Running) -> tuple[type, ...]:
     """The classes in the function's `except` clauses. What cannot be looked up may be any."""
     found: list[Any] = []
     for first, *rest in frame.flow.caught:
@@ -250,7 +248,7 @@ def _named(frame: Frame) -> tuple[type, ...]:
     return tuple(kind if isinstance(kind, type) else BaseException for kind in found)
 
 
-def _swallowed(frame: Frame) -> list[type]:
+def _swallowed(frame: Running) -> list[type]:
     """What the context managers that are open in this frame may swallow."""
     found: list[type] = []
     for value in frame.stack:

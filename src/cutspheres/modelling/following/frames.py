@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
-from types import CodeType, FunctionType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from types import FunctionType
+from typing import Any, NamedTuple
 
-from cutspheres._core.tape import TimeUp
+from cutspheres.modelling.following.context import PASSING, Context
+from cutspheres.modelling.following.flow import Flow, Handler, Turn
 from cutspheres.modelling.following.loops import Watch
-from cutspheres.modelling.following.reading.flow import Flow, Handler, Turn
 from cutspheres.modelling.following.state.merging import World
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe
@@ -18,22 +18,8 @@ from cutspheres.modelling.tracing.logic import both, opposite
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 DONE = -1
 _TRACED = {TracedArray, TracedScalar}
-
-
-class MustRun(Exception):
-    """This code looks at its own frame, so the trace starts again and lets it really run."""
-
-    def __init__(self, code: CodeType, reason: str) -> None:
-        self.code, self.reason = code, reason
-
-
-PASSING = Untraceable, TimeUp, MustRun
-"""The function itself would not meet these, so they are not for its handlers."""
 
 
 class Waiting(NamedTuple):
@@ -49,7 +35,7 @@ class Frame:
     """One path runs at a time. It stops where paths join, and the one furthest behind goes on."""
 
     def __init__(
-        self, machine: Machine, function: FunctionType, flow: Flow, names: list[Any]
+        self, machine: Context, function: FunctionType, flow: Flow, names: list[Any]
     ) -> None:
         self.machine, self.function, self.flow, self.names = machine, function, flow, names
         self.memory, self.objects = machine.memory, machine.objects

@@ -6,14 +6,15 @@ import itertools
 import operator
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.boundary.origins import is_users_class, special
+from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.loops import Endless
+from cutspheres.modelling.following.origins import is_users_class, special
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of, dict_of, is_foreign
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import (
@@ -29,16 +30,13 @@ from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 _FIXED = {range, tuple, str, frozenset, bytes}
 _MOST_GROWTH = 2000
 _COPY_FIRST = "Loop over a copy, or over the positions."
 
 
 class Iteration:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
         self._uses: dict[int, tuple[Any, Path]] = {}
         self._sources: dict[int, dict[int, int]] = {}

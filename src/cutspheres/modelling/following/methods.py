@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterator
 from types import FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.placeholders import (
     Either,
@@ -21,9 +22,6 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
 
 # These only store or hand out entries, so they need no loan. Any other method gets one.
 _STORING = {
@@ -37,7 +35,7 @@ _LOOKING_UP = {"get": paraphrases.get, "setdefault": paraphrases.setdefault}
 
 
 class Methods:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
 
     def call(

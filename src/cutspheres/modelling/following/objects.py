@@ -6,13 +6,14 @@ import functools
 import operator
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Namespace
-from cutspheres.modelling.following.boundary.origins import is_users_class, package_of, special
+from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.origins import is_users_class, package_of, special
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
     DICT_VIEWS,
@@ -41,9 +42,6 @@ from cutspheres.modelling.tracing.symbolic import (
     TracedScalar,
 )
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _NUMERIC = {float, int, np.float64, np.int64, np.ndarray, TracedArray, TracedScalar}
 # The items of these are read directly. Any other object is lent to its class.
@@ -58,7 +56,7 @@ def _parts_of(operation: Any) -> tuple[str, bool]:
 
 
 class Objects:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
 
     def _call(self, function: Any, *args: Any) -> Any:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import functools
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.state.placeholders import Unknown
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table, moved
 from cutspheres.modelling.following.versions.table_functions import method_call
 from cutspheres.modelling.tracing.symbolic import TracedArray
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
 
 # With `inplace=True`, these are all the methods that change a table.
 _CHANGING = {"insert", "pop", "update", "isetitem", "__delitem__"}
@@ -31,7 +29,7 @@ def _copies_on_write() -> bool:
 
 
 class Tables:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
         self._parents: dict[int, tuple[Any, Any]] = {}
         self._columns: dict[int, Any] = {}

@@ -9,21 +9,21 @@ import operator
 import random
 from collections.abc import Callable, Iterator
 from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following.boundary import traits
-from cutspheres.modelling.following.boundary.holders import is_stale
-from cutspheres.modelling.following.boundary.loans import Loan
 from cutspheres.modelling.following.boundary.mirror import Call, Mirror
-from cutspheres.modelling.following.boundary.origins import (
+from cutspheres.modelling.following.context import PASSING, Context, MustRun
+from cutspheres.modelling.following.failures import TEST_FIRST
+from cutspheres.modelling.following.lending.holders import is_stale
+from cutspheres.modelling.following.lending.loans import Loan
+from cutspheres.modelling.following.lending.reach import Reach, hooks_of
+from cutspheres.modelling.following.origins import (
     name_of,
     package_of,
 )
-from cutspheres.modelling.following.boundary.reach import Reach, hooks_of
-from cutspheres.modelling.following.failures import TEST_FIRST
-from cutspheres.modelling.following.frames import PASSING, MustRun
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.array_functions import CONVERTERS, JOINING
@@ -47,9 +47,6 @@ from cutspheres.modelling.tracing.symbolic import (
     wrap,
 )
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
 ON_NUMBERS = {id(own) for own in (*_SMOOTH, np.sum, *vars(math).values()) if callable(own)} - {
     id(math.prod)
@@ -66,7 +63,7 @@ _RANDOM = np.random.Generator | np.random.RandomState | random.Random
 class Followed:
     """A function that is handed to a library, and is followed when that calls it."""
 
-    def __init__(self, machine: Machine, function: Any, loan: Loan) -> None:
+    def __init__(self, machine: Context, function: Any, loan: Loan) -> None:
         self._calls, self.__wrapped__, self._loan = machine.calls, function, loan
         self.__name__ = getattr(function, "__name__", "")
 
@@ -81,7 +78,7 @@ class Followed:
 
 
 class Libraries:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
         self._seeded: dict[int, Any] = {}
         self._reaches: dict[Any, Reach] = {}

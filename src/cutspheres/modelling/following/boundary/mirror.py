@@ -17,8 +17,8 @@ import numpy as np
 from cutspheres._core.tape import Clock, Tape, TimeUp, ranges_where_defined
 from cutspheres.model.arrays import Floats
 from cutspheres.modelling.following.boundary import stand_ins
-from cutspheres.modelling.following.boundary.origins import package_of
 from cutspheres.modelling.following.boundary.traits import label_of
+from cutspheres.modelling.following.origins import package_of
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import conditions, dtypes
 from cutspheres.modelling.tracing.recording import Recording, Untraceable

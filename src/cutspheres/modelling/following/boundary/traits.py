@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.attributes import Method
-from cutspheres.modelling.following.boundary.origins import (
+from cutspheres.modelling.following.origins import (
     is_for_output,
     is_installed,
     is_users_function,

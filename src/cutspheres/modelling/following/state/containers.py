@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from types import MemberDescriptorType
 from typing import Any
 
-from cutspheres.modelling.following.boundary.origins import is_users_class
+from cutspheres.modelling.following.origins import is_users_class
 from cutspheres.modelling.following.state.placeholders import NULL
 
 CONTAINERS = list, dict, set, deque, bytearray, array.array

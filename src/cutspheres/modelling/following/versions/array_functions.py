@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.context import Caller
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import casting, dtypes
 from cutspheres.modelling.tracing.library.functions import STACKING
@@ -14,9 +15,6 @@ from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.promotion import in_types
 from cutspheres.modelling.tracing.symbolic import Traced, plain
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.calls import Calls
 
 Version = Callable[..., Any]
 
@@ -74,13 +72,13 @@ CONVERTERS: dict[Any, Version] = {
 """These are for arguments of which one is traced."""
 
 
-def _as_array(calls: Calls, value: Any) -> Any:
+def _as_array(calls: Caller, value: Any) -> Any:
     value, is_traced = calls.prepared(value)
     found = _array(calls.lifted(value)) if is_traced else np.asarray(value)
     return found.as_array() if isinstance(found, Traced) else found
 
 
-def vectorized(calls: Calls, function: Any, *args: Any, **keywords: Any) -> Any:
+def vectorized(calls: Caller, function: Any, *args: Any, **keywords: Any) -> Any:
     if function.signature or function.excluded:
         return calls.native(function, list(args), keywords)
     given = [_as_array(calls, value) for value in (*args, *keywords.values())]
@@ -114,7 +112,7 @@ def _like_first(array: Any, first: Any, name: str, advice: str) -> Any:
 
 
 def _piecewise(
-    calls: Calls, x: Any, condlist: Any, funclist: Any, *args: Any, **keywords: Any
+    calls: Caller, x: Any, condlist: Any, funclist: Any, *args: Any, **keywords: Any
 ) -> Any:
     """Each function is applied everywhere, and counts where its condition is the last to hold."""
     x, conditions = _as_array(calls, x), _as_array(calls, condlist)
@@ -135,7 +133,7 @@ def _piecewise(
 
 
 def _apply_along_axis(
-    calls: Calls, func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any
+    calls: Caller, func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any
 ) -> Any:
     rows = np.moveaxis(_as_array(calls, arr), axis, -1)
     found = [calls.call(func1d, [row, *args], keywords) for row in rows.reshape(-1, rows.shape[-1])]
@@ -150,4 +148,4 @@ ON_CALLABLES: dict[Any, Version] = {
     np.piecewise: _piecewise,
     np.apply_along_axis: _apply_along_axis,
 }
-"""These take the `Calls` first. A function of the user's may bring traced values in."""
+"""These take the `Caller` first. A function of the user's may bring traced values in."""

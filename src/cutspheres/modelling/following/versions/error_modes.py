@@ -6,32 +6,31 @@ import copy
 import warnings
 from collections.abc import Callable
 from types import FunctionType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.calls import Calls
+from cutspheres.modelling.following.context import Caller
 
 
-def _enter(calls: Calls, mode: Any) -> None:
+def _enter(calls: Caller, mode: Any) -> None:
     with copy.copy(mode):
         raises = not {"raise", "call"}.isdisjoint(np.geterr().values())
     if raises:
         calls.machine.failures.start_raising(mode, FloatingPointError)
 
 
-def _exit(calls: Calls, mode: Any, *error: Any) -> None:
+def _exit(calls: Caller, mode: Any, *error: Any) -> None:
     calls.machine.failures.stop_raising(mode)
 
 
-def _seterr(calls: Calls, *args: Any, **keywords: Any) -> Any:
+def _seterr(calls: Caller, *args: Any, **keywords: Any) -> Any:
     if "raise" in (*args, *keywords.values()):
         calls.machine.failures.start_raising(np.seterr, FloatingPointError)
     return np.geterr()
 
 
-def _filter(calls: Calls, action: str, *args: Any, **keywords: Any) -> None:
+def _filter(calls: Caller, action: str, *args: Any, **keywords: Any) -> None:
     if action == "error":
         calls.machine.failures.start_raising(RuntimeWarning, RuntimeWarning)
 
@@ -45,7 +44,7 @@ def of_decorator(function: FunctionType) -> Any:
 
 
 def within(
-    calls: Calls, mode: Any, function: Any, args: list[Any], keywords: dict[str, Any]
+    calls: Caller, mode: Any, function: Any, args: list[Any], keywords: dict[str, Any]
 ) -> Any:
     _enter(calls, mode)
     try:

@@ -1,21 +1,19 @@
-"""Our versions of the functions that make or advance iterators. Each takes the `Calls` first."""
+"""Our versions of the functions that make or advance iterators. Each takes the `Caller` first."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.boundary.origins import special
+from cutspheres.modelling.following.context import Caller
 from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following.origins import special
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.calls import Calls
 
 Version = Callable[..., Any]
 
@@ -23,7 +21,7 @@ Version = Callable[..., Any]
 def _lazy(function: Any, iterables: slice, callables: tuple[int, ...] = ()) -> Version:
     """For a function that only hands on the items of some arguments, as they are by then."""
 
-    def version(calls: Calls, *args: Any, **keywords: Any) -> Any:
+    def version(calls: Caller, *args: Any, **keywords: Any) -> Any:
         given = list(args)
         given[iterables] = map(calls.machine.iteration.certain, args[iterables])
         for place in callables:
@@ -36,11 +34,11 @@ def _lazy(function: Any, iterables: slice, callables: tuple[int, ...] = ()) -> V
     return version
 
 
-def _followed(calls: Calls, function: Any) -> Any:
+def _followed(calls: Caller, function: Any) -> Any:
     return lambda *args: calls.call(function, list(args), {})
 
 
-def _iter(calls: Calls, value: Any, /, *sentinel: Any) -> Any:
+def _iter(calls: Caller, value: Any, /, *sentinel: Any) -> Any:
     if sentinel:
         return iter(_followed(calls, value), *sentinel)
     if isinstance(value, Iterator):
@@ -48,7 +46,7 @@ def _iter(calls: Calls, value: Any, /, *sentinel: Any) -> Any:
     return iter(calls.machine.iteration.certain(value))
 
 
-def _next(calls: Calls, iterator: Any, /, *default: Any) -> Any:
+def _next(calls: Caller, iterator: Any, /, *default: Any) -> Any:
     if special(iterator, "__next__"):
         iterator = calls.call(paraphrases.items_by_next, [iterator], {})
     if type(iterator) is Generator:
@@ -59,7 +57,7 @@ def _next(calls: Calls, iterator: Any, /, *default: Any) -> Any:
     return next(iterator, *default)
 
 
-def _reversed(calls: Calls, value: Any, /) -> Any:
+def _reversed(calls: Caller, value: Any, /) -> Any:
     if own := special(value, "__reversed__"):
         return calls.call(own, [value], {})
     if type(value) in (list, np.ndarray) or hasattr(type(value), "lift"):
@@ -70,12 +68,12 @@ def _reversed(calls: Calls, value: Any, /) -> Any:
     return calls.native(reversed, [value], {})
 
 
-def _chained(calls: Calls, iterables: Any, /) -> Any:
+def _chained(calls: Caller, iterables: Any, /) -> Any:
     certain = calls.machine.iteration.certain
     return itertools.chain.from_iterable(map(certain, certain(iterables)))
 
 
-def _reduce(calls: Calls, function: Any, values: Any, initial: Any = NULL, /) -> Any:
+def _reduce(calls: Caller, function: Any, values: Any, initial: Any = NULL, /) -> Any:
     found = initial
     for entry in calls.machine.iteration.entries(values):
         if type(entry) is Maybe:
@@ -86,12 +84,12 @@ def _reduce(calls: Calls, function: Any, values: Any, initial: Any = NULL, /) ->
     return found
 
 
-def _ndenumerate(calls: Calls, array: Any, /) -> Any:
+def _ndenumerate(calls: Caller, array: Any, /) -> Any:
     array = calls.call(np.asarray, [array], {})
     return ((place, calls.machine.objects.item(array, place)) for place in np.ndindex(array.shape))
 
 
-def _nditer(calls: Calls, *args: Any, **keywords: Any) -> Any:
+def _nditer(calls: Caller, *args: Any, **keywords: Any) -> Any:
     if "write" in str([args[1:], keywords]):
         raise calls.record.refuse("numpy.nditer for writing", "Loop over np.ndindex.")
     return calls.native(np.nditer, list(args), keywords)

@@ -1,4 +1,4 @@
-"""Our versions of the functions that look into objects or change them. Each takes the `Calls`."""
+"""Our versions of the functions that look into objects or change them. Each takes the `Caller`."""
 
 from __future__ import annotations
 
@@ -6,20 +6,18 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import exemplar
-from cutspheres.modelling.following.boundary.loans import Loan
-from cutspheres.modelling.following.boundary.origins import special
+from cutspheres.modelling.following.context import Caller
 from cutspheres.modelling.following.frames import Managed
+from cutspheres.modelling.following.lending.loans import Loan
+from cutspheres.modelling.following.origins import special
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.calls import Calls
 
 Version = Callable[..., Any]
 
@@ -27,7 +25,7 @@ _MISSING = object()
 
 
 def _by_type(function: Any) -> Version:
-    def ask(calls: Calls, value: Any, /, *rest: Any) -> Any:
+    def ask(calls: Caller, value: Any, /, *rest: Any) -> Any:
         if type(value) is Either:
             return calls.machine.distributed(ask, calls, value, *rest)
         if isinstance(value, TracedScalar):
@@ -37,7 +35,7 @@ def _by_type(function: Any) -> Version:
     return ask
 
 
-def _getattr(calls: Calls, owner: Any, name: Any, /, *default: Any) -> Any:
+def _getattr(calls: Caller, owner: Any, name: Any, /, *default: Any) -> Any:
     if type(name) is Either:
         return calls.machine.distributed(_getattr, calls, owner, name, *default)
     if default:
@@ -45,7 +43,7 @@ def _getattr(calls: Calls, owner: Any, name: Any, /, *default: Any) -> Any:
     return calls.machine.attributes.get(owner, name)
 
 
-def _hasattr(calls: Calls, owner: Any, name: Any, /) -> Any:
+def _hasattr(calls: Caller, owner: Any, name: Any, /) -> Any:
     if type(owner) is Either:
         return calls.machine.distributed(_hasattr, calls, owner, name)
     if isinstance(owner, TracedScalar):
@@ -54,20 +52,20 @@ def _hasattr(calls: Calls, owner: Any, name: Any, /) -> Any:
     return calls.call(operator.is_not, [found, _MISSING], {})
 
 
-def _setattr(calls: Calls, owner: Any, name: Any, value: Any, /) -> None:
+def _setattr(calls: Caller, owner: Any, name: Any, value: Any, /) -> None:
     if type(name) is Either:
         calls.machine.distributed(_setattr, calls, owner, name, value)
     else:
         calls.machine.attributes.set(owner, name, value)
 
 
-def _vars(calls: Calls, *owner: Any) -> Any:
+def _vars(calls: Caller, *owner: Any) -> Any:
     if not owner:
         raise calls.record.refuse("vars() without an argument", "Name the variables in a dict.")
     return calls.machine.attributes.get(owner[0], "__dict__")
 
 
-def got(calls: Calls, getter: Any, owner: Any) -> Any:
+def got(calls: Caller, getter: Any, owner: Any) -> Any:
     """What an `attrgetter`, an `itemgetter` or a `methodcaller` gives."""
     attributes, (maker, keys) = calls.machine.attributes, getter.__reduce__()
     if type(getter) is operator.methodcaller:
@@ -80,7 +78,7 @@ def got(calls: Calls, getter: Any, owner: Any) -> Any:
     return found[0] if len(found) == 1 else tuple(found)
 
 
-def _replace(calls: Calls, instance: Any, /, **changes: Any) -> Any:
+def _replace(calls: Caller, instance: Any, /, **changes: Any) -> Any:
     if type(instance) is Either:
         return calls.machine.distributed(functools.partial(_replace, calls, **changes), instance)
     names = [field.name for field in dataclasses.fields(instance) if field.init]
@@ -91,7 +89,7 @@ def _replace(calls: Calls, instance: Any, /, **changes: Any) -> Any:
 def _converting(function: Any, *names: str) -> Version:
     """For a function that leaves its work to a special method."""
 
-    def convert(calls: Calls, *args: Any, **keywords: Any) -> Any:
+    def convert(calls: Caller, *args: Any, **keywords: Any) -> Any:
         if args and type(args[0]) is Either:
             return calls.machine.distributed(lambda *own: convert(calls, *own, **keywords), *args)
         for name in names if args and type(args[0]) not in INERT else ():
@@ -105,7 +103,7 @@ def _converting(function: Any, *names: str) -> Version:
 def _writing(function: Any) -> Version:
     """For a function that makes text, which is known only if no traced value goes into it."""
 
-    def write(calls: Calls, *args: Any, **keywords: Any) -> Any:
+    def write(calls: Caller, *args: Any, **keywords: Any) -> Any:
         machine, lineage = calls.machine, calls.machine.memory.lineage
         if INERT.issuperset(map(type, args)) and not keywords:
             return function(*args)
@@ -131,7 +129,7 @@ def _writing(function: Any) -> Version:
     return write
 
 
-def _at(calls: Calls, ufunc: Any, target: Any, places: Any, *operands: Any) -> Any:
+def _at(calls: Caller, ufunc: Any, target: Any, places: Any, *operands: Any) -> Any:
     if not calls.prepared([target, places, operands])[1]:
         return calls.native(ufunc.at, [target, places, *operands], {}, is_dropped=True)
     keys = [
@@ -159,7 +157,7 @@ def _operator(function: Any) -> Version:
 
 
 def _test(name: str, is_inverted: bool = False, is_swapped: bool = False) -> Version:
-    def test(calls: Calls, *args: Any) -> Any:
+    def test(calls: Caller, *args: Any) -> Any:
         condition = getattr(calls.machine.objects, name)(*args[:: -1 if is_swapped else 1])
         found = calls.machine.as_bool(condition)
         return calls.machine.objects.binary(operator.eq, found, False) if is_inverted else found

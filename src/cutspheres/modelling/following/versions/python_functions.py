@@ -1,4 +1,4 @@
-"""Our versions of Python's own functions. Each takes the `Calls`, and then the user's arguments."""
+"""Our versions of Python's own functions. Each takes the `Caller`, and then the arguments."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ import math
 import operator
 import statistics
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from cutspheres.modelling.following import paraphrases
-from cutspheres.modelling.following.boundary.origins import special as users_method
+from cutspheres.modelling.following.context import Caller
+from cutspheres.modelling.following.origins import special as users_method
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
     DICT_VIEWS,
@@ -45,16 +46,13 @@ from cutspheres.modelling.tracing.symbolic import (
     plain,
 )
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.calls import Calls
-
 Version = Callable[..., Any]
 
 _WIDE = dtypes.FLOAT, dtypes.INTEGER, dtypes.BOOLEAN
 _KEEP_DEFINED = "Give bounds that keep them defined."
 
 
-def masked(calls: Calls, entries: list[Any]) -> Any:
+def masked(calls: Caller, entries: list[Any]) -> Any:
     """Entries as an array, which is a `Masked` if any is a `Maybe`."""
     record = calls.record
     pairs = [e if type(e) is Maybe else Maybe(record.true, e) for e in entries]
@@ -65,7 +63,7 @@ def masked(calls: Calls, entries: list[Any]) -> Any:
     return Masked(values, TracedArray(record, mask, dtypes.BOOLEAN))
 
 
-def _entries(calls: Calls, value: Any, in_any_order: bool = False) -> list[Any]:
+def _entries(calls: Caller, value: Any, in_any_order: bool = False) -> list[Any]:
     return list(calls.machine.iteration.entries(value, in_any_order))
 
 
@@ -74,7 +72,7 @@ def _are_numbers(values: list[Any]) -> bool:
 
 
 def _folding(operation: Any, neutral: int) -> Version:
-    def fold(calls: Calls, values: Any, /, start: Any = neutral) -> Any:
+    def fold(calls: Caller, values: Any, /, start: Any = neutral) -> Any:
         machine = calls.machine
         viewed = machine.memory.view(values)
         # NumPy's own reductions would widen a narrow type.
@@ -100,7 +98,7 @@ def _folding(operation: Any, neutral: int) -> Version:
 
 
 def _quantifier(is_any: bool) -> Version:
-    def test(calls: Calls, values: Any, /) -> Any:
+    def test(calls: Caller, values: Any, /) -> Any:
         if isinstance(values, Iterator) or users_method(values, "__iter__"):
             return calls.call(paraphrases.any_of if is_any else paraphrases.all_of, [values], {})
         record, found = calls.record, []
@@ -120,7 +118,7 @@ def _quantifier(is_any: bool) -> Version:
     return test
 
 
-def _is_number(calls: Calls, value: Any) -> int:
+def _is_number(calls: Caller, value: Any) -> int:
     """The condition under which it is not NaN."""
     if not calls.machine.failures.may_be_nan(value):
         return int(calls.record.true)
@@ -128,7 +126,7 @@ def _is_number(calls: Calls, value: Any) -> int:
     return int(logic.opposite(calls.record, is_nan))
 
 
-def _wins(calls: Calls, beats: Any, own: Any, best: Any) -> int:
+def _wins(calls: Caller, beats: Any, own: Any, best: Any) -> int:
     """NaN neither wins nor loses, so the first of two stays."""
     machine, record = calls.machine, calls.record
     wins = machine.objects.condition(machine.objects.binary(beats, own, best))
@@ -141,7 +139,7 @@ def _wins(calls: Calls, beats: Any, own: Any, best: Any) -> int:
     return wins
 
 
-def _extreme_number(calls: Calls, reduce: Any, beats: Any, values: list[Any]) -> Any:
+def _extreme_number(calls: Caller, reduce: Any, beats: Any, values: list[Any]) -> Any:
     machine, (first, *others) = calls.machine, values
     # Only a NaN in the first place counts.
     kept = [machine.choice(_is_number(calls, value), value, first) for value in others]
@@ -159,7 +157,7 @@ def _extreme_number(calls: Calls, reduce: Any, beats: Any, values: list[Any]) ->
 
 
 def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
-    def extreme(calls: Calls, *args: Any, key: Any = None, default: Any = NULL) -> Any:
+    def extreme(calls: Caller, *args: Any, key: Any = None, default: Any = NULL) -> Any:
         machine, record = calls.machine, calls.record
         entries: Any = args if len(args) > 1 else machine.iteration.entries(args[0], key is None)
         # A key is taken before the next item is made.
@@ -190,13 +188,13 @@ def _extreme(builtin: Any, reduce: Any, beats: Any) -> Version:
     return extreme
 
 
-def _key_if(calls: Calls, is_there: int, key: Any, value: Any) -> Any:
+def _key_if(calls: Caller, is_there: int, key: Any, value: Any) -> Any:
     """The key function sees only the entries that are there."""
     cases = [Maybe(is_there, value), Maybe(calls.record.true, NULL)]
     return calls.machine.among(cases, lambda v: NULL if v is NULL else calls.call(key, [v], {}))
 
 
-def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = False) -> Any:
+def _sorted(calls: Caller, values: Any, /, *, key: Any = None, reverse: bool = False) -> Any:
     machine, entries = calls.machine, calls.machine.iteration.unpacked(values, None, None)
     keys = entries if key is None else [calls.call(key, [entry], {}) for entry in entries]
     keys, is_traced = calls.prepared(keys)
@@ -213,7 +211,7 @@ def _sorted(calls: Calls, values: Any, /, *, key: Any = None, reverse: bool = Fa
     return _by_exchanges(calls, keys, entries, reverse)
 
 
-def _sorted_numbers(calls: Calls, entries: list[Any], reverse: bool) -> list[Any]:
+def _sorted_numbers(calls: Caller, entries: list[Any], reverse: bool) -> list[Any]:
     """NumPy's sort gives better bounds. Only the types, if asked for, come from exchanges."""
     found = np.sort(calls.lifted(entries).astype(float))[:: -1 if reverse else 1]
     members = dtypes.any_among(map(types_of, entries)).members
@@ -233,7 +231,7 @@ def _of_types(number: Any, types: dtypes.Types) -> Any:
     return TracedScalar(record, conditions.truth(record, own) if types.is_truth else own, types)
 
 
-def _by_exchanges(calls: Calls, keys: list[Any], entries: list[Any], reverse: bool) -> list[Any]:
+def _by_exchanges(calls: Caller, keys: list[Any], entries: list[Any], reverse: bool) -> list[Any]:
     machine = calls.machine
     # Only neighbours trade places, so ties keep their order.
     pairs = list(zip(keys, entries, strict=True))
@@ -250,7 +248,7 @@ def _by_exchanges(calls: Calls, keys: list[Any], entries: list[Any], reverse: bo
 
 
 def _collecting(kind: Any) -> Version:
-    def collect(calls: Calls, values: Any = (), /) -> Any:
+    def collect(calls: Caller, values: Any = (), /) -> Any:
         if type(viewed := calls.machine.memory.view(values)) is Unknown:
             return viewed
         found = listed(calls.record, _entries(calls, values))
@@ -261,11 +259,11 @@ def _collecting(kind: Any) -> Version:
     return collect
 
 
-def _bool(calls: Calls, value: Any = False, /) -> Any:
+def _bool(calls: Caller, value: Any = False, /) -> Any:
     return calls.machine.as_bool(calls.machine.objects.condition(value))
 
 
-def _len(calls: Calls, value: Any, /) -> Any:
+def _len(calls: Caller, value: Any, /) -> Any:
     if type(value) is Either:
         return calls.machine.distributed(_len, calls, value)
     if own := users_method(value, "__len__"):
@@ -284,14 +282,14 @@ def _len(calls: Calls, value: Any, /) -> Any:
     return calls.native(len, [value], {})
 
 
-def _range(calls: Calls, *args: Any) -> Any:
+def _range(calls: Caller, *args: Any) -> Any:
     for place, arg in enumerate(args):
         if isinstance(arg, Traced) and not arg.ndim:
             return calls.machine.by_value(arg, functools.partial(_range_with, calls, args, place))
     return range(*args)
 
 
-def _range_with(calls: Calls, args: tuple[Any, ...], place: int, value: int) -> Any:
+def _range_with(calls: Caller, args: tuple[Any, ...], place: int, value: int) -> Any:
     return _range(calls, *args[:place], value, *args[place + 1 :])
 
 
@@ -305,14 +303,14 @@ def _number(value: Any) -> Any:
     return value.astype(float, copy=False) if isinstance(value, Traced) else value
 
 
-def _float(calls: Calls, value: Any, /) -> Any:
+def _float(calls: Caller, value: Any, /) -> Any:
     return plain(_number(value).astype(float))
 
 
 def _whole(function: Any) -> Version:
     """Python has no integer for NaN or infinity."""
 
-    def version(calls: Calls, value: Any, /) -> Any:
+    def version(calls: Caller, value: Any, /) -> Any:
         machine, value = calls.machine, _scalar(value)
         given, value = value.types, _number(value)
         if machine.failures.is_caught(ValueError):
@@ -327,7 +325,7 @@ def _whole(function: Any) -> Version:
     return _raising(version, _is_endless, OverflowError)
 
 
-def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:
+def _round(calls: Caller, value: Any, ndigits: int | None = None) -> Any:
     if isinstance(value, Labelled):
         return np.round(value, ndigits or 0)
     if ndigits is None:
@@ -336,7 +334,7 @@ def _round(calls: Calls, value: Any, ndigits: int | None = None) -> Any:
     return _of_types(np.round(_number(value), ndigits), types)
 
 
-def _in_two(calls: Calls, left: Any, right: Any, /) -> Any:
+def _in_two(calls: Caller, left: Any, right: Any, /) -> Any:
     binary = calls.machine.objects.binary
     return binary(operator.floordiv, left, right), binary(operator.mod, left, right)
 
@@ -344,7 +342,7 @@ def _in_two(calls: Calls, left: Any, right: Any, /) -> Any:
 def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueError) -> Version:
     """Unlike NumPy's, these raise outside their domain, which the user's code may count on."""
 
-    def version(calls: Calls, *args: Any) -> Any:
+    def version(calls: Caller, *args: Any) -> Any:
         machine, args = calls.machine, tuple(map(_number, args))
         if is_outside is not None and machine.failures.is_caught(error):
             machine.raise_if(is_outside(*args), error("math domain error"))
@@ -362,7 +360,7 @@ def _math(function: Any, is_outside: Any = None, error: type[Exception] = ValueE
 def _raising(inner: Version, test: Any, error: type[Exception] = ValueError) -> Version:
     """With one more case in which it raises."""
 
-    def version(calls: Calls, *args: Any) -> Any:
+    def version(calls: Caller, *args: Any) -> Any:
         if calls.machine.failures.is_caught(error):
             calls.machine.raise_if(test(*map(_number, args)), error())
         return inner(calls, *args)
@@ -375,7 +373,7 @@ def _is_endless(x: Any, *_: Any) -> Any:
 
 
 def _on_list(function: Any, least: int = 1) -> Version:
-    def version(calls: Calls, values: Any, /) -> Any:
+    def version(calls: Caller, values: Any, /) -> Any:
         found = masked(calls, _entries(calls, values))
         if type(found) is Masked:
             calls.machine.raise_if(found.count < least, statistics.StatisticsError())
@@ -387,7 +385,7 @@ def _on_list(function: Any, least: int = 1) -> Version:
 def _in_their_type(inner: Version, *harmless: type) -> Version:
     """For a function of `statistics` that computes in the type of its data, even in an integer."""
 
-    def version(calls: Calls, values: Any, /) -> Any:
+    def version(calls: Caller, values: Any, /) -> Any:
         entries = listed(calls.record, _entries(calls, values))
         types = [types_of(e.value if type(e) is Maybe else e) for e in entries_of(entries)]
         kinds = dtypes.any_among(types).members - {*dtypes.PLAIN, *harmless}
@@ -399,7 +397,7 @@ def _in_their_type(inner: Version, *harmless: type) -> Version:
     return version
 
 
-def _modf(calls: Calls, x: Any, /) -> Any:
+def _modf(calls: Caller, x: Any, /) -> Any:
     whole = np.trunc(x := _number(x))
     return plain(x - whole), plain(whole)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.boundary.origins import name_of
+from cutspheres.modelling.following.origins import name_of
 from cutspheres.modelling.following.versions.labelled import (
     Labelled,
     is_plain,

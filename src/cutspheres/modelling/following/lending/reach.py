@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from cutspheres.modelling.following.boundary.origins import (
+from cutspheres.modelling.following.origins import (
     is_users_class,
     is_users_function,
     is_users_module,

@@ -11,17 +11,18 @@ import io
 import operator
 from collections.abc import Iterator
 from types import FunctionType, ModuleType, SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutspheres.modelling.following.attributes import Flat, Namespace
-from cutspheres.modelling.following.boundary.origins import (
+from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.frames import Generator
+from cutspheres.modelling.following.origins import (
     is_for_output,
     is_installed_module,
     is_users_class,
 )
-from cutspheres.modelling.following.frames import Generator
 from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.containers import CONTAINERS, DICT_VIEWS, contents, refill
 from cutspheres.modelling.following.state.memory import as_traced, like
@@ -37,9 +38,6 @@ from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, buffer_of, from_objects
 
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.machine import Machine
-
 TRACED = Traced, Masked, Labelled, Ragged, RaggedDict, Either, Unknown, Generator
 # How far down a library's own objects are copied.
 _LIBRARY_DEPTH = 3
@@ -54,7 +52,7 @@ class _Lent(NamedTuple):
 
 
 class Loan:
-    def __init__(self, machine: Machine, copies_arrays: bool = False) -> None:
+    def __init__(self, machine: Context, copies_arrays: bool = False) -> None:
         self._machine, self._memory, self.copies_arrays = machine, machine.memory, copies_arrays
         self.is_traced = False
         self.has_arrays = False
