@@ -32,7 +32,6 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 # Patterns of "entry | case | aspect".
 EXPECTED_FAILURES = {
-    "numpy.empty_like | * | values",
     "numpy.int64 | specials | values",
     "ndarray.astype(int*) | specials | values",
     "ndarray.astype(int8) | huge | values",
@@ -48,13 +47,13 @@ EXPECTED_FAILURES = {
     "math.hypot | specials | values",
     "math.dist | * | values",
     "math.fsum | integers | refusal",
-    "statistics.* | [sinb]* | values",
+    "statistics.* | specials | values",
     "DataFrame.sum of numbers | integers | refusal",
     "stats.norm.nnlf | narrow | values",
     "masked m[ai][xn]* | * | dtype",
     "*.where | [inb]* | dtype",
     "*.mask | [inb]* | dtype",
-    "Series.* | narrow | dtype",
+    "Series.diff | narrow | dtype",
     "Series.* | booleans | dtype",
     "*groupby* | narrow | dtype",
     # Before pandas 3.
@@ -63,10 +62,11 @@ EXPECTED_FAILURES = {
     "pandas to_numeric | aliasing | values",
     "DataFrame.sum of numbers | * | dtype",
     # Guards that form a cycle. `test_domains` and test_laws.py compare the values of these laws.
-    "stats.*.p[dm]f | * | refusal",
+    "stats.*.p[dm]f | floats | refusal",
     "stats.lognorm.* | domain | refusal",
     "stats.[wp]*.[pi][ps]f | floats | refusal",
-    "stats.* | specials | refusal",
+    "stats.[lt]*.logpdf | specials | refusal",
+    "stats.norm.nnlf | specials | refusal",
     "*var | specials | refusal",
     "*std* | specials | refusal",
 }
@@ -75,7 +75,6 @@ QUIRKS = {
     "spatial.distance.cosine | [sh]* | *",  # the integer 0 for NaN, in an older SciPy
     "special.gamma* | specials | values",  # -inf at -inf
     "special.beta* | booleans | values",  # inf, not NaN, at (0, 0)
-    "stats.geom.logcdf | specials | values",  # 0 at inf, even if p is no probability
     "stats.skewnorm.*pdf | specials | values",  # the normal law's value at inf, if a is 0
 }
 

@@ -152,7 +152,8 @@ for _within, _names, _may_refuse in [
     (np, "add subtract multiply divide maximum minimum fmax fmin hypot logaddexp heaviside", ""),
     (np, "less less_equal greater greater_equal equal not_equal arctan2", ""),
     (np, "logical_and logical_or logical_xor power float_power", ""),
-    (np, "copysign floor_divide remainder fmod", "specials"),
+    (np, "floor_divide remainder fmod", ""),
+    (np, "copysign", "specials"),
     (special, "xlogy xlog1py", ""),
     (special, "rel_entr kl_div beta betaln", "specials"),
 ]:
