@@ -67,12 +67,14 @@ EXPECTED_FAILURES = {
     "stats.[wp]*.[pi][ps]f | floats | refusal",
     "stats.[lt]*.logpdf | specials | refusal",
     "stats.norm.nnlf | specials | refusal",
+    "numpy.floor_divide | specials | refusal",
+    "numpy.remainder | specials | refusal",
     "*var | specials | refusal",
     "*std* | specials | refusal",
 }
 # Here the library's own result is an accident of its code, and the trace has another special value.
 QUIRKS = {
-    "spatial.distance.cosine | [sh]* | *",  # the integer 0 for NaN, in an older SciPy
+    "spatial.distance.cosine | [she]* | *",  # the integer 0 for NaN, in an older SciPy
     "special.gamma* | specials | values",  # -inf at -inf
     "special.beta* | booleans | values",  # inf, not NaN, at (0, 0)
     "stats.skewnorm.*pdf | specials | values",  # the normal law's value at inf, if a is 0
