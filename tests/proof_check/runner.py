@@ -15,7 +15,7 @@ from .follow import PointLost, follow
 from .generator import draw
 
 # A coefficient is beyond the range of doubles, or NumPy goes through an infinity on the way.
-_REFUSALS = ("overflows", "for a double", "trace differs", "trace is undefined")
+_REFUSALS = ("overflows", "for a double", "trace differs", "trace is undefined", "may be NaN")
 # Following the Lagrangian takes half as long as all else. Five is prime to the four twins.
 _LAGRANGIAN_EVERY = 5
 _HIGHS_EVERY = 13

@@ -83,12 +83,13 @@ class Parts:
         own = subprogram(program, used)
         box = (end[used[: own.size]] for end in hair_around(x, *record.box))
         least, most = ranges_where_defined(Tape(own, record.clock), *box)
-        widths = np.abs(np.nan_to_num(most - least, nan=np.inf))
+        widths = most / 2 - least / 2
         forks = [fork[0] for fork in record.forks]
         if widths[np.searchsorted(used, forks)].any():
             return True
-        allowed = _ROUNDING_MARGIN * widths[np.searchsorted(used, numbers)] if len(numbers) else 0
-        return bool((_excess(real, _entries(part, values))[is_wrong] <= allowed).all())
+        allowed = widths[np.searchsorted(used, numbers)] if len(numbers) else 0
+        excess = _excess(real, _entries(part, values))[is_wrong]
+        return bool((excess / _ROUNDING_MARGIN <= allowed).all())
 
 
 def _holds(path: Path | None, values: Floats, known: dict[Path, float]) -> float:

@@ -112,7 +112,13 @@ class Failures(Unheeded):
         if not self.is_caught(error):
             machine.needs.note_failure(machine.path, holds)
         elif error is OverflowError:
-            raise record.refuse("a number that may overflow inside `try`", TEST_FIRST)
+            self.somewhere(error)
+
+    def somewhere(self, error: type[Exception]) -> None:
+        if self.is_caught(error):
+            raise self._record.refuse(
+                f"a step that may raise {error.__name__} inside `try`", TEST_FIRST
+            )
 
     def at_zero(self, divisors: Any) -> None:
         for divisor in () if self.is_caught(ZeroDivisionError) else np.ravel(divisors).tolist():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following import paraphrases
+from cutspheres.modelling.following.attributes import Flat
 from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.loops import Endless
@@ -83,7 +84,7 @@ class Iteration:
     def iterator(self, value: Any, in_any_order: bool = False) -> Any:
         """Its items may be a `Maybe`."""
         kind, call = type(value), self._machine.calls.call
-        if kind in _FIXED or kind is Generator:
+        if kind in _FIXED or kind is Generator or kind is Flat:
             return iter(value)
         if own := special(value, "__iter__"):
             found = call(own, [value], {})

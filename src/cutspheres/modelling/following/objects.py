@@ -34,7 +34,7 @@ from cutspheres.modelling.following.state.placeholders import (
 from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import dtypes, logic
 from cutspheres.modelling.tracing.operands import types_of
-from cutspheres.modelling.tracing.picking import Masked, assigned, taken
+from cutspheres.modelling.tracing.picking import Masked, assigned, paired, taken
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
     Traced,
@@ -103,7 +103,12 @@ class Objects:
     def _update(self, operation: Any, in_place: Any, left: Any, right: Any) -> Any:
         machine = self._machine
         if isinstance(left, ARRAYS):
-            self.set_item(left, ..., self.binary(operation, left, right))
+            found = self.binary(operation, left, right)
+            if isinstance(found, Traced) and found.types.may_be(
+                lambda kind: _is_narrowing(kind, left)
+            ):
+                self._record.failures.somewhere(TypeError)
+            self.set_item(left, ..., found)
         elif is_table(left):
             machine.tables.rewrite(left, self.binary(operation, left, right))
         elif type(left) is Masked:
@@ -228,8 +233,19 @@ class Objects:
                             (*parts[:place], new, *parts[place + 1 :]) if parts is key else new
                         )
 
-                    return self._machine.by_value(end, act)
+                    return self._by_key(end, act)
         return NULL
+
+    def _by_key(self, number: Any, action: Any) -> Any:
+        """To NumPy a Boolean is a mask, and no position."""
+        machine = self._machine
+        if not number.types.may_be(_is_truth):
+            return machine.by_value(number, action)
+        is_mask = machine.attributes.by_class(number, _is_truth)
+        cases = [Maybe(self.condition(is_mask), bool), Maybe(self._record.true, int)]
+        return machine.among(
+            cases, lambda kind: machine.by_value(number, lambda k: action(kind(k)))
+        )
 
     def item(self, container: Any, key: Any) -> Any:
         machine = self._machine
@@ -256,6 +272,9 @@ class Objects:
                 np.r_[part] if type(part) is slice else part
                 for part in (key if type(key) is tuple else (key,))
             ]
+            kinds = dtypes.any_among(map(types_of, parts)).members
+            if kinds & dtypes.PLAIN and any(dtypes.widened(kind) is not kind for kind in kinds):
+                raise self._record.refuse("numpy.r_ or c_ on narrow integers", "Use np.hstack.")
             return self._call(np.hstack if container is np.r_ else np.column_stack, parts)
         if is_table(container):
             return Labelled.of(self._record, container)[key]
@@ -319,7 +338,16 @@ class Objects:
         first, *rest = key if type(key) is tuple else (key,)
         first = first.values if isinstance(first, Labelled) else first
         first = first[()] if type(first) is TracedArray and not first.ndim else first
-        if isinstance(first, Traced) and not self._machine.calls.prepared(rest)[1]:
+        is_position = isinstance(first, Traced) and (
+            first.ndim or not first.types.may_be(_is_truth)
+        )
+        if is_position and not self._machine.calls.prepared(rest)[1]:
+            if first.types.may_be(dtypes.is_float):
+                self._record.failures.somewhere(
+                    IndexError if isinstance(container, ARRAYS) else TypeError
+                )
+            if isinstance(container, ARRAYS) and not all(map(_is_basic, rest)):
+                return self._paired(container, first, rest)
             is_list = isinstance(container, list | tuple) and all(
                 type(e) in (int, float) for e in container
             )
@@ -339,13 +367,24 @@ class Objects:
             raise self._record.refuse("an index that depends on x, on an axis other than the first")
         return found
 
-    def _taken(self, rows: Any, position: Any, entries: Any) -> Any:
-        machine, count = self._machine, len(rows)
+    def _paired(self, array: Any, first: Any, rest: list[Any]) -> Any:
+        if first.is_truth or not (isinstance(array, Traced) or array.dtype.kind in "biuf"):
+            raise self._record.refuse(
+                "a mask that depends on x beside an array of positions", "Index in two steps."
+            )
+        self._check_position(first, len(array))
+        return paired(array, first, rest)
+
+    def _check_position(self, position: Any, count: int) -> None:
+        machine = self._machine
         is_outside = np.any((position >= count) | (position < -count))
         if machine.failures.is_caught(IndexError):
             machine.raise_if(is_outside, IndexError("index out of range"))
         else:
             self._record.failures.where(self.condition(is_outside), IndexError)
+
+    def _taken(self, rows: Any, position: Any, entries: Any) -> Any:
+        self._check_position(position, len(rows))
         found = taken(rows, position)
         if entries and type(found) is TracedScalar:
             return TracedScalar(self._record, found.numbers, _types_at(entries, position))
@@ -419,6 +458,20 @@ class Objects:
                 value = value.values if isinstance(value, Labelled) else value
             is_of_objects = isinstance(owner, np.ndarray) and owner.dtype.kind == "O"
             memory.writable(owner, is_traced or is_of_objects)[key] = value
+
+
+def _is_truth(kind: type) -> bool:
+    return kind in (bool, np.bool_)
+
+
+def _is_narrowing(kind: type, array: Any) -> bool:
+    return types_of(array).may_be(lambda own: not np.can_cast(kind, own, "same_kind"))
+
+
+def _is_basic(part: Any) -> bool:
+    """Whether NumPy takes this part of a key on its own, and does not pair it with others."""
+    is_whole = isinstance(part, int | np.integer) and type(part) is not bool
+    return is_whole or part is None or part is ... or type(part) is slice
 
 
 def _or_unknown(key: Any) -> Any:

@@ -11,6 +11,8 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing import conditions, dtypes, elementwise, logic
 from cutspheres.modelling.tracing.dtypes import Types
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.risks import is_doubtful
+from cutspheres.modelling.tracing.specials import is_nan, parts_of
 
 AS_FLOATS = "Convert with .astype(float) first."
 # There, the type of a result also depends on the size of a scalar operand.
@@ -70,9 +72,25 @@ def cast(record: Recording, numbers: Operand, source: Types, target: Types) -> O
         found = conditions.trunc(record, numbers) if has_fractions else numbers
         if target.only is not None and source.may_be(dtypes.is_float):
             found = without_signed_zero(record, found)
-        return found if kind is dtypes.INTEGER.only else wrapped(record, found, kind)
+        found = found if kind is dtypes.INTEGER.only else wrapped(record, found, kind)
+        return _with_leftovers(record, numbers, found, kind) if has_fractions else found
 
     return by_class(record, target, converted)
+
+
+def _with_leftovers(record: Recording, given: Operand, found: Operand, kind: type) -> Operand:
+    """With the integers that this processor makes of NaN and the infinities."""
+    if not is_doubtful(record, given):
+        return found
+    parts = parts_of(record, given, with_domains=True)
+    with np.errstate(all="ignore"):
+        leftovers = np.array([np.nan, np.inf, -np.inf]).astype(kind).astype(float).tolist()
+    # A pole of continuous variables alone is left out.
+    cases = [is_nan(record, parts), *parts[2:] * bool(record.integers or record.has_specials)]
+    for condition, number in zip(cases, leftovers, strict=False):
+        if np.any(condition != record.false):
+            found = logic.select(record, condition, number, found)
+    return found
 
 
 def _check_digits(record: Recording, numbers: Operand, kind: Any, has_fractions: bool) -> None:

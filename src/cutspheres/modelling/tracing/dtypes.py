@@ -119,6 +119,11 @@ def in_python(kind: type) -> type:
     return float if is_float(kind) else int if is_integer(kind) else bool
 
 
+def widened(kind: type) -> type:
+    found: type = INTEGER.only if issubclass(kind, np.integer) else kind
+    return found
+
+
 def tabled(table: Table, operands: tuple[Types, ...]) -> Types:
     if len(members := frozenset(table.values())) == 1:
         return one_of(members)

@@ -14,11 +14,13 @@ from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Ints
 from cutspheres.model.memory import shortage
+from cutspheres.model.program import Program
+from cutspheres.model.subprograms import Indices, partial_quantities
 from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
 from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.risks import absorbed_poles, at_risk, dependents
-from cutspheres.modelling.tracing.specials import is_nan, parts_with
+from cutspheres.modelling.tracing.specials import is_nan, parts_of, parts_with
 
 Need = list[frozenset[int]]
 """Holds where all conditions of one set do. A negative number stands for the opposite."""
@@ -71,11 +73,7 @@ def guarded(record: Recording, outputs: Ints) -> Ints:
         return outputs
     program = record.program()
     used = Dependencies(program).of(outputs)
-    growths = used[program.op[used] == Op.EXP.value]
-    is_steep = record.ranges(program.index[program.start[growths]])[1] > _OVERFLOW
-    is_steep &= ~record.are_guards(program.index[program.start[growths]])
-    risky = np.append(at_risk(record, program, used), growths[is_steep])
-    if not len(risky):
+    if not len(risky := _endangered(record, program, used)):
         return outputs
     exposed = dependents(program, used, risky)
     if lack := shortage(_BYTES_PER_NEED * len(exposed)):
@@ -84,12 +82,27 @@ def guarded(record: Recording, outputs: Ints) -> Ints:
             "Use fewer samples, or keep their arguments in the domain with np.maximum.",
         )
     needs = _needs(record, outputs, exposed)
-    guards = {q: _essential(record, needs[q]) for q in risky.tolist() if needs[q] != _ALWAYS}
-    if not guards:
-        return outputs
-    rewriter = _Rewriter(record, guards, set(dependents(program, used, np.array(list(guards)))))
-    # The argument 1 may put a later operation at risk, as it does in log(-log(x)) for x < 1 / 2.
-    return guarded(record, np.array([rewriter.image(q) for q in outputs.tolist()], np.int32))
+    while True:
+        guards = {q: _essential(record, needs[q]) for q in risky.tolist() if needs[q] != _ALWAYS}
+        if not guards:
+            return outputs
+        changed = dependents(program, used, np.array(list(guards)))
+        rewriter = _Rewriter(record, guards, set(changed))
+        found = np.array([rewriter.image(q) for q in outputs.tolist()], np.int32)
+        # The argument 1 may put a later operation at risk, as in log(-log(x)) for x < 1 / 2.
+        later = np.setdiff1d(changed, risky)
+        later = later[partial_quantities(program)[later] | (program.op[later] == Op.EXP.value)]
+        images = np.array([rewriter.image(q) for q in later.tolist()], int)
+        if not len(later) or not len(new := _endangered(record, record.program(), images)):
+            return found
+        risky = np.append(risky, later[np.isin(images, new)])
+
+
+def _endangered(record: Recording, program: Program, used: Indices) -> Indices:
+    """Those that may leave their domain, or overflow."""
+    growths = used[program.op[used] == Op.EXP.value]
+    is_steep = record.ranges(program.index[program.start[growths]])[1] > _OVERFLOW
+    return np.append(at_risk(record, program, used), growths[is_steep])
 
 
 def _essential(record: Recording, need: Need) -> Need:
@@ -147,7 +160,7 @@ class _Rewriter:
         self._images: dict[int, int] = {}
 
     def image(self, quantity: int) -> int:
-        pending, begun = [quantity], set()
+        pending, begun = [quantity], dict[int, None]()
         while pending:
             q = pending[-1]
             if q in self._images or q not in self._changed:
@@ -157,12 +170,21 @@ class _Rewriter:
             args = self._record.parts_of(q)[1]
             missing = [a for a in args + conditions if a in self._changed and a not in self._images]
             if missing and q in begun:
-                raise self._record.refuse("two conditions that each keep the other defined")
-            begun.add(q)
+                self._break_circle(begun)
+                pending, begun = [quantity], {}
+                continue
+            begun[q] = None
             pending += missing
             if not missing:
                 self._images[q] = self._written(q, [self._images.get(a, a) for a in args])
         return self._images.get(quantity, quantity)
+
+    def _break_circle(self, begun: dict[int, None]) -> None:
+        """A guard rests on the value that it guards. That guards itself, and limits nothing."""
+        if self._record.is_strict:
+            raise self._record.refuse("two conditions that each keep the other defined")
+        q = next(q for q in reversed(begun) if q in self._guards and q not in self._images)
+        self._images[q] = parts_of(self._record, q, with_domains=True).value
 
     def _written(self, q: int, args: list[int]) -> int:
         record = self._record

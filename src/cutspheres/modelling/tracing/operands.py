@@ -67,6 +67,7 @@ def operand(record: Recording, value: Any) -> Operand:
         raise TypeError(f"expected real numbers, got {value!r:.80}")
     if np.ma.is_masked(value):
         raise record.refuse("a masked array")
+    record.has_matrices |= isinstance(value, np.matrix)
     constant = given.astype(np.float64, copy=False)
     result = constant if constant.ndim else float(constant)
     return result if np.isfinite(constant).all() else record.traced(result)
@@ -90,7 +91,10 @@ def types_of(value: Any) -> Types:
         return dtypes.common(map(types_of, value))
     given = np.asarray(value)
     if given.dtype.kind == "O" and given.ndim:
-        return dtypes.common(types_of(entry) for entry in given.flat)
+        # A library has put traced entries there, in the place of an array of numbers.
+        is_ours = any(isinstance(entry, Recorded) for entry in given.flat)
+        own = [types_of(entry) for entry in given.flat]
+        return dtypes.common(own) if is_ours or not own else dtypes.any_among(own)
     found = _KNOWN.get(given.dtype.type, dtypes.FLOAT)
     return found if given.ndim or hasattr(value, "dtype") else found.mapped(dtypes.in_python)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import conditions, refusals
+from cutspheres.modelling.tracing.dtypes import Types
 from cutspheres.modelling.tracing.library.compounds import is_ill_scaled
 from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
@@ -22,9 +23,24 @@ _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
 
 def taken(values: Any, position: Traced) -> Any:
     """``values[position]`` along the first axis, which is NaN where that is out of range."""
-    record, types = position.record, types_of(values)
-    numbers = quantities(record, _looked_up(values, position))
+    return _retyped(position.lift(_looked_up(values, position)), types_of(values))
+
+
+def _retyped(found: Any, types: Types) -> Any:
+    """For values that are among the entries of an array of these types."""
+    record, numbers = found.record, found.numbers
     return wrap(record, conditions.truth(record, numbers) if types.is_truth else numbers, types)
+
+
+def paired(values: Any, position: Any, rest: list[Any]) -> Any:
+    """``values[position, *rest]``, where NumPy pairs the positions with those in `rest`."""
+    shape = position.size, *values.shape[1:]
+    key = np.arange(position.size).reshape(position.shape), *rest
+    places = np.arange(math.prod(shape)).reshape(shape)[key]
+    rows, columns = np.divmod(places.ravel(), math.prod(shape[1:]))
+    table, each = values.reshape(len(values), -1), position.reshape(-1)
+    found = [taken(table[:, j], each[i]) for i, j in zip(rows, columns, strict=True)]
+    return position.lift(found).reshape(places.shape)
 
 
 def _looked_up(values: Any, position: Traced) -> Any:
@@ -127,7 +143,8 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
-            return (inputs[0] * inputs[1]).sum()
+            products = inputs[0] * inputs[1]
+            return products.sum().astype(products.values.types.only or float)
         if ufunc is np.matmul and not kwargs and inputs[0] is self and self.values.ndim > 1:
             return self.like(self.values @ inputs[1])
         if method != "__call__" or kwargs or ufunc is np.matmul:
@@ -221,16 +238,25 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return np.sqrt(self.var(axis, ddof=ddof))
 
     def max(self, axis: Any = None) -> Any:
-        found = self._reduced(np.max, -np.inf, axis)
-        if isinstance(found, Masked):
-            return found
-        is_empty = self.count == 0
-        if not self._is_series:
-            self.record.failures.where(quantities(self.record, is_empty), ValueError)
-        return found.or_nan(is_empty, self.filled(0.0))
+        return self._extreme(1.0, axis)
 
     def min(self, axis: Any = None) -> Any:
-        return -(-self).max(axis)
+        return self._extreme(-1.0, axis)
+
+    def _extreme(self, sign: float, axis: Any) -> Any:
+        signed = self.like(
+            self.values.astype(float, copy=False) if sign > 0 else -1.0 * self.values
+        )
+        found = signed._reduced(np.max, -np.inf, axis)
+        if isinstance(found, Masked):
+            return self.like(_retyped(sign * found.values, self.values.types))
+        is_empty = self.count == 0
+        found = found.or_nan(is_empty, signed.filled(0.0))
+        found = found if sign > 0 else -found
+        if self._is_series:
+            return found
+        self.record.failures.where(quantities(self.record, is_empty), ValueError)
+        return _retyped(found, self.values.types)
 
     def dot(self, other: Any) -> Any:
         return self @ other

@@ -14,7 +14,7 @@ import numpy as np
 from cutspheres.modelling.tracing import casting, conditions, dtypes, elementwise, logic
 from cutspheres.modelling.tracing.dtypes import Table, Types
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.operands import Recorded, is_array, operand, types_of
+from cutspheres.modelling.tracing.operands import Recorded, is_array, is_boolean, operand, types_of
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
 
 _ON_TRUTHS: dict[Any, Rule] = {
@@ -27,6 +27,7 @@ _SIGNING = {np.multiply, np.negative, np.minimum, np.ceil, np.trunc, *_DIVIDING}
 _GROWING = {"multiply", "power", "square", "prod", "cumprod", "nanprod", "nancumprod", "polyval"}
 _GROWING |= {"matmul", "dot", "vdot", "inner", "outer", "kron", "cross", "einsum", "tensordot"}
 _MOST_CHOICES = 64
+_SINGLE = dtypes.sure(np.float32)
 _SURE: dict[Any, Types] = {}
 """The results for operands of one class each, which most operations have."""
 
@@ -132,6 +133,19 @@ def applied(
     if types is dtypes.FLOAT or types is dtypes.PLAIN_FLOAT:
         return laid_out(rule(record, *operands), inputs)
     check_precision(record, ufunc.__name__, types, inputs)
+    if (
+        ufunc in (np.subtract, np.negative, np.positive, np.sign)
+        and types is dtypes.INTEGER
+        and all(map(is_boolean, inputs))
+    ):
+        record.failures.somewhere(TypeError)
+    if (
+        types.is_truth
+        and _SINGLE in map(types_of, inputs)
+        and of_entries(np.maximum, (*inputs, True)[:2]) is _SINGLE
+    ):
+        # A float of Python's is compared in single precision.
+        operands = [float(np.float32(a)) if type(a) is float else a for a in operands]
     if types.only is not None and issubclass(types.only, np.integer):
         _check_fit(record, inputs, types.only)
     if types.is_truth:
@@ -178,10 +192,9 @@ def _of_integers(
         return conditions.trunc(record, found)
     if ufunc in _DIVIDING:
         is_odd, value = conditions.equal(record, record.traced(operands[1]), 0.0), 0.0
-    elif ufunc is np.power:
+    elif ufunc is np.power and is_sure:
         is_odd, value = conditions.less(record, record.traced(operands[1]), 0.0), math.nan
-        if is_sure:
-            record.failures.where(is_odd, ValueError)
+        record.failures.where(is_odd, ValueError)
     else:
         return found
     return found if np.all(is_odd == record.false) else logic.select(record, is_odd, value, found)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -41,6 +42,7 @@ class Owner(Protocol):
 
 
 _WIDE = int, np.int64
+_IN_OWN_TYPE = "trapezoid", "trapz", "quantile", "percentile"
 _LIKE = {np.zeros_like, np.ones_like, np.empty_like}
 _QUANTIFIERS = {np.any, np.all, np.logical_or, np.logical_and}
 # These write an argument, at this place or of this name, into the type of their first.
@@ -99,7 +101,9 @@ def array_function(owner: Owner, function: Any, types: Any, args: Any, kwargs: A
     if function in _DIRECT:
         return _DIRECT[function](*args, **kwargs)
     if not (function in STACKING or function in FUNCTIONS or function in COMPOUNDS):
-        return _on_objects(owner, function, args, kwargs)
+        return _without_rule(owner, function, args, kwargs)
+    if function.__name__.endswith(_IN_OWN_TYPE) and _has_short(args, kwargs):
+        return _in_own_type(owner, function, *args, **kwargs)
     target, dtype = kwargs.pop("out", None), kwargs.pop("dtype", None)
     if function in _LIKE and dtype is not None:
         return function(np.zeros(np.shape(owner)), dtype=dtype, **kwargs)  # type: ignore[call-overload]
@@ -231,6 +235,44 @@ def _refusing_arguments(
         raise record.refuse(f"numpy.{function.__name__} with these arguments ({error})") from None
 
 
+def _has_short(args: Any, kwargs: dict[str, Any]) -> bool:
+    """Whether an argument holds Booleans or narrow integers."""
+    kinds = dtypes.any_among(map(types_of, _numeric(args, kwargs))).members
+    return any(kind is np.bool_ or dtypes.widened(kind) is not kind for kind in kinds)
+
+
+def _in_own_type(owner: Owner, function: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """These add or subtract entries in their own type, before they turn to floats."""
+    given = inspect.signature(function).bind(*args, **kwargs).arguments
+    if "y" not in given:
+        if types_of(given["a"]).may_be(lambda kind: np.dtype(kind).kind != "u"):
+            raise owner.record.refuse(
+                f"numpy.{function.__name__} of narrow integers", casting.AS_FLOATS
+            )
+        return function(*_widened(args), **kwargs)
+    y = np.moveaxis(owner.lift(given["y"]), axis := given.get("axis", -1), -1)
+    if (steps := given.get("x")) is not None:
+        steps = np.diff(np.moveaxis(steps, axis, -1) if np.ndim(steps) > 1 else steps)
+    steps = given.get("dx", 1.0) if steps is None else steps
+    return (steps * (y[..., 1:] + y[..., :-1]) / 2.0).sum(axis=-1)
+
+
+def _without_rule(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+    """Arrays of objects are not promoted, so short types are widened and the result is cast."""
+    record = owner.record
+    if not _has_short(args, kwargs) or promotion.are_floats(args):
+        return _on_objects(owner, function, args, kwargs)
+    if (types := promotion.of_call(function, args, kwargs)) is None:
+        return _on_objects(owner, function, args, kwargs)
+    wide = [v.astype(int) if isinstance(v, Recorded) and v.is_truth else v for v in args]  # type: ignore[attr-defined]
+
+    def cast(part: Any) -> Any:
+        numbers = promotion.in_types(record, function.__name__, quantities(record, part), types)
+        return owner.beside(numbers, types)
+
+    return _each(cast, _on_objects(owner, function, wide, kwargs))
+
+
 def _on_objects(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any]) -> Any:
     """A function without a rule may still work on arrays of traced scalars."""
 
@@ -255,7 +297,8 @@ def _on_objects(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any]) 
             new is not old for new, old in zip(entries.flat, before, strict=True)
         ):
             array[...] = entries
-    return owner.gathered(found)
+    is_several = type(found) in (list, tuple)
+    return type(found)(map(owner.gathered, found)) if is_several else owner.gathered(found)
 
 
 def _delivered(result: Any, target: Any) -> Any:

@@ -53,6 +53,9 @@ class Unheeded:
     def where(self, conditions: Operand, error: type[Exception]) -> None:
         """Wherever one of these holds."""
 
+    def somewhere(self, error: type[Exception]) -> None:
+        """At points that are not known. Only a handler would notice."""
+
     def at_zero(self, divisors: Operand) -> None:
         """Wherever one of these is 0."""
 
@@ -92,6 +95,8 @@ class Recording(Ledger):
         self.has_specials = False
         """Whether a constant is infinite or NaN. Each such is a quantity of its own."""
         self.has_choices = False
+        self.has_matrices = False
+        """Whether a `numpy.matrix` has been an operand, whose class its results do not show."""
         self.opposites: dict[int, int] = {}
         """Pairs of conditions of which one holds, both ways round."""
         self.quotients: list[tuple[Operand, Operand, Operand]] = []

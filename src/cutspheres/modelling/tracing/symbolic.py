@@ -79,6 +79,8 @@ def _operator(function: Any, ufunc: Any, *, reflected: bool = False) -> Callable
             if defers_to(other) or other is None or isinstance(other, str):
                 return NotImplemented
         record, inputs = self.record, (*others, self) if reflected else (self, *others)
+        if record.has_matrices and self.ndim == 2:
+            _check_matrices(record, function, inputs)
         if keeps_floats and self.types is FLOAT:
             return wrap(record, promotion.applied(record, ufunc, rule, inputs, FLOAT), FLOAT)
         types = promotion.of_entries(function, inputs)
@@ -87,6 +89,11 @@ def _operator(function: Any, ufunc: Any, *, reflected: bool = False) -> Callable
         return wrap_truths(record, promotion.applied(record, ufunc, rule, inputs, types), types)
 
     return method
+
+
+def _check_matrices(record: Recording, function: Any, inputs: tuple[Any, ...]) -> None:
+    if function is operator.pow or (function is operator.mul and all(map(np.ndim, inputs))):
+        raise record.refuse("`*` or `**` on what may be a numpy.matrix", "Use np.asarray and `@`.")
 
 
 def _of_integer_power(record: Recording, types: Types, exponent: Operand) -> Types:
@@ -237,6 +244,10 @@ class Traced(Recorded):
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         """Without a dtype, it keeps its own."""
         types = self.types if dtype is None else casting.asked_for(self.record, dtype)
+        if types is dtypes.OBJECTS and not self.types.members <= types.members:
+            return type(self)(
+                self.record, self.__copy__().numbers, self.types.mapped(dtypes.in_python)
+            )
         if types is self.types:
             return self.__copy__() if copy else self
         found = casting.cast(self.record, operand(self.record, self), self.types, types)
@@ -284,6 +295,8 @@ class TracedArray(Traced):
         found = quantities(self.record, value)
         if self.types is not FLOAT:
             found = casting.cast(self.record, found, types_of(value), self.types)
+            if self.types.mapped(dtypes.widened).members != self.types.members:
+                self.record.failures.somewhere(OverflowError)
         self.numbers[key] = found
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
@@ -294,7 +307,8 @@ class TracedArray(Traced):
             return holder
         if dtype is not None and np.dtype(dtype).kind != "O":
             raise self.record.refuse(f"a conversion of x to {np.dtype(dtype)}", is_vague=True)
-        record, types = self.record, self.types
+        # NumPy computes most things with a wider type than a narrow integer.
+        record, types = self.record, self.types.mapped(dtypes.widened)
         entries = (TracedScalar(record, number, types) for number in self.numbers.ravel().tolist())
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 

@@ -20,7 +20,9 @@ from cutspheres.modelling.following.boundary import stand_ins
 from cutspheres.modelling.following.boundary.traits import label_of
 from cutspheres.modelling.following.origins import package_of
 from cutspheres.modelling.following.versions.labelled import Labelled, is_table
-from cutspheres.modelling.tracing import conditions, dtypes
+from cutspheres.modelling.tracing import dtypes
+from cutspheres.modelling.tracing.operands import operand
+from cutspheres.modelling.tracing.promotion import in_types
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.replays import points_of
 from cutspheres.modelling.tracing.symbolic import (
@@ -34,6 +36,7 @@ from cutspheres.modelling.tracing.symbolic import (
 # One operation of the graph, or a sum of them, stands for each of these.
 _ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "square", "power", "float"}
 _ARITHMETIC |= {"sqrt", "exp", "log", "sin", "cos", "tanh", "absolute", "fabs", "sum"}
+_CONVERTING = "asarray", "asanyarray", "ascontiguousarray", "astype"
 # Calls of one form are all compared at first, and then ever more rarely.
 _FIRST_CALLS = 4
 # A library's own rounding is not known, so this is far more than rounding.
@@ -68,7 +71,8 @@ class Mirror:
     def formed(self, call: Call, result: Any, link: Callable[[Any, Any], None]) -> Any:
         """The result in the form of the real one. `link` notes arrays that share entries."""
         if getattr(call.label, "__name__", "") in _ARITHMETIC and stand_ins.are_bare(call.values):
-            return result
+            if isinstance(call.label, np.ufunc) or getattr(result, "ndim", 0) < 2:
+                return result
         try:
             if isinstance(result, Traced) and result.size > stand_ins.MOST_ENTRIES:
                 raise stand_ins.Opaque
@@ -157,8 +161,7 @@ class Mirror:
         hair = np.where(self._record.truth_marks(inputs), 0.0, _HAIR * np.abs(centre))
         least, most = ranges_where_defined(Tape(part, Clock()), centre - hair, centre + hair)
         places = np.maximum(numbers - first + len(inputs), 0)
-        widths = np.nan_to_num(most - least, nan=np.inf)[places]
-        return np.where(numbers >= first, np.abs(widths), 0.0)
+        return np.where(numbers >= first, (most - least)[places], 0.0)
 
     def _adopted(self, call: Call, ours: Any, form: Any, link: Callable[[Any, Any], None]) -> Any:
         if type(ours) in (list, tuple) and type(form) is list and len(ours) == len(form):
@@ -171,17 +174,20 @@ class Mirror:
             return ours if ours.ndim or own is not None else ours[()]
         source = None if form.shared is None else call.values[form.shared]
         types = self._types(call, ours.types, form)
-        if form.is_argument and type(source) is TracedArray:
+        if not stand_ins.are_sure(call.values) and label_of(call.label).endswith(_CONVERTING):
+            # Whether it copies depends on x, so a write to either makes the other unusable.
+            source = call.values[0] if own is None else source
+        elif form.is_argument and type(source) is TracedArray:
             return source
         if own is source and own is not None and types is ours.types:
             return ours
         numbers = ours.numbers
-        if types.is_truth and not ours.is_truth:
-            numbers = conditions.truth(self._record, numbers if ours.ndim else int(numbers))
+        if types.only is not None and types.only not in ours.types.members:
+            numbers = in_types(self._record, "", operand(self._record, ours), types)
         if form.order is None:
             return ours if ours.ndim else TracedScalar(self._record, int(numbers), types)
         found = TracedArray(self._record, _in_order(numbers, form.order, own is not None), types)
-        if source is not None:
+        if isinstance(source, ARRAYS):
             link(found, source)
         return found
 

@@ -228,8 +228,12 @@ def _form(array: Any) -> Any:
     """What a later write, index or reshaping means depends on this."""
     if isinstance(array, Unknown):
         return None
-    buffer = buffer_of(array)
-    return types_of(array).members, buffer.ndim > 1 and buffer.flags.c_contiguous
+    flags = buffer_of(array).flags
+    # A merged array has no gaps, so one with gaps is like no other.
+    return types_of(array).members, (
+        flags.c_contiguous,
+        flags.f_contiguous,
+    ) if flags.forc else object()
 
 
 def _is_array(value: Any) -> bool:

@@ -11,9 +11,10 @@ from cutspheres.modelling.following.context import Caller
 from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import casting, dtypes
 from cutspheres.modelling.tracing.library.functions import STACKING
-from cutspheres.modelling.tracing.operands import types_of
+from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.promotion import in_types
+from cutspheres.modelling.tracing.replays import points_of, values_at
 from cutspheres.modelling.tracing.symbolic import Traced, plain
 
 Version = Callable[..., Any]
@@ -117,13 +118,7 @@ def _piecewise(
     """Each function is applied everywhere, and counts where its condition is the last to hold."""
     x, conditions = _as_array(calls, x), _as_array(calls, condlist)
     conditions = conditions[None] if conditions.ndim <= x.ndim else conditions
-    forks, path = len(calls.record.forks), calls.machine.path
-    with calls.record.everywhere():
-        values = [calls.call(f, [x, *args], keywords) if callable(f) else f for f in funclist]
-    if x.size > 1 and len(calls.record.forks) > forks and isinstance(x, Traced):
-        raise calls.record.refuse("numpy.piecewise with a piece that branches", "Use np.where.")
-    if calls.machine.path is not path:
-        raise calls.record.refuse("numpy.piecewise with a piece that may raise", "Use `if`.")
+    values = [_piece(calls, f, x, args, keywords) if callable(f) else f for f in funclist]
     result = values.pop() if len(values) > len(conditions) else 0.0
     for condition, value in zip(conditions, values, strict=True):
         result = calls.call(np.where, [condition, value, result], {})
@@ -132,11 +127,36 @@ def _piecewise(
     return found
 
 
+def _piece(calls: Caller, function: Any, x: Any, args: Any, keywords: dict[str, Any]) -> Any:
+    """NumPy hands it only some entries, so it must treat each on its own."""
+    record, path, entries = calls.record, calls.machine.path, x.reshape(-1)
+    with record.everywhere():
+        found, *ends = (
+            _as_array(calls, calls.call(function, [part.copy(), *args], keywords))
+            for part in (entries, *[entries[:1], entries[-1:]] * (x.size > 1))
+        )
+    if calls.machine.path is not path:
+        raise record.refuse("numpy.piecewise with a piece that may raise", "Use np.where.")
+    found = np.broadcast_to(found, entries.shape)
+    for point in points_of(record) if ends else ():
+        together, apart = (
+            [values_at(record, point, quantities(record, v.reshape(-1)[0])) for v in pair]
+            for pair in ((found[:1], found[-1:]), ends)
+        )
+        if (np.abs(np.subtract(together, apart)) > 1e-9 * np.abs(apart)).any():
+            operation = "numpy.piecewise with a piece that looks at several entries at once"
+            raise record.refuse(operation, "Use a mask, as in y[mask] = f(x[mask]).")
+    return found.reshape(x.shape)
+
+
 def _apply_along_axis(
     calls: Caller, func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any
 ) -> Any:
     rows = np.moveaxis(_as_array(calls, arr), axis, -1)
-    found = [calls.call(func1d, [row, *args], keywords) for row in rows.reshape(-1, rows.shape[-1])]
+    found = [
+        calls.call(func1d, [calls.machine.objects.item(rows, k), *args], keywords)
+        for k in np.ndindex(rows.shape[:-1])
+    ]
     result, first = _as_array(calls, found), _as_array(calls, found[0])
     result = _like_first(result, first, "numpy.apply_along_axis", "Return floats.")
     result = result.reshape(rows.shape[:-1] + result.shape[1:])

@@ -17,6 +17,7 @@ from cutspheres.modelling.following.frames import Managed
 from cutspheres.modelling.following.lending.loans import Loan
 from cutspheres.modelling.following.origins import special
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
+from cutspheres.modelling.tracing.dtypes import is_plain
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
 
 Version = Callable[..., Any]
@@ -31,6 +32,17 @@ def _by_type(function: Any) -> Version:
         if isinstance(value, TracedScalar):
             return calls.machine.attributes.by_class(value, lambda kind: function(kind(0), *rest))
         return function(exemplar(value), *rest)
+
+    return ask
+
+
+def _on_dtypes(function: Any) -> Version:
+    def ask(calls: Caller, *args: Any, **keywords: Any) -> Any:
+        def stand_in(value: Any) -> Any:
+            is_typed = isinstance(value, Traced) and not value.types.may_be(is_plain)
+            return calls.machine.attributes.get(value, "dtype") if is_typed else exemplar(value)
+
+        return calls.native(function, list(map(stand_in, args)), keywords)
 
     return ask
 
@@ -208,6 +220,7 @@ ALWAYS: dict[Any, Version] = {
         getattr(operator, f"__{name}__"): _operator(getattr(operator, f"__{name}__"))
         for name in _OPERATORS
     },
+    **{function: _on_dtypes(function) for function in (np.result_type, np.can_cast)},
     **{function: _by_type(function) for function in (isinstance, type, np.isscalar)},
     **{
         function: _writing(function)

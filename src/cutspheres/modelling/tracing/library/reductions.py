@@ -253,9 +253,7 @@ def trapezoid(
     if x is not None:
         x = np.moveaxis(x, axis, -1) if x.ndim > 1 else x
         dx = difference(record, record.traced(x))
-    # To NumPy, the sum of two Booleans is their maximum.
-    combine = elementwise.maximum if record.are_truths(rows) else elementwise.add
-    heights = combine(record, rows[..., 1:], rows[..., :-1])
+    heights = elementwise.add(record, rows[..., 1:], rows[..., :-1])
     return affine(record, total(record, elementwise.multiply(record, heights, dx), -1), 0.5)
 
 
