@@ -30,7 +30,6 @@ from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.matrices import numbers
 from cutspheres.model.program import Program
-from cutspheres.model.terms import Composite
 
 
 class Gradient(NamedTuple):
@@ -141,8 +140,8 @@ class Curvature:
 
     def _local(self, node: Node) -> Local | None:
         lower, upper = np.array([self.range(arg) for arg in node.args]).T
-        if isinstance(node.term, Composite):
-            return self._composite(*_unflatten(node.term.program, self._clock), lower, upper)
+        if node.term and (formula := node.term.formula):
+            return self._composite(*_unflatten(formula, self._clock), lower, upper)
         if node.op in (Op.XLOGY, Op.XTOY):
             return self._composite(*_by_logarithm(node.op), lower, upper)
         return local_bounds(node, lower, upper)

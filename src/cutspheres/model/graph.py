@@ -42,6 +42,13 @@ class Node(NamedTuple):
             return self.term.is_partial
         return self.op in PARTIAL
 
+    @property
+    def edge(self) -> float | None:
+        """Where the domain starts, if it is a half-line."""
+        if self.op == Op.POWER:
+            return None if self.parameter.is_integer() else 0.0
+        return {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.GAMMALN: 0.0}.get(self.op)
+
 
 class Graph:
     """Nodes in order of creation, so arguments come before their users.

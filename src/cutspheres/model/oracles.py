@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 
+from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock
 from cutspheres._core.terms import OracleTerm
-from cutspheres.model.arrays import EPSILON, Floats, as_floats
+from cutspheres.model.arrays import EPSILON, Floats, Ints, as_floats
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.problem import check_size
+from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.unfolding import Appender
 
 _SIGNATURES = ("double(int,double*,double*,void*)", "double(int,double*,double*)")
 
@@ -59,7 +62,7 @@ class Function:
 
 
 @dataclass(frozen=True, eq=False)
-class Oracle:
+class Oracle(TermSpec):
     """A `Function` in a graph. Its arguments are the variables and then ``directions @ x``.
 
     Curvature is held as one weight per argument: ``f + sum(weights * args**2) / 2`` is convex.
@@ -71,12 +74,26 @@ class Oracle:
     weights: Floats
     """Valid within the bounds; infinite if the curvature is a callable and a bound is missing."""
     is_partial: bool = False
+    is_declared = True
 
     def compile(self, clock: Clock) -> OracleTerm:
         local = self.weights_on if callable(self.function.curvature) else None
         return OracleTerm(
             self.function.oracle, self.name, self.directions, self.weights, local, clock
         )
+
+    def operations(self) -> set[int]:
+        return set()
+
+    def unfolded(self, program: Program, args: Ints) -> tuple[Program, Ints]:
+        """It stays whole. The weights of its entries become its curvature along each argument."""
+        writer = Appender(len(args))
+        writer.add(Op.TERM, np.arange(len(args)), self.weights)
+        writer.terms.append(self)
+        return writer.program(), args
+
+    def unfolded_entries(self, width: int) -> int:
+        return 0
 
     def weights_on(self, lower: Floats, upper: Floats) -> Floats:
         """The weights on a box of the arguments."""
@@ -92,6 +109,11 @@ class Oracle:
         else:
             weights[:] = _dominant_diagonal(curvature, upper - lower)
         return weights
+
+
+def oracles_of(graph: Graph) -> dict[int, Oracle]:
+    """By their nodes."""
+    return {i: node.term for i, node in enumerate(graph.nodes) if isinstance(node.term, Oracle)}
 
 
 def declare(graph: Graph, function: Function, name: str, lower: Floats, upper: Floats) -> Affine:

@@ -2,35 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.model.arrays import EPSILON, TINY, Floats, Ints
-from cutspheres.model.oracles import Oracle
+from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program, TermSpec
-from cutspheres.model.subprograms import Indices, entries_of
-from cutspheres.model.terms import Composite, Ridge
+from cutspheres.model.subprograms import Indices
 
 
 def unfolded_entries(program: Program) -> int:
     """About how many entries `unfolded` gives."""
     total, counts = len(program.index), np.diff(program.start)
     for quantity, term in _terms(program):
-        if isinstance(term, Composite):
-            total += unfolded_entries(term.program)
-        elif isinstance(term, Ridge):
-            args = program.index[program.start[quantity] : program.start[quantity + 1]]
-            total += len(term.weights) * (int(counts[args].max(initial=len(args))) + 2)
+        args = program.index[program.start[quantity] : program.start[quantity + 1]]
+        total += term.unfolded_entries(int(counts[args].max(initial=len(args))))
     return total
 
 
 def unfolded(program: Program) -> tuple[Program, Ints]:
-    """The program, and the place in it of each old quantity.
-
-    The weights of an oracle's entries become its curvature along each argument.
-    """
+    """The program, and the place in it of each old quantity."""
     writer, place = Appender(program.size), np.arange(len(program.op), dtype=np.int32)
     done = program.size
     for quantity, term in [*_terms(program), (len(program.op), None)]:
@@ -39,18 +32,15 @@ def unfolded(program: Program) -> tuple[Program, Ints]:
         if term is None:
             break
         args = program.index[program.start[quantity] : program.start[done]]
-        if isinstance(term, Composite):
-            inner = unfolded(term.program)[0] if term.program.terms else term.program
-            places = np.empty(len(inner.op), np.int32)
-            places[: inner.size] = place[args]
-            writer.copy(inner, inner.size, len(inner.op), places)
-            place[quantity] = places[-1]
-        elif isinstance(term, Ridge):
-            place[quantity] = _write_ridge(writer, term, *_rows(program, args))
-        else:
-            assert isinstance(term, Oracle)
-            place[quantity] = writer.add(Op.TERM, place[args], term.weights, len(writer.terms))[0]
-            writer.terms.append(term)
+        inner, inputs = term.unfolded(program, args)
+        if inner.terms:
+            shift = len(writer.terms) * (inner.op == Op.TERM.value)
+            inner = dataclasses.replace(inner, parameter=inner.parameter + shift)
+            writer.terms += inner.terms
+        places = np.empty(len(inner.op), np.int32)
+        places[: inner.size] = place[inputs]
+        writer.copy(inner, inner.size, len(inner.op), places)
+        place[quantity] = places[-1]
     return writer.program(), place
 
 
@@ -114,35 +104,6 @@ class Appender:
             np.concatenate(constant_doubt, dtype=np.float64),
             tuple(self.terms),
         )
-
-
-def _rows(program: Program, args: Ints) -> tuple[Ints, Floats | None]:
-    """The variables of a ridge, and its arguments as rows of weights unless they are those."""
-    if len(args) and args.max() < program.size:
-        return args, None
-    entries, start = entries_of(program, args)
-    plain = np.flatnonzero(args < program.size)
-    variables, columns = np.unique(
-        np.append(program.index[entries], args[plain]), return_inverse=True
-    )
-    assert variables.max(initial=0) < program.size
-    assert not np.append(program.weight_doubt[entries], program.parameter[args]).any()
-    rows = np.zeros((len(args), len(variables)))
-    owners = np.append(np.repeat(np.arange(len(args)), np.diff(start)), plain)
-    rows[owners, columns] = np.append(program.weight[entries], np.ones(len(plain)))
-    return variables, rows
-
-
-def _write_ridge(writer: Appender, ridge: Ridge, variables: Ints, rows: Floats | None) -> int:
-    matrix, doubt = ridge.matrix, np.zeros(ridge.matrix.shape[1]) + ridge.drift
-    if rows is not None:
-        rounding = (len(rows) + 2) * EPSILON * np.abs(matrix).max(axis=0, initial=0.0)
-        matrix, doubt = matrix @ rows, 1.01 * (rounding + doubt) @ np.abs(rows) + TINY
-    columns = np.broadcast_to(variables, matrix.shape)
-    samples = writer.add(Op.LINEAR, columns, matrix, ridge.offsets, (doubt, ridge.slack))
-    values = writer.add(ridge.op, samples[:, None], parameter=ridge.parameter)
-    doubt = 1.01 * ridge.weight_doubt * np.abs(ridge.weights) + TINY * bool(ridge.weight_doubt)
-    return int(writer.add(Op.LINEAR, values, ridge.weights, doubts=(doubt, 0.0))[0])
 
 
 def extended(program: Program) -> Appender:

@@ -13,7 +13,6 @@ import numpy as np
 from cutspheres._core.tape import TimeUp
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES
-from cutspheres.model.oracles import Oracle
 from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.rays.polyhedra import Row, inner_point
 from cutspheres.rays.proof import Checker, Effort, Ray
@@ -37,7 +36,7 @@ def prove_unbounded(run: Run, work: float = _MOST_WORK, *, is_quick: bool = Fals
     """
     problem, program = run.problem, run.functions.program
     # An oracle's curvature gives no upper bound on it.
-    has_oracle = any(isinstance(term, Oracle) for term in program.terms)
+    has_oracle = any(term.is_declared for term in program.terms)
     if has_oracle or run.lower_bound > -math.inf or np.isfinite(problem.box).all():
         return None
     effort = Effort(min(work, _MOST_WORK) / _OPERATION_WORK, run.clock)

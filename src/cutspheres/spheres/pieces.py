@@ -15,7 +15,7 @@ from cutspheres.curvature.analysis import Curvature
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.model.oracles import Oracle
+from cutspheres.model.oracles import oracles_of
 from cutspheres.runs.state import Run
 
 
@@ -71,7 +71,7 @@ def compile_pieces(
 
 
 def calls_python(graph: Graph) -> bool:
-    oracles = [node.term.function.oracle for node in graph.nodes if isinstance(node.term, Oracle)]
+    oracles = [term.function.oracle for term in oracles_of(graph).values()]
     return not all(isinstance(oracle, LowLevelCallable) for oracle in oracles)
 
 

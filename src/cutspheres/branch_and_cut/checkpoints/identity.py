@@ -14,11 +14,10 @@ from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import JUMPS, Affine
-from cutspheres.model.oracles import Oracle
+from cutspheres.model.oracles import Oracle, oracles_of
 from cutspheres.model.points import sample_points
 from cutspheres.model.problem import Problem
 from cutspheres.model.program import Program, TermSpec
-from cutspheres.model.terms import Composite, Ridge
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
 # are then recognised by their limits and values alone, and `proof_carries_over` judges the rest.
@@ -45,7 +44,7 @@ def behaviour(problem: Problem, points: Floats) -> dict[str, Floats]:
     evaluator = flatten_rows(problem.graph, [unlimited(problem.objective), *rows]).evaluator(
         Clock()
     )
-    oracles = [node.term for node in problem.graph.nodes if isinstance(node.term, Oracle)]
+    oracles = oracles_of(problem.graph).values()
     return {
         "variable_limits": np.column_stack([problem.lower, problem.upper]),
         "constraint_limits": np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2),
@@ -73,7 +72,7 @@ def proof_carries_over(problem: Problem, stored_keys: Collection[str]) -> bool:
     jumps = {(node.op, node.parameter) for node in nodes if node.op in JUMPS}
     if len(jumps) > len(dict(jumps)):
         return False  # up to revision 4, a fit gave such jumps the parameter of its first sample
-    terms = [i for i, node in enumerate(nodes) if node.term and not isinstance(node.term, Oracle)]
+    terms = [i for i, node in enumerate(nodes) if node.term and not node.term.is_declared]
     flattener = Flattener(problem.graph)
     places = [flattener.quantity(Affine({index: 1.0})) for index in terms]
     keys = quantity_keys(flattener.program())
@@ -96,20 +95,11 @@ def quantity_keys(program: Program) -> list[str]:
 
 
 def _term_key(term: TermSpec) -> str:
-    if isinstance(term, Ridge):
-        return _digest(term.op.name, term.parameter, term.matrix, term.offsets, term.weights)
-    if isinstance(term, Composite):
-        program = term.program
-        inner = [_term_key(other) for other in program.terms]
-        arrays = (
-            _STORED_CODE[program.op],
-            program.start,
-            program.index,
-            program.weight,
-            program.parameter,
-        )
-        return _digest(inner, *arrays) if all(inner) else ""
-    return ""
+    if not isinstance(data := term.identity(), Program):
+        return _digest(*data) if data else ""
+    inner = [_term_key(other) for other in data.terms]
+    arrays = _STORED_CODE[data.op], data.start, data.index, data.weight, data.parameter
+    return _digest(inner, *arrays) if all(inner) else ""
 
 
 def _diagonal(oracle: Oracle) -> Floats:

@@ -5,19 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.branch_and_cut.sums.terms import Fit
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program
-from cutspheres.model.terms import Composite
 
 
 def edges_of(program: Program) -> tuple[Ints, Floats]:
     """As `Search.expect_jumps` takes them."""
     found = [np.zeros((0, 2))]
     for q in np.flatnonzero(program.op == Op.TERM.value).tolist():
-        term = program.terms[int(program.parameter[q])]
-        if isinstance(term, Fit | Composite):
-            inputs, edges = _thresholds(term.source if isinstance(term, Fit) else term.program)
+        if formula := program.terms[int(program.parameter[q])].formula:
+            inputs, edges = _thresholds(formula)
             variables = program.index[program.start[q] + inputs]
             found.append(np.column_stack([variables, edges])[variables < program.size])
     variables, edges = np.unique(np.concatenate(found), axis=0).T

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.branch_and_cut.sums.terms import Fit
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint
 from cutspheres.model.terms import Composite
 
@@ -60,7 +58,7 @@ def _columns(graph: Graph, roots: list[Affine]) -> int:
 
 def _foldable_size(graph: Graph, body: Affine) -> int:
     nodes = [graph.nodes[index] for index in graph.reachable([body])]
-    if any(node.op <= Op.OUTSIDE or isinstance(node.term, Oracle | Fit) for node in nodes):
+    if any(node.op <= Op.OUTSIDE or (node.term and not node.term.is_foldable) for node in nodes):
         return 0
     return len(nodes)
 

@@ -32,7 +32,6 @@ from cutspheres.branch_and_cut.sums.finder import PlacedFit, Sums, find_sums
 from cutspheres.model.arrays import Floats
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import Affine, Graph
-from cutspheres.model.oracles import Oracle
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.model.program import Program
 
@@ -143,7 +142,7 @@ def _assembled(problem: Problem, draft: Draft) -> Outline:
 
 def _is_oracle(program: Program, quantity: int) -> bool:
     is_term = bool(program.op[quantity] == Op.TERM)
-    return is_term and isinstance(program.terms[int(program.parameter[quantity])], Oracle)
+    return is_term and program.terms[int(program.parameter[quantity])].is_declared
 
 
 def _limits(flattener: Flattener, row: Constraint) -> tuple[int, float, float]:

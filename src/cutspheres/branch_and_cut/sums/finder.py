@@ -19,7 +19,6 @@ from cutspheres.model.matrices import numbers
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, Mask, count_per_quantity, sum_as_program
-from cutspheres.model.terms import Composite
 
 _FEWEST_SQUARES = 4
 # A sum that is no fit needs this many samples, and at most so many arguments. Shorter ones have a
@@ -65,7 +64,7 @@ def find_sums(problem: Problem, clock: Clock | None = None) -> Sums:
 
 def _may_hold_sums(graph: Graph, objective: Affine) -> bool:
     nodes = [graph.nodes[index] for index in graph.reachable([objective])]
-    if any(isinstance(n.term, Composite) or len(n.args) >= _FEWEST_SQUARES for n in nodes):
+    if any((n.term and n.term.formula) or len(n.args) >= _FEWEST_SQUARES for n in nodes):
         return True
     has_depth = any(not graph.is_linear(arg) for node in nodes for arg in node.args)
     values = objective, *(arg for node in nodes for arg in node.args)
@@ -84,10 +83,10 @@ class _Finder:
     def rewritten(self, index: int) -> Affine:
         """The value of a variable or a term."""
         node, value = self.graph.nodes[index], Affine({index: 1.0})
-        if not isinstance(node.term, Composite):
+        if not (node.term and (formula := node.term.formula)):
             return value
-        reader = _Reader(self, node.term.program, dict(enumerate(node.args)), is_term=True)
-        return reader.value_or(len(node.term.program.op) - 1, value, self.terms)
+        reader = _Reader(self, formula, dict(enumerate(node.args)), is_term=True)
+        return reader.value_or(len(formula.op) - 1, value, self.terms)
 
     def box(self, args: list[Affine]) -> Floats:
         """The bounds of those that are variables. The others get theirs in the search."""

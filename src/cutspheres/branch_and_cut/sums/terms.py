@@ -25,7 +25,7 @@ from cutspheres.branch_and_cut.sums.templates import Number, Template, templates
 from cutspheres.model.arrays import EPSILON, Floats, Ints
 from cutspheres.model.memory import shortage
 from cutspheres.model.program import Program, TermSpec
-from cutspheres.model.terms import Composite
+from cutspheres.model.terms import Composite, Written
 
 # The degree of the polynomials, by the most parameters in one output. Past these it is 2.
 _ORDERS = {0: 2, 1: 5, 2: 3, 3: 3, 4: 3, 5: 3}
@@ -50,13 +50,18 @@ class SampleSet(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SampleSum:
+class SampleSum(Written):
     """The last quantity of `source`, a sum."""
 
     source: Program
     samples: SampleSet
     layout: Layout
     is_partial: bool = True
+    is_foldable = True
+
+    @property
+    def formula(self) -> Program:
+        return self.source
 
     @staticmethod
     def of(source: Program, clock: Clock) -> SampleSum | None:
@@ -92,7 +97,7 @@ class FitModel(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Written):
     """The last quantity of `source`, a sum of squares whose nonlinear inputs come first."""
 
     source: Program
@@ -106,6 +111,10 @@ class Fit:
     is_tied: bool = True
     """Whether the arguments also occur elsewhere in the problem."""
     is_partial: bool = True
+
+    @property
+    def formula(self) -> Program:
+        return self.source
 
     @staticmethod
     def of(
