@@ -1,7 +1,6 @@
 include "arithmetic/operations.pxd"
 include "arithmetic/interval.pxd"
 include "arithmetic/unary.pxd"
-include "arithmetic/special.pxd"
 include "arithmetic/jumps.pxd"
 include "arithmetic/unary_ranges.pxd"
 include "arithmetic/unary_estimators.pxd"

@@ -1,5 +1,5 @@
 from enum import IntEnum
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from cutspheres.model.arrays import Floats
 
@@ -38,7 +38,17 @@ class Op(IntEnum):
     FLOOR = 31
     ROUND = 32
 
+EDGES: dict[int, float]
+"""Where the domain starts, for the partial operations of one argument other than powers."""
+RISING: list[int]
+SLOW_GROWING: list[int]
+"""Those with ``0 < |value| < log(3 |t|)`` where ``|t| >= 3``."""
+
 def value_at(op: int, parameter: float, t: float) -> float: ...
+def claims(
+    op: int, parameter: float, arg: dict[str, float], point: float, result: dict[str, float]
+) -> tuple[Any, ...]: ...
+def derivative_ranges(op: int, parameter: float, lower: Floats, upper: Floats) -> Floats | None: ...
 
 _Divisor = TypeVar("_Divisor", float, Floats)
 

@@ -16,20 +16,12 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, ranges
-from cutspheres.curvature.derivatives import Range
-from cutspheres.curvature.nodes import (
-    ROUNDING,
-    Local,
-    everything,
-    if_finite,
-    local_bounds,
-    times,
-)
-from cutspheres.model.arrays import TINY, Floats
+from cutspheres.curvature.nodes import local_bounds
+from cutspheres.model.arrays import ROUNDING, TINY, Floats, Range, everything, if_finite, times
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.matrices import numbers
-from cutspheres.model.program import Program
+from cutspheres.model.program import Local, Program
 
 
 class Gradient(NamedTuple):

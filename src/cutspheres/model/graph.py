@@ -13,14 +13,14 @@ from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from cutspheres._core.algebra import Affine as Affine
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op
 from cutspheres._core.tape import Clock
 from cutspheres.model.program import TermSpec
 
-PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY, Op.GAMMALN)
+PARTIAL = (*EDGES, Op.XLOGY, Op.XTOY)
 """With some powers, the operations that are undefined for some real arguments."""
 
-JUMPS = (Op.STEP, Op.FLOOR, Op.ROUND)
+JUMPS = tuple(op for op in Op if op >= Op.STEP)
 
 _ONE = Affine(constant=1.0)
 
@@ -47,7 +47,7 @@ class Node(NamedTuple):
         """Where the domain starts, if it is a half-line."""
         if self.op == Op.POWER:
             return None if self.parameter.is_integer() else 0.0
-        return {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.GAMMALN: 0.0}.get(self.op)
+        return EDGES.get(self.op)
 
 
 class Graph:

@@ -13,10 +13,10 @@ from scipy import LowLevelCallable
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock
 from cutspheres._core.terms import OracleTerm
-from cutspheres.model.arrays import EPSILON, Floats, Ints, as_floats
+from cutspheres.model.arrays import EPSILON, Floats, Ints, as_floats, everything, if_finite
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.problem import check_size
-from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.program import Local, Program, TermSpec
 from cutspheres.model.unfolding import Appender
 
 _SIGNATURES = ("double(int,double*,double*,void*)", "double(int,double*,double*)")
@@ -94,6 +94,10 @@ class Oracle(TermSpec):
 
     def unfolded_entries(self, width: int) -> int:
         return 0
+
+    def local_bounds(self, lower: Floats, upper: Floats) -> Local:
+        weights = self.weights if np.isfinite(self.weights).all() else self.weights_on(lower, upper)
+        return Local(everything(len(lower)), (if_finite(np.diag(-weights)), None))
 
     def weights_on(self, lower: Floats, upper: Floats) -> Floats:
         """The weights on a box of the arguments."""

@@ -5,13 +5,19 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from cutspheres.model.arrays import Floats, Ints
+from cutspheres.model.arrays import Floats, Ints, Range
 
 if TYPE_CHECKING:
     from cutspheres._core.algebra import Affine
     from cutspheres._core.tape import Clock, Term
+
+
+class Local(NamedTuple):
+    slopes: Range
+    forms: tuple[Floats | None, Floats | None]
+    """Matrices below the Hessians of the node and of its negative; None where there is none."""
 
 
 class TermSpec(ABC):
@@ -60,6 +66,10 @@ class TermSpec(ABC):
 
     def identity(self) -> Program | tuple[object, ...] | None:
         """Data that only the same function has, by which a checkpoint knows it again."""
+        return None
+
+    def local_bounds(self, lower: Floats, upper: Floats) -> Local | None:
+        """For arguments in these ranges, if it has no `formula` to derive them from."""
         return None
 
     def domain_row(

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import Op, derivative_ranges
 from cutspheres._core.tape import Clock, Tape, Term
 from cutspheres._core.terms import CompositeTerm, CurveTerm, RidgeTerm
-from cutspheres.model.arrays import EPSILON, TINY, Floats, Ints
+from cutspheres.model.arrays import EPSILON, ROUNDING, TINY, Floats, Ints, if_finite, times
 from cutspheres.model.graph import Affine, Node
 from cutspheres.model.memory import require
-from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.program import Local, Program, TermSpec
 from cutspheres.model.subprograms import entries_of
 from cutspheres.model.unfolding import Appender, unfolded, unfolded_entries
 
@@ -72,6 +72,31 @@ class Ridge(TermSpec):
         doubt = 1.01 * self.weight_doubt * np.abs(self.weights) + TINY * bool(self.weight_doubt)
         writer.add(Op.LINEAR, values, self.weights, doubts=(doubt, 0.0))
         return writer.program(), variables
+
+    def local_bounds(self, lower: Floats, upper: Floats) -> Local | None:
+        """The data's second moments, each sample weighted by its least second derivative."""
+        matrix, weights = self.matrix, (self.weights, self.weights)
+        products = times((matrix, matrix), (lower, upper))
+        least, most = (np.column_stack([part, self.offsets]) for part in products)
+        least = least.sum(axis=1) - ROUNDING * np.abs(least).sum(axis=1)
+        most = most.sum(axis=1) + ROUNDING * np.abs(most).sum(axis=1)
+        if (found := derivative_ranges(self.op, self.parameter, least, most)) is None:
+            return None
+        slopes, bends = (times(weights, part) for part in found)
+        parts = times((slopes[0][:, None], slopes[1][:, None]), (matrix, matrix))
+
+        def moments(bend: Floats) -> Floats | None:
+            if not np.isfinite(bend).all():
+                return None
+            if (bend >= 0).all():
+                return np.zeros((len(lower), len(lower)))
+            with np.errstate(over="ignore", invalid="ignore"):
+                error = ROUNDING * np.abs(bend) @ (matrix**2).sum(axis=1)
+                return if_finite((matrix.T * bend) @ matrix - error * np.eye(len(lower)))
+
+        return Local(
+            (parts[0].sum(axis=0), parts[1].sum(axis=0)), (moments(bends[0]), moments(-bends[1]))
+        )
 
     def domain_row(
         self, args: Sequence[Affine], lower: Floats, upper: Floats

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op
 from cutspheres._core.tape import Clock, Tape, ranges
 from cutspheres.model.evaluation import flatten_rows, unlimited
 from cutspheres.model.graph import Graph, Node
@@ -34,10 +34,6 @@ from cutspheres.rays.series import (
     total,
 )
 
-_DEFINED_EVERYWHERE = (
-    *(Op.SIN, Op.COS, Op.TANH, Op.ATAN, Op.EXPIT, Op.ASINH, Op.NDTR, Op.LOG_NDTR, Op.SINC),
-    *(Op.EXPREL, Op.EXP, Op.SOFTPLUS, Op.STEP, Op.FLOOR, Op.ROUND),
-)
 _MOST_MULTIPLIED = 8
 # The exponential of a power of t outgrows every power, and so this one.
 _EXPONENTIAL = 64
@@ -62,9 +58,7 @@ def apply(op: Op, parameter: float, args: Sequence[Series]) -> Series:
             return product(args[0], _log(args[-1])) if args[0] else {}
         case Op.XTOY:
             return _unary(Op.EXP, 0.0, product(args[1], _log(args[0])))
-        case Op.GAMMALN if _is_positive(args[0]):
-            return _image(op, parameter, args[0])
-    if op not in _DEFINED_EVERYWHERE:
+    if op < Op.SQUARE or (op in EDGES and not _is_positive(total([args[0], around(-EDGES[op])]))):
         raise Unproven
     return _unary(op, parameter, args[0])
 

@@ -41,6 +41,10 @@ cdef Interval jump_preimage(int op, double parameter, Interval result) noexcept 
     return span(_edge(first, 0, parameter), -_edge(-last, -1, parameter))
 
 
+cdef Interval _jump_preimage(int op, double p, Interval arg, Interval result) noexcept nogil:
+    return jump_preimage(op, p, result)
+
+
 cdef bint _jump_line(int op, double parameter, double side, Interval arg, double point,
                      Line* line) noexcept nogil:
     """The better of the level line and the one through the corners of the stairs."""

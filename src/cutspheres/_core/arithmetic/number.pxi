@@ -10,7 +10,7 @@ cdef double MOST_EXACT_PRODUCTS = 3e6
 
 cdef bint _is_exact(int op, double parameter, double t) noexcept nogil:
     if t == 0:
-        return op != Op.SOFTPLUS and op != Op.LOG_NDTR
+        return is_integer(2 * value(op, parameter, t))  # no operation merely rounds to such a value
     if op == Op.POWER and parameter == 0.5:
         return t > 1e-290 and fma(sqrt(t), sqrt(t), -t) == 0
     return t == 1 and (op == Op.POWER or op == Op.LOG or op == Op.XLOGX)

@@ -13,7 +13,7 @@ cpdef enum Op:
     # a if c else b, for the arguments c, a and b. Only in recorded programs. With the parameter 1
     # it keeps a's user in its domain, and that user's value counts only where c holds.
     SELECT = 10
-    # Every operation from here on has one argument.
+    # Every operation from here on has one argument, and a record in operations.pxi.
     SQUARE = 11
     POWER = 12
     EXP = 13
@@ -33,6 +33,7 @@ cpdef enum Op:
     GAMMALN = 27    # for t > 0
     SINC = 28       # sin(t) / t
     EXPREL = 29     # (exp(t) - 1) / t
+    # A new function goes here: checkpoints do not store the numbers of the jumps.
     # And those from here on are jumps, which take whole values.
     STEP = 30       # t >= 0, or t > 0 if the parameter is 1
     FLOOR = 31      # of t / parameter

@@ -1,7 +1,7 @@
 """Lines under operations of one argument: tangents, secants and the envelopes between."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport M_PI, acos, fabs, log, pow, sqrt
+from libc.math cimport acos, fabs, pow
 
 cdef double ROUNDING = 16 * DBL_EPSILON
 cdef int ENVELOPE_STEPS = 8
@@ -30,11 +30,11 @@ cdef inline double _offset(double height, double slope, double t) noexcept nogil
 cdef int _stationary(Curve curve, double slope, Interval arg, double* points) noexcept nogil:
     """The points at which curve - slope * t may have a least local minimum on `arg`."""
     cdef double rate = curve.side * slope
-    cdef double phase, share
-    if curve.op == Op.SIN or curve.op == Op.COS:
+    cdef double phase
+    if OPERATIONS[curve.op].form == WAVE:
         if fabs(rate) > 1:
             return 0
-        phase = -curve.side * acos(rate) - (M_PI / 2 if curve.op == Op.COS else 0)
+        phase = -curve.side * acos(rate) + _phase(curve.op)
         points[0] = next_turn(phase, arg.lower)
         points[1] = -next_turn(-phase, -arg.upper)
         return 2
@@ -42,17 +42,8 @@ cdef int _stationary(Curve curve, double slope, Interval arg, double* points) no
         return 0
     if curve.op == Op.POWER:
         points[0] = curve.side * pow(rate / curve.parameter, 1 / (curve.parameter - 1))
-    elif curve.op == Op.NDTR:
-        points[0] = -curve.side * sqrt(max(-2 * log(rate / NORMAL_PEAK), 0.0))
-    elif curve.op == Op.ATAN:
-        points[0] = -curve.side * sqrt(max(1 / rate - 1, 0.0))
-    elif curve.op == Op.ASINH:
-        points[0] = -curve.side * sqrt(max((1 - rate) * (1 + rate), 0.0)) / rate
     else:
-        if curve.op == Op.TANH:
-            rate /= 4
-        share = 2 * min(rate, 0.25) / (1 + sqrt(max(1 - 4 * rate, 0.0)))
-        points[0] = curve.side * log(share / (1 - share)) * (0.5 if curve.op == Op.TANH else 1)
+        points[0] = -curve.side * OPERATIONS[curve.op].at(curve.op, CONTACT, 0, rate)
     return 1
 
 
@@ -81,7 +72,7 @@ cdef bint _envelope(Curve curve, Interval arg, double point, Line* best) noexcep
     cdef double height = _height(curve, point)
     cdef Line line
     cdef int _step
-    if curve.op != Op.POWER and curve.op != Op.ASINH and magnitude(arg) > 1e7:
+    if is_bounded(OPERATIONS[curve.op].values) and magnitude(arg) > 1e7:
         return False
     best.slope = curve.side * derivative(curve.op, curve.parameter, point)
     _support(curve, arg, first, last, best)
@@ -108,7 +99,7 @@ cdef bint _bent_tangent(Curve curve, Interval arg, double point, Line* line) noe
     cdef Interval values = image(curve.op, 0, arg)
     line.slope = curve.side * derivative(curve.op, 0, point)
     line.offset = down(_offset(_height(curve, point), line.slope, point)
-                       - reach * (reach * most_special_bend(curve.op, arg) / 2 + 1e-14))
+                       - reach * (reach * _most_bend(curve.op, arg) / 2 + 1e-14))
     if not line.offset + line.slope * point > (values.lower if curve.side > 0 else -values.upper):
         line.slope, line.offset = 0, values.lower if curve.side > 0 else -values.upper
     return True
@@ -117,6 +108,7 @@ cdef bint _bent_tangent(Curve curve, Interval arg, double point, Line* line) noe
 cdef bint line_below(int op, double parameter, double side, Interval arg, double point,
                      Line* line) noexcept nogil:
     cdef Curve curve = Curve(op, parameter, side)
+    cdef Form form = OPERATIONS[op].form
     cdef Shape kind
     cdef Interval values
     cdef double first, last
@@ -127,7 +119,7 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
     point = clip(point, arg.lower, arg.upper)
     if is_jump(op):
         return _jump_line(op, parameter, side, arg, point, line)
-    if op == Op.SINC and kind == MIXED:
+    if form == RIPPLE and kind == MIXED:
         return _bent_tangent(curve, arg, point, line)
     if kind * side > 0:
         # An error in the slope moves the point of contact, and the offset only to second order.
@@ -148,8 +140,18 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
     if fabs(line.slope) < FLAT:
         values = image(op, parameter, arg)
         line.slope, line.offset = 0, values.lower if side > 0 else -values.upper
-    elif op == Op.SIN or op == Op.TANH or op == Op.ATAN or op == Op.ASINH or op == Op.NDTR:
+    elif form == WAVE or form == SIGMOID:
         line.offset -= ROUNDING * fabs(line.slope) * min(magnitude(arg), STRAIGHT)
-    elif op == Op.GAMMALN:
-        line.offset = down(line.offset - SPECIAL_DUST)
+    if OPERATIONS[op].error.dust:
+        line.offset = down(line.offset - OPERATIONS[op].error.dust)
     return is_finite(line.slope) and is_finite(line.offset)
+
+
+def claims(int op, double parameter, Interval arg, double point, Interval result):
+    """(image, preimage of `result`, shape, slope, lines below op and -op), for checks."""
+    cdef Line line
+    lines = [line if line_below(op, parameter, side, arg, point, &line) else None
+             for side in (1, -1)]
+    return (image(op, parameter, arg), preimage(op, parameter, arg, result),
+            shape(op, parameter, in_domain(op, parameter, arg)), derivative(op, parameter, point),
+            lines)

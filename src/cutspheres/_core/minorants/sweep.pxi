@@ -7,8 +7,8 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, log
 
 from cutspheres._core.arithmetic cimport (
-    Interval, Op, add, around, down, invert_positive, is_finite, magnitude, multiply, negate, span,
-    square,
+    BEND, OPERATIONS, Interval, Op, add, around, down, invert_positive, is_finite, magnitude,
+    multiply, negate, span, square,
 )
 from cutspheres._core.tape cimport Evaluator, Tape, Term, plane_below, term_of
 
@@ -225,7 +225,7 @@ cdef class Sweep:
             self._bend(weight * result * (1 + y * log(x)) / x, a, b)
             self._bend(weight * result * log(x) * log(x) / 2, b, b)
         elif op > Op.SQUARE:
-            self._bend(weight * bend_at(op, tape.parameter[q], x) / 2, a, a)
+            self._bend(weight * OPERATIONS[op].at(op, BEND, tape.parameter[q], x) / 2, a, a)
         return 0
 
     cdef int _bend(self, double weight, int a, int b) except -1:

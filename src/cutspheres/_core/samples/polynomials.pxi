@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from cutspheres._core.arithmetic cimport (
-    Interval, Op, binary_image, down, everything, image, is_binary, is_empty, is_integer, is_jump,
+    Interval, Op, binary_image, down, everything, image, is_binary, is_empty, is_inside, is_jump,
     multiply, simd, span, square, up,
 )
 
@@ -228,14 +228,6 @@ cdef class Modeller:
         self._pass_shares(q, a, widths[0], n)
         self._pass_shares(q, b, widths[1], n)
 
-    cdef bint _is_smooth(self, int q, Interval arg) noexcept nogil:
-        cdef int op = self.batch.op[q]
-        if op == Op.POWER and is_integer(self.batch.parameter[q]):
-            return arg.lower > 0 or arg.upper < 0 or self.batch.parameter[q] > 0
-        if op == Op.POWER or op == Op.LOG or op == Op.XLOGX or op == Op.GAMMALN:
-            return arg.lower > 0
-        return op != Op.LOG1P or arg.lower > -1
-
     cdef void _expand(self, int q, int arg, int n) noexcept nogil:
         """Fill `coefficients` with a polynomial for each sample, in the argument scaled to [-1, 1].
 
@@ -249,7 +241,8 @@ cdef class Modeller:
             ends = self.range(arg, i)
             found = image(op, parameter, ends)
             # A logarithm with a parameter only serves a power that is defined without it.
-            if (self.is_strict or (op == Op.LOG and parameter)) and not self._is_smooth(q, ends):
+            if (self.is_strict or (op == Op.LOG and parameter)) and not is_inside(
+                    op, parameter, ends):
                 found, self.is_rough[i] = everything(), self.is_rough[i] | self.is_strict
             self.is_outside |= is_empty(found)
             self.part(q, LOWER)[i], self.part(q, UPPER)[i] = found.lower, found.upper

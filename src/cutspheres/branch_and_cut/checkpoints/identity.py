@@ -23,13 +23,8 @@ from cutspheres.model.program import Program, TermSpec
 # are then recognised by their limits and values alone, and `proof_carries_over` judges the rest.
 GRAPH_REVISION = 5
 _PROBES = 12
-# The number under which each operation enters a digest. New operations go at the end.
-_STORED_ORDER = (
-    *(Op.INPUT, Op.LINEAR, Op.INSIDE, Op.OUTSIDE, Op.PRODUCT, Op.MAX, Op.NORM, Op.TERM, Op.SQUARE),
-    *(Op.POWER, Op.EXP, Op.LOG, Op.LOG1P, Op.XLOGX, Op.ABS, Op.SIN, Op.COS, Op.TANH, Op.ATAN),
-    *(Op.EXPIT, Op.SOFTPLUS, Op.ASINH, Op.XLOGY, Op.XTOY, Op.SELECT, Op.NDTR, Op.LOG_NDTR),
-    *(Op.GAMMALN, Op.SINC, Op.EXPREL, Op.STEP, Op.FLOOR, Op.ROUND),
-)
+# The number under which each operation enters a digest. Those newer than the jumps go at the end.
+_STORED_ORDER = np.r_[0:8, 11:25, 8:11, 25:30, Op.STEP : len(Op), 30 : Op.STEP].tolist()
 _STORED_CODE = np.array([_STORED_ORDER.index(op) for op in sorted(Op)])
 
 

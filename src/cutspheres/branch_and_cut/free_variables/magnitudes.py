@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, SLOW_GROWING, Op
 from cutspheres.model.program import Program
 
 # t ** k <= (k / e) ** k * exp(t) for t >= 0, whatever k is.
@@ -74,7 +74,7 @@ def rules_of(program: Program) -> list[Rule]:
             rules += _exponential(program, *((q, args[0]) if op == Op.EXP else (args[0], q)))
         elif op in (Op.MAX, Op.NORM):
             rules += _largest(op, q, args)
-        elif op in (Op.XLOGX, Op.SOFTPLUS, Op.LOG1P, Op.ASINH):
+        elif op in (Op.XLOGX, Op.SOFTPLUS, *SLOW_GROWING):
             rules.append(_far_out(op, q, args[0]))
     return rules
 
@@ -155,16 +155,16 @@ def _largest(op: Op, q: int, args: list[int]) -> Iterator[Rule]:
 
 
 def _far_out(op: Op, q: int, arg: int) -> Rule:
-    """The growth of an operation where its argument is above 3, or for asinh also below -3."""
+    """The growth of an operation where its argument is above 3, or if slow also below -3."""
     if op == Op.XLOGX:
         rows = [Row({arg: 1, q: -1}, 0.0), Row({q: 1, arg: -1.125}, math.log(8.0) - 1)]
     elif op == Op.SOFTPLUS:
         rows = [Row({arg: 1, q: -1}, 0.0), Row({q: 1, arg: -1}, 1.0)]
     else:
-        # Both are below log(3 t).
+        # It is below log(3 t).
         rows = [Row({q: k, arg: -1}, k * math.log(k) - k + _LOG_3) for k in _DEGREES]
     cases = [Fact(rows, [q, arg], [(arg, 3.0, math.inf)])]
-    if op == Op.ASINH:
+    if op in SLOW_GROWING and op not in EDGES:
         cases += [Fact(rows, [q, arg], [(arg, -math.inf, -3.0)]), Fact(ranges=[(arg, -3.0, 3.0)])]
     else:
         cases.append(Fact(ranges=[(arg, -math.inf, 3.0)]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op, value_at
 from cutspheres._core.tape import Clock, Tape, ranges
 from cutspheres.branch_and_cut.rewriting.integers.lattices import is_whole, whole_nodes
 from cutspheres.model.arrays import Floats
@@ -32,7 +32,8 @@ def domains(
 
 
 def _has_pole(node: Node) -> bool:
-    return node.op in (Op.LOG, Op.LOG1P) or (node.op == Op.POWER and node.parameter < 0)
+    is_edged = node.op in EDGES or node.op == Op.POWER
+    return is_edged and math.isnan(value_at(node.op, node.parameter, EDGES.get(node.op, 0.0)))
 
 
 def _of_whole_divisors(

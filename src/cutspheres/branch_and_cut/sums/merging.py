@@ -15,13 +15,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import Op, value_at
 from cutspheres.branch_and_cut.sums.templates import ONE, ZERO, Number, Step, Template
 
 _MOST_OWN = 4
-_AT_ZERO = {Op.EXP: ONE, Op.COS: ONE} | dict.fromkeys(
-    (Op.SIN, Op.TANH, Op.ATAN, Op.ASINH, Op.LOG1P), ZERO
-)
 
 
 class Likeness(NamedTuple):
@@ -151,7 +148,8 @@ def _fold(step: Step, args: Sequence[Number | None], is_fixed: Sequence[bool]) -
         return _times(*known)
     if known[0].is_exactly(1):
         return {Op.POWER: ONE, Op.LOG: ZERO}.get(step.op)
-    return _AT_ZERO.get(step.op) if known[0].is_exactly(0) else None
+    is_plain = Op.POWER < step.op < Op.STEP and known[0].is_exactly(0)
+    return {0.0: ZERO, 1.0: ONE}.get(value_at(step.op, 0.0, 0.0)) if is_plain else None
 
 
 def _times(left: Number, right: Number) -> Number | None:
