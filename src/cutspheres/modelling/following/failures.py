@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op
 from cutspheres.modelling.following.boundary.origins import name_of, special
 from cutspheres.modelling.following.frames import Frame, Managed
 from cutspheres.modelling.following.state.placeholders import INERT
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from cutspheres.modelling.following.machine import Machine
 
 _DIVISIONS = {"truediv", "floordiv", "mod", "divmod"}
-_LOGARITHMS = {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.XTOY: 0.0, Op.XLOGY: 0.0}
+_EDGES = EDGES | {Op.XTOY: 0.0, Op.XLOGY: 0.0}
+del _EDGES[Op.GAMMALN]  # SciPy's is defined to the left of 0 too
 _UNDERFLOW = -708.0
 TEST_FIRST = "Test for that case with `if`."
 
@@ -180,16 +181,16 @@ class Failures(Unheeded):
 
     def _makes_nan(self, quantity: int) -> bool:
         op, args, _, parameter = self._record.parts_of(quantity)
-        if op in _LOGARITHMS or (op == Op.POWER and not parameter.is_integer()):
+        if op in _EDGES or (op == Op.POWER and not parameter.is_integer()):
             least = self._record.ranges(args[op == Op.XLOGY])[0]
-            return bool(least < _LOGARITHMS.get(Op(op), 0.0))
+            return bool(least < _EDGES.get(Op(op), 0.0))
         return math.isnan(parameter)
 
     def _has_pole(self, quantity: int) -> bool:
         op, args, _, parameter = self._record.parts_of(quantity)
         if op in (Op.LOG, Op.LOG1P, Op.XTOY) or (op == Op.POWER and parameter < 0):
             least, most = self._record.ranges(args[0])
-            return bool(least <= _LOGARITHMS.get(Op(op), 0.0) <= most)
+            return bool(least <= _EDGES.get(Op(op), 0.0) <= most)
         return False
 
     def _may_overflow(self, quantity: int) -> bool:

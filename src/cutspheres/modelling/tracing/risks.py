@@ -8,23 +8,23 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op, value_at
 from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import Ints
+from cutspheres.model.graph import JUMPS, PARTIAL
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import MOST_AT_ONCE, Operand, Recording, is_traced
 from cutspheres.modelling.tracing.replays import points_of, values_at
 
 # With these, a value can stay the same all over a region.
-_FLAT = (Op.MAX, Op.ABS, Op.STEP, Op.FLOOR, Op.ROUND)
+_FLAT = (Op.MAX, Op.ABS, *JUMPS)
 # These can make a finite value of an infinite one, as can a negative power.
-_ABSORBING = (
-    *(Op.MAX, Op.EXP, Op.ATAN, Op.TANH, Op.EXPIT, Op.SOFTPLUS),
-    *(Op.NDTR, Op.LOG_NDTR, Op.EXPREL, Op.XLOGY, Op.XTOY),
-)
-PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.GAMMALN, Op.XLOGY, Op.XTOY)
-_IS_ABSORBING, _IS_PARTIAL = (np.isin(range(max(Op) + 1), ops) for ops in (_ABSORBING, PARTIAL))
+_IS_ABSORBING = np.isin(sorted(Op), (Op.MAX, Op.XLOGY, Op.XTOY))
+for _op in range(Op.POWER + 1, Op.STEP):
+    _IS_ABSORBING[_op] = np.isfinite([value_at(_op, 0, end) for end in (-np.inf, np.inf)]).any()
+_IS_PARTIAL = np.isin(sorted(Op), PARTIAL)
+_EDGE = np.array([EDGES.get(op, 0.0) for op in sorted(Op)])
 
 
 def at_risk(record: Recording, program: Program, used: Indices, places: Operand = None) -> Indices:
@@ -40,7 +40,7 @@ def at_risk(record: Recording, program: Program, used: Indices, places: Operand 
     args = args if places is None else places[args]
     least, most = record.ranges(args)
     is_power = op == Op.POWER.value
-    is_safe = least > np.where(op == Op.LOG1P.value, -1.0, 0.0)
+    is_safe = least > _EDGE[op]
     is_safe |= (least >= 0) & ((op == Op.XLOGX.value) | (is_power & (exponent > 0)))
     is_safe |= (most < 0) & is_power & (exponent == np.floor(exponent))
     risky: Indices = used[~(is_safe | record.are_guards(args))]
@@ -162,8 +162,7 @@ def _isolated(record: Recording, program: Program, used: Indices, poles: Indices
     is_isolated = np.isin(poles, [*dependents(program, used, sources), *record.tested])
     args = program.index[program.start[poles]]
     # An argument that meets the pole at a random point never leaves it, as that of 1 / (x - x).
-    edges = np.where(program.op[poles] == Op.LOG1P.value, -1.0, 0.0)
-    is_isolated |= values_at(record, points_of(record)[0], args) == edges
+    is_isolated |= values_at(record, points_of(record)[0], args) == _EDGE[program.op[poles]]
     least, most = record.ranges(args)
     is_odd = (program.op[poles] == Op.POWER.value) & (program.parameter[poles] % 2 == 1)
     for place in np.flatnonzero(is_odd & ~is_isolated & ((least == 0) | (most == 0))):

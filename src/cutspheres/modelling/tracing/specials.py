@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op, value_at
+from cutspheres._core.arithmetic import EDGES, RISING, Op, value_at
 from cutspheres._core.tape import Dependencies
+from cutspheres.model.graph import PARTIAL
 from cutspheres.model.subprograms import Indices
 from cutspheres.modelling.tracing.elementwise import affine, subtract
 from cutspheres.modelling.tracing.logic import (
@@ -27,7 +28,7 @@ from cutspheres.modelling.tracing.logic import (
     step,
 )
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.risks import PARTIAL, dependents, is_doubtful
+from cutspheres.modelling.tracing.risks import dependents, is_doubtful
 from cutspheres.modelling.tracing.zeros import is_minus
 
 
@@ -288,7 +289,7 @@ class _Analysis:
             return self._of(q, args)
         if op == Op.XLOGY:
             return self._of_xlogy(*args)
-        t = subtract(record, args[0].value, -1.0) if op == Op.LOG1P else args[0].value
+        t = subtract(record, args[0].value, EDGES[op]) if EDGES.get(op) else args[0].value
         is_beyond, is_pole = self._not(step(record, t, False)), record.false
         if op == Op.XTOY:
             is_pole = self._both(self._not(step(record, args[1].value, False)), is_zero(record, t))
@@ -304,7 +305,7 @@ class _Analysis:
         result, is_plain = self._of(q, [guarded, *args[1:]]), self._not(is_special)
         if op == Op.XTOY and is_special != record.false:
             result = self._select(is_special, self._of_special_power(*args), result)
-        edge = -math.inf if op in (Op.LOG, Op.LOG1P) else math.inf
+        edge = -math.inf if op in RISING else math.inf
         # Only SciPy's entr records this operation, and gives minus infinity there.
         beyond = math.inf if op == Op.XLOGX else math.nan
         cases = [(is_pole, edge), (is_beyond, beyond)]

@@ -6,13 +6,13 @@ import functools
 import math
 from collections.abc import Callable
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import Op, value_at
 from cutspheres.modelling.tracing.elementwise import affine
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Recording
 
 # These are 0 only for an argument that is, or for one of the same sign.
-_ODD = (Op.FLOOR, Op.ROUND, Op.SIN, Op.ATAN, Op.TANH, Op.LOG1P, Op.ASINH)
+_ODD = [op for op in Op if op > Op.POWER and repr(value_at(op, 1.0, -0.0)) == "-0.0"]
 _DEEPEST = 40
 
 
