@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import RISING, Op
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, Mask, entries_of
 from cutspheres.model.unfolding import Appender
 
-_RISING = (Op.MAX, Op.EXP, Op.LOG, Op.LOG1P, Op.TANH, Op.ATAN, Op.EXPIT, Op.SOFTPLUS, Op.ASINH)
 _MOST_LAYERS = 50
 
 
@@ -37,7 +36,7 @@ def convex_kinks(
     is_even = np.isin(op, (Op.SQUARE, Op.NORM, Op.ABS)) | (
         (op == Op.POWER.value) & (program.parameter[owner] > 0)
     )
-    rises = np.isin(op, _RISING) | (is_even & (ends[arg] >= 0))
+    rises = np.isin(op, (Op.MAX, *RISING)) | (is_even & (ends[arg] >= 0))
     rises |= (op == Op.LINEAR.value) & (program.weight > 0)
     falls = (op == Op.LINEAR.value) & (program.weight < 0)
     wants_less: Mask = np.zeros(len(program.op), bool)
