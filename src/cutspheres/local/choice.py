@@ -41,7 +41,8 @@ def descend(
     if start is task.run.x and task.run.is_polished:
         return Descent(start, True)
     low, high = (np.append(a, b[len(a) :]) for a, b in zip(task.box, model.box, strict=True))
-    box = (low, high) if task.run.problem.integers else model.box
+    is_held = (low == high)[places].all() if (places := list(task.run.problem.integers)) else False
+    box = (low, high) if is_held else model.box
     smooth = Task(task.run, model.evaluator, model.low, model.high, box, model)
     found = solve(smooth, model.lift(start))
     task.work += smooth.work

@@ -43,7 +43,7 @@ def descend(task: Task, start: Floats) -> Descent:
     for _ in range(_ROUNDS):
         rests = (below <= x) & (x <= above) & (below < above)
         left, right = (assess(np.where(rests, side, x))[1] for side in (below, above))
-        is_above = np.where(rests, (right < 0) | (left <= 0), x >= above)
+        is_above = np.where(rests, (right < 0) | (left <= 0), x >= above) & (above < upper)
         if has_converged := np.array_equal(is_above, sides):
             break
         sides, box = is_above, np.where(is_above, [above, upper], [lower, below])

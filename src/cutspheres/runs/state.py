@@ -16,7 +16,6 @@ from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.integers import held_box, is_whole, rounded
-from cutspheres.model.oracles import Oracle
 from cutspheres.model.points import obvious_points
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.result import MESSAGES, Record, Result, Status
@@ -162,10 +161,13 @@ class Run:
 
     def fall_back(self) -> None:
         """A solve that ends without a point tries the obvious ones, however late it is."""
+        points = list(obvious_points(*self.problem.box, self.settings.x0))
+        # An oracle may be slow.
+        has_oracles = any(term.is_declared for term in self.functions.program.terms)
         remaining = self.clock.remaining
         self.clock.restart(math.inf)
         with contextlib.suppress(TimeUp):  # as at the cap on calls
-            for x in obvious_points(*self.problem.box, self.settings.x0):
+            for x in points[: 1 if has_oracles else None]:
                 if self.x is None:
                     self.offer(x)
         self.clock.restart(remaining)
@@ -260,7 +262,7 @@ class Run:
         fitted: Floats | None = np.ones(1)
         if problem.constraints:
             # A user's oracle is not called past the time limit.
-            if not any(isinstance(term, Oracle) for term in functions.program.terms):
+            if not any(term.is_declared for term in functions.program.terms):
                 self.clock.restart(max(self.clock.remaining, _GRACE))
             try:
                 derivatives = self.evaluator.values(x), self.evaluator.jacobian(x)

@@ -25,8 +25,8 @@ _MOST_VARIABLES, _MOST_ENTRIES = 40, 20_000
 _MOST_MISSES = 2
 # Rounding can keep Newton's method off a kink. It then starts again a hair away, and far away.
 _MOVES = (1e-15, 4.0) * 12
-# Those tries may take this share of the search's work, and the second number more.
-_SHARE, _HEAD_START = 0.1, 3e6
+# Those tries may take half of this heuristic's work, and so much more.
+_HEAD_START = 2e6
 
 
 class Kinks(Heuristic):
@@ -86,7 +86,7 @@ class Kinks(Heuristic):
             elif (misses := misses + 1) >= _MOST_MISSES:
                 break
         for move in _MOVES:
-            if is_hit or self._retried > _HEAD_START + _SHARE * self._context.search.work:
+            if is_hit or self._retried > _HEAD_START + self.work / 2:
                 break
             near = np.clip([best.x - move * unit, best.x + move * unit], *box)
             work, (found, is_exact) = self.work, solved(pinned, self._context.rng.uniform(*near))

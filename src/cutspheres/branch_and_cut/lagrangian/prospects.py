@@ -11,7 +11,6 @@ from cutspheres.branch_and_cut.lagrangian.model import Lagrangian
 from cutspheres.model.arrays import Floats
 from cutspheres.model.problem import Constraint, Problem
 from cutspheres.model.program import Program
-from cutspheres.model.terms import Composite
 
 # From this many variables, planes close in on a convex optimum more slowly than Newton's method.
 _SLOW_PLANES = 16
@@ -41,7 +40,7 @@ def _has_compound(program: Program) -> bool:
         not ops.isdisjoint((Op.XLOGY, Op.SOFTPLUS))
         or (Op.PRODUCT in ops and (Op.LOG in ops or has_root))
         or (Op.LOG in ops and Op.EXP in ops)
-        or any(isinstance(t, Composite) for t in program.terms)
+        or any(term.formula is not None for term in program.terms)
     )
 
 

@@ -11,12 +11,10 @@ import numpy as np
 
 from cutspheres._core.tape import TimeUp
 from cutspheres.branch_and_cut.rewriting.outline import Outline
-from cutspheres.branch_and_cut.sums.terms import SampleSum
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.worker import Setback, Worker
 from cutspheres.model.arrays import Floats
 from cutspheres.model.memory import require
-from cutspheres.model.terms import Composite
 from cutspheres.runs.state import Run
 
 # One thread reports by work, not by time, so that its history repeats.
@@ -24,12 +22,6 @@ _ROUND_WORK = 3e7
 _FIRST_SECONDS, _ROUND_SECONDS = 0.0025, 0.25
 # The rows of `Search.experience` that are sums over splits.
 _TALLIES = slice(2, None)
-
-
-def _bytes_per_worker(outline: Outline) -> float:
-    """What the terms take at the least. A fit takes more only where that can be had."""
-    terms = outline.program.terms
-    return sum(term.bytes_for_bounds for term in terms if isinstance(term, Composite | SampleSum))
 
 
 class Team:
@@ -40,7 +32,9 @@ class Team:
         lock = threading.Lock()
         rng = run.settings.rng
         rngs = [rng, *map(np.random.default_rng, rng.integers(2**63, size=threads - 1))]
-        require(threads * _bytes_per_worker(outline), "the search")
+        require(
+            threads * sum(term.bytes_for_bounds for term in outline.program.terms), "the search"
+        )
         self.workers = [Worker(run, outline, rng, memory // threads, lock) for rng in rngs]
         self.lead = self.workers[0]
         self._pool = ThreadPoolExecutor(threads, "cutspheres") if threads > 1 else None
