@@ -16,7 +16,7 @@ from .. import nist
 from ..measure import ATOL, FEASTOL, RTOL, Outcome
 from ..models import BallQuadratic, PhaseRetrieval, Waves
 from ..sparse_models import SPARSE
-from ..suites.scipy_set import functions_in
+from ..suites.scipy_set import functions_in, instance
 
 
 def warm_up() -> None:
@@ -81,8 +81,8 @@ def waves_declared(limit: float, size: int) -> Outcome:
     return outcome_of(cs.minimize(function, waves.bounds, **common(limit)))
 
 
-def scipy_function(limit: float, folder: Path, name: str) -> Outcome:
-    function = functions_in(folder)[name]()
+def scipy_function(limit: float, folder: Path, name: str, is_shifted: bool) -> Outcome:
+    function = instance(functions_in(folder)[name], is_shifted)
     return outcome_of(cs.minimize(function.fun, function.bounds, **common(limit)))
 
 

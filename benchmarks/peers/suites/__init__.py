@@ -41,6 +41,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "medium": minlplib.medium_against_scip,
     "integer": minlplib.integer_against_scip,
     "scipy-set": scipy_set.unchanged,
+    "scipy-shifted": scipy_set.shifted,
     "dask": long_runs.by_dask_workers,
     "stopping": long_runs.overruns,
     "checks": long_runs.cost_of_checks,

@@ -1,4 +1,4 @@
-"""The functions of SciPy's own benchmarks for global optimisation, run as they are written."""
+"""The functions of SciPy's own benchmarks for global optimisation, as they are and shifted."""
 
 from __future__ import annotations
 
@@ -33,20 +33,41 @@ def functions_in(folder: Path) -> dict[str, Any]:
     }
 
 
+def instance(kind: Any, is_shifted: bool) -> Any:
+    """Each variable may be moved by up to a tenth of its range, so that no optimum is round."""
+    function = kind()
+    if not is_shifted:
+        return function
+    bounds = np.array(function.bounds, float)
+    shift = np.random.default_rng(0).uniform(-0.1, 0.1, len(bounds)) * np.ptp(bounds, axis=1)
+    optima = [x + shift for x in function.global_optimum or [] if np.shape(x) == shift.shape]
+    return types.SimpleNamespace(
+        fun=lambda x: function.fun(x - shift), bounds=bounds + shift[:, None], global_optimum=optima
+    )
+
+
 def unchanged(bench: Bench) -> Iterator[Table]:
+    return _tables(bench, "SciPy's set", is_shifted=False)
+
+
+def shifted(bench: Bench) -> Iterator[Table]:
+    return _tables(bench, "SciPy's set, shifted", is_shifted=True)
+
+
+def _tables(bench: Bench, title: str, is_shifted: bool) -> Iterator[Table]:
     folder = bench.data / "scipy"
-    rest = Table("SciPy's set: all but the right proofs", ["Function", "Time", "Fault"])
+    rest = Table(f"{title}: all but the right proofs", ["Function", "Time", "Fault"])
     proven = refused = wrong = 0
     for name, kind in (functions := functions_in(folder)).items():
-        outcome = bench.run("ours.scipy_function", name, _LIMIT, folder, name)
-        found = _fault(kind(), outcome)
+        outcome = bench.run("ours.scipy_function", name, _LIMIT, folder, name, is_shifted)
+        found = _fault(instance(kind, is_shifted), outcome)
         proven, refused = proven + outcome.proven, refused + outcome.failed
         wrong += bool(found)
         if found or not outcome.proven:
             rest.add(name, timing(outcome), found)
     yield rest
     table = Table(
-        f"SciPy's set: {len(functions)} functions, {_LIMIT:g} s each",
+        f"{title}: {len(functions)} functions, {_LIMIT:g} s each",
         ["Measure", "Count", "Target", "Verdict"],
         "Each bound is checked against the function's value at its published optimum.",
     )
