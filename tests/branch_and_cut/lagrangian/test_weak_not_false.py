@@ -16,7 +16,6 @@ from cutspheres.branch_and_cut.lagrangian.certificates import Certifier
 from cutspheres.branch_and_cut.lagrangian.directions import DirectionTree
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian
 from cutspheres.branch_and_cut.lagrangian.quadratics import Quadratic, Slabs, least
-from cutspheres.branch_and_cut.workers.team import Team
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.problems import minimization
 from cutspheres.runs.settings import Settings
@@ -67,33 +66,6 @@ def test_a_narrow_well_far_from_the_incumbent(bump, width):
     for _ in range(5):
         tree.advance()
     assert tree.bound <= function(well) < run.cutoff
-    box = tree.close_neighbourhood()
-    assert box is None or not ((box[0] <= well) & (well <= box[1])).all()
-
-
-def test_the_box_round_a_local_optimum_stops_short_of_a_better_one():
-    def function(x):
-        return np.sum((x**2 - 1) ** 2) + 0.1 * x.sum() + 0.1 * x[0] * x[1]
-
-    local = cs.minimize(function, [(0, 2)] * 2).x
-    run, tree = tree_at(local, function, [(-2, 2)] * 2)
-    lower, upper = tree.close_neighbourhood()
-    assert (lower < local - 0.2).all()
-    assert min(map(function, np.random.default_rng(0).uniform(lower, upper, (999, 2)))) > run.cutoff
-
-
-def test_a_search_leaves_out_an_excluded_box_and_no_more(monkeypatch):
-    advance, accept = Team.advance, Run.accept
-
-    def without(team, nodes):
-        team.lead.search.next_local_solve = np.inf
-        team.exclude(np.array([-3.0, -3.0]), np.array([0.5, 3.0]))
-        advance(team, nodes)
-
-    monkeypatch.setattr(Team, "advance", without)
-    monkeypatch.setattr(Run, "accept", lambda run, x, *rest: x[0] >= 0.5 and accept(run, x, *rest))
-    result = cs.minimize(lambda x: x @ x + x[0] * x[1], [(-1, 1)] * 2, maxiter=50, atol=1e-6)
-    assert result.lower_bound == pytest.approx(0.1875, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -45,7 +45,6 @@ cdef class Search:
     cdef Bounder bounder
     cdef Brancher brancher
     cdef DeadEnds dead_ends
-    cdef Exclusions exclusions
     # None if no variable is one.
     cdef Integers integers
     cdef Finder finder
@@ -74,7 +73,6 @@ cdef class Search:
         self.bounder, self.brancher = Bounder(self.separator), Brancher(self.separator)
         self.frontier = Frontier(self.tape.length, memory)
         self.dead_ends = DeadEnds(self.bounder, self.brancher, unit)
-        self.exclusions = Exclusions(box)
         self.finder = Finder(self.bounder, self.brancher, evaluator, feastol)
         self.integers = Integers(self.finder) if len(self.tape.integers) else None
         if self.tape.op[objective] == Op.TERM:
@@ -104,10 +102,6 @@ cdef class Search:
             raise ValueError("need a variable and a constraint of the problem")
         self.finder.tie = Tie(variable, function, weight, limit, self.box.lower[variable],
                               self.box.upper[variable])
-
-    def exclude(self, lower, upper):
-        """Take it as proven that this box of the variables has no point below the cutoff."""
-        self.exclusions.add(lower, upper)
 
     @property
     def open_bound(self):
@@ -310,8 +304,6 @@ cdef class Search:
 
     cdef int _tighten(self) except -1 nogil:
         cdef int j
-        if not self.exclusions.trim():
-            return False
         if self.incumbent_needs_cuts:
             for j in range(self.tape.size):
                 if not self.box.lower[j] <= self.finder.incumbent[j] <= self.box.upper[j]:
@@ -415,7 +407,7 @@ cdef class Search:
         cdef int q = split.second.quantity, length = self.tape.length
         cdef Region* other
         cdef double* ranges
-        if not (self.exclusions.trim() and self.box.propagate()):
+        if not self.box.propagate():
             return False
         self.relaxation.purge(1)
         self.origin.depth += 1

@@ -16,7 +16,6 @@ import numpy as np
 from cutspheres.branch_and_cut.lagrangian.balls import form_ranges
 from cutspheres.branch_and_cut.lagrangian.certificates import Bound, Certifier
 from cutspheres.branch_and_cut.lagrangian.model import Lagrangian, Ranges
-from cutspheres.branch_and_cut.lagrangian.neighbourhood import closed_box
 from cutspheres.branch_and_cut.lagrangian.quadratics import Slabs
 from cutspheres.local.choice import descend
 from cutspheres.local.task import Task
@@ -48,7 +47,6 @@ class DirectionTree:
         self._open: list[Region] = []
         self._abandoned, self._floor = math.inf, -math.inf
         self._ranges: tuple[float, Ranges | None] | None = None
-        self._centre: tuple[Floats, Floats] | None = None
         self.tried = math.inf
         """The incumbent's value when the root was last bounded."""
         self.is_promising = False
@@ -107,17 +105,8 @@ class DirectionTree:
             if other is None or self._run.fun >= cutoff:
                 break
             found, self.tried = other, self._run.fun
-        self._centre = found
         if not self.nodes:
             self._open = [Region(-math.inf, next(self._numbers), slabs, self._box, *found)]
-
-    def close_neighbourhood(self) -> tuple[Floats, Floats] | None:
-        """After `try_root`: a box round its point that holds none below the cutoff."""
-        if self._centre is None or (ranges := self._root_ranges()) is None:
-            return None
-        box, work = closed_box(self._run, self._model, ranges, *self._centre)
-        self.work += work
-        return box
 
     def advance(self) -> None:
         """Bound the region of least bound, and split it if that falls short."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Protocol
@@ -44,7 +43,6 @@ class Rival(Protocol):
     @property
     def bound(self) -> float: ...
     def polish(self) -> None: ...
-    def exclude(self, lower: Floats, upper: Floats) -> None: ...
 
 
 class Prover:
@@ -65,8 +63,6 @@ class Prover:
         self._model: Lagrangian | None = None
         self._may_be_convex = may_hide_convexity(run.functions.program, rows)
         self._has_descended = False
-        self._enclosed = math.inf
-        """An incumbent below this has had no box put round it."""
         self._has_few_rows = len(rows) <= 2 + size / 4
         self._root_work = 2e6 + 200.0 * entries + 0.05 * size**3
         self._head_start = 3 * self._root_work if is_dense and size >= _FEW and entries < 1e4 else 0
@@ -120,9 +116,6 @@ class Prover:
         is_first_due = self._has_few_rows and not tree.nodes and work >= 2 * self._node_work
         if tree.can_grow and (is_first_due or self._is_gaining(bound)):
             return self._branch
-        if rival is not None and tree.tried < self._enclosed:
-            due = allowance - self._head_start >= self._root_work
-            return functools.partial(self._enclose, rival) if due else None
         if not self._has_descended:
             # The incumbent's multipliers may have been too rough.
             return self._descend if allowance >= 8 * self._root_work else None
@@ -137,11 +130,6 @@ class Prover:
         # A solve that is cut short should still have a point, if one is this easy to find.
         self._run.offer(start[: self._problem.size])
         tree.try_root(tree.find_point(start))
-
-    def _enclose(self, rival: Rival, tree: DirectionTree) -> None:
-        self._enclosed = tree.tried - 0.1 * (self._run.fun - self._run.cutoff)
-        if (box := tree.close_neighbourhood()) is not None:
-            rival.exclude(*box)
 
     def _branch(self, tree: DirectionTree) -> None:
         before = tree.work

@@ -13,7 +13,6 @@ from cutspheres._core.tape import TimeUp
 from cutspheres.branch_and_cut.rewriting.outline import Outline
 from cutspheres.branch_and_cut.workers.regions import Regions
 from cutspheres.branch_and_cut.workers.worker import Setback, Worker
-from cutspheres.model.arrays import Floats
 from cutspheres.model.memory import require
 from cutspheres.runs.state import Run
 
@@ -80,11 +79,6 @@ class Team:
 
     def polish(self) -> None:
         self.lead.polish()
-
-    def exclude(self, lower: Floats, upper: Floats) -> None:
-        """Leave out a box of the variables that has no point below the present cutoff."""
-        for worker in self.workers:
-            worker.search.exclude(lower, upper)
 
     def export(self) -> Regions:
         return Regions.join([worker.export() for worker in self.workers])
