@@ -1,5 +1,7 @@
 """The points that a solve finds, or must not lose, whatever becomes of its proof."""
 
+import gc
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
@@ -8,6 +10,7 @@ import cutspheres as cs
 from cutspheres import dispatch
 from cutspheres._core.tape import Clock, TimeUp
 from cutspheres.branch_and_cut import method
+from cutspheres.branch_and_cut.workers.worker import Worker
 
 SHIFTS = [np.zeros(2), np.array([0.31, -0.77]) * np.pi, np.array([-2.3, 0.19]) * np.e]
 
@@ -123,6 +126,17 @@ def test_of_many_kinks_the_one_that_floats_can_hit_is_found(shift):
 
     result = cs.minimize(table, np.array([(-10, 10)] * 2) + shift[:, None], maxiter=20_000)
     assert (result.status, result.fun) == ("optimal", -1)
+
+
+def test_a_finished_search_is_freed_without_the_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(thing) is Worker for thing in gc.get_objects())
+        assert cs.minimize(wavy, [(-1, 3)] * 2).success
+        assert sum(type(thing) is Worker for thing in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_a_robust_fit_finds_a_period_far_from_the_origin():

@@ -36,12 +36,10 @@ class Scheduler:
         self._run, self._search, self._local = context.run, context.search, context.local
         self._heuristics = [kind(context) for kind in _HEURISTICS]
         self.starts, self._found = context.starts, found
-        problem, (fits, terms) = (
-            self._run.problem,
-            (context.outline.fits, context.outline.program.terms),
-        )
+        problem, fits = self._run.problem, context.outline.fits
         self._is_fit = len(fits) == 1
-        self._first = _GUESSES_WITHOUT_BOUNDS if self._is_fit and fits[0].fit not in terms else 1
+        lacks_bounds = self._is_fit and fits[0].fit not in context.outline.program.terms
+        self._first = _GUESSES_WITHOUT_BOUNDS if lacks_bounds else 1
         self._failures = 0
         self._polished = math.inf
         """The value of the last incumbent that a local solve started from or ended at."""

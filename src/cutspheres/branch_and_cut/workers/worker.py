@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,8 @@ class Worker:
         context = Context(
             run, outline, *shared, local_solver(run, self.evaluator, ends), self.starts
         )
-        self._scheduler = scheduler = Scheduler(context, self.found)
+        me = weakref.proxy(self)  # a cycle would keep the memory of the open regions
+        self._scheduler = scheduler = Scheduler(context, lambda *point: me.found(*point))
         self.improve, self.complete = scheduler.improve, scheduler.complete
         self.settle, self.polish = scheduler.settle, scheduler.polish
 
