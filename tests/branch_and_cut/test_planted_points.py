@@ -22,6 +22,15 @@ from cutspheres.runs.state import Run
 
 EFFORT = int(os.environ.get("CUTSPHERES_TEST_EFFORT", "1"))
 LIMITS = {"maxiter": 400, "time_limit": 10}
+MOST_SKIPPED = 10 * EFFORT
+SKIPPED = []
+
+
+def skip(reason):
+    """A case without a point to plant does not pass, and too many of them fail."""
+    SKIPPED.append(reason)
+    assert len(SKIPPED) <= MOST_SKIPPED, SKIPPED
+    pytest.skip(reason)
 
 
 def assert_survives(solve, point, value):
@@ -66,11 +75,12 @@ def plant(objective, bounds, functions, lower, upper, guess):
         found = None
     point = guess if found is None or np.abs(found).max() > 1e4 else found
     levels = np.array([function(point) for function in functions])
-    if abs(objective(point)) < 1e6 and np.isfinite(levels).all():
-        is_equation = lower == upper
-        lower = np.where(is_equation, levels, np.minimum(lower, levels - 1e-13))
-        upper = np.where(is_equation, levels, np.maximum(upper, levels + 1e-13))
-        assert_survives(solve, point, objective(point))
+    if not (abs(objective(point)) < 1e6 and np.isfinite(levels).all()):
+        skip("the point has no moderate value")
+    is_equation = lower == upper
+    lower = np.where(is_equation, levels, np.minimum(lower, levels - 1e-13))
+    upper = np.where(is_equation, levels, np.maximum(upper, levels + 1e-13))
+    assert_survives(solve, point, objective(point))
 
 
 def random_limits(rng, levels):
@@ -128,10 +138,11 @@ def test_expressions(seed):
 def test_declared_functions(seed):
     problem, form = RandomProblem.draw(seed), FORMS[seed % len(FORMS)]
     point = problem.solve(form, **LIMITS).x
-    if point is not None:
-        for constraint in problem.constraints:
-            constraint.constant -= max(constraint(point) / constraint.gain + 1e-12, 0.0)
-        assert_survives(lambda: problem.solve(form, **LIMITS), point, problem.objective(point))
+    if point is None:
+        skip("no feasible point was found")
+    for constraint in problem.constraints:
+        constraint.constant -= max(constraint(point) / constraint.gain + 1e-12, 0.0)
+    assert_survives(lambda: problem.solve(form, **LIMITS), point, problem.objective(point))
 
 
 @pytest.mark.parametrize("seed", range(10 * EFFORT))
