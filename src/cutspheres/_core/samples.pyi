@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ def close_polynomial(
     op: int, parameter: float, middle: float, radius: float, degree: int
 ) -> tuple[list[float], float]: ...
 
+@final
 class Batch:
     size: int
     count: int
@@ -30,8 +31,10 @@ class Batch:
     def columns(self, points: Floats) -> Floats: ...
     def slopes(self, point: Floats, factors: Floats) -> Floats: ...
 
+@final
 class SumTerm(Term):
     def __init__(self, spec: Any, plain: Term, clock: Clock) -> None: ...
 
+@final
 class FitTerm(Term):
     def __init__(self, spec: Any, clock: Clock, can_afford: Callable[[float], bool]) -> None: ...

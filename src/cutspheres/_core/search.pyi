@@ -1,5 +1,5 @@
 from enum import IntEnum
-from typing import Protocol, type_check_only
+from typing import Protocol, final, type_check_only
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,7 @@ class Judge(Protocol):
         self, step: str, quantities: list[int], weights: list[float], limit: float
     ) -> bool: ...
 
+@final
 class Witness:
     def __init__(
         self,
@@ -28,6 +29,7 @@ class Witness:
         is_alone: bool,
     ) -> None: ...
 
+@final
 class Box:
     def __init__(
         self, tape: Tape, lower: Floats, upper: Floats, witness: Witness | None = ...
@@ -35,21 +37,11 @@ class Box:
     def only_point(self) -> Floats | None: ...
     def settle(self) -> tuple[Floats, Floats] | None: ...
 
+@final
 class Relaxation:
     def __init__(self, box: Box, objective: int, most_dense: int) -> None: ...
 
-class Separator:
-    def __init__(self, relaxation: Relaxation, sides: ArrayLike) -> None: ...
-
-class Tightener:
-    def __init__(self, relaxation: Relaxation) -> None: ...
-
-class Bounder:
-    def __init__(self, separator: Separator) -> None: ...
-
-class Brancher:
-    def __init__(self, separator: Separator) -> None: ...
-
+@final
 class Frontier:
     bytes: int
     def __init__(self, length: int, budget: int) -> None: ...
@@ -67,6 +59,7 @@ class Guide(Protocol):
     def complete(self, relaxed: Floats) -> None: ...
     def abandon(self, bound: float, variable: int, is_upper: bool) -> None: ...
 
+@final
 class Search:
     frontier: Frontier
     nodes: int
@@ -97,6 +90,7 @@ class Search:
     def take_cuts(self, other: Search) -> None: ...
     def park(self) -> None: ...
 
+@final
 class Scout:
     work: float
     def __init__(

@@ -1,11 +1,12 @@
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, final
 
 from numpy.typing import ArrayLike
 
 from cutspheres._core.tape import Clock, Evaluator
 from cutspheres.model.arrays import Floats
 
+@final
 class CutStore:
     size: int
     count: int
@@ -30,6 +31,7 @@ class _Piece(Protocol):
     @property
     def is_linear(self) -> bool: ...
 
+@final
 class Cutter:
     floor: float
     level: float
@@ -50,19 +52,9 @@ class Cutter:
     def count(self, x: Floats, height: float, slack: float) -> int: ...
 
 class TreeFull(Exception): ...
-
-class BoxHeap:
-    count: int
-    def __init__(self, size: int, width: int) -> None: ...
-
-class Polyhedron:
-    def __init__(self, cuts: CutStore, is_projection: bool, clock: Clock) -> None: ...
-
-class Divider:
-    def __init__(self, size: int) -> None: ...
-
 class Stalled(Exception): ...
 
+@final
 class OuterTree:
     nodes: int
     def __init__(

@@ -1,10 +1,11 @@
-from typing import Any
+from typing import Any, final
 
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.program import Program, TermSpec
 
 class TimeUp(Exception): ...
 
+@final
 class Clock:
     def __init__(self, seconds: float = ...) -> None: ...
     @property
@@ -21,6 +22,7 @@ class Term:
         self, lower: Floats, upper: Floats, point: Floats, side: float = ...
     ) -> tuple[Floats, float] | None: ...
 
+@final
 class Tape:
     size: int
     length: int
@@ -30,6 +32,7 @@ class Tape:
         self, program: Program, clock: Clock, compiled: dict[TermSpec, Term] | None = ...
     ) -> None: ...
 
+@final
 class Evaluator:
     tape: Tape
     def __init__(self, tape: Tape, outputs: Ints, lower: Floats, upper: Floats) -> None: ...
@@ -42,6 +45,7 @@ class Evaluator:
 def ranges(tape: Tape, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None: ...
 def ranges_where_defined(tape: Tape, lower: Floats, upper: Floats) -> tuple[Floats, Floats]: ...
 
+@final
 class Dependencies:
     def __init__(self, program: Program, is_input: Any = ...) -> None: ...
     def of(self, outputs: Ints) -> Ints: ...

@@ -1,12 +1,11 @@
 from collections.abc import Callable
+from typing import final
 
 from cutspheres._core.tape import Clock, Tape, Term
 from cutspheres.model.arrays import Floats
 from cutspheres.model.terms import Ridge
 
-class CutPool:
-    def __init__(self, size: int, capacity: int) -> None: ...
-
+@final
 class OracleTerm(Term):
     def __init__(
         self,
@@ -19,14 +18,14 @@ class OracleTerm(Term):
         checked: bool = ...,
     ) -> None: ...
 
+@final
 class RidgeTerm(Term):
     def __init__(self, ridge: Ridge, clock: Clock) -> None: ...
 
+@final
 class CompositeTerm(Term):
     def __init__(self, tape: Tape) -> None: ...
 
-class Pieces:
-    def __init__(self, function: Term, side: float) -> None: ...
-
+@final
 class CurveTerm(Term):
     def __init__(self, function: Term) -> None: ...
