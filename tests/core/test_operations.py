@@ -59,8 +59,8 @@ def ranges_with(function, op, parameter):
 
 def claims(op, parameter, lower, upper, point=0.0, result=(-math.inf, math.inf)):
     arg, result = ({"lower": a, "upper": b} for a, b in ((lower, upper), result))
-    image, preimage, *rest = arithmetic.claims(op, parameter, arg, point, result)
-    return tuple(image.values()), tuple(preimage.values()), *rest
+    preimage, *rest = arithmetic.claims(op, parameter, arg, point, result)
+    return arithmetic.image_of(op, parameter, lower, upper), tuple(preimage.values()), *rest
 
 
 def holds(ends, number):

@@ -161,6 +161,8 @@ class Graph:
 
     def add(self, node: Node) -> Affine:
         """The value of `node`, as it is given. Only the two factors of a product must differ."""
+        if node.term is not None:
+            return self.term(node.term, node.args)
         if self.clock is not None:
             self.clock.check()
         if node.op == Op.PRODUCT and node.args[0].key() == node.args[1].key():

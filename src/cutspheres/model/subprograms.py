@@ -77,20 +77,6 @@ def lower_ends(
     return ends
 
 
-def with_sum(program: Program, quantities: Indices) -> Program:
-    """The program with one more quantity: the sum of these."""
-    return Program(
-        program.size,
-        np.append(program.op, np.int32(Op.LINEAR)),
-        np.append(program.start, np.int32(len(program.index) + len(quantities))),
-        np.append(program.index, quantities.astype(np.int32)),
-        np.append(program.weight, np.ones(len(quantities))),
-        np.append(program.parameter, 0.0),
-        np.append(program.weight_doubt, np.zeros(len(quantities))),
-        np.append(program.constant_doubt, 0.0),
-    )
-
-
 _PARTIAL = np.isin(np.arange(max(Op) + 1), PARTIAL)
 
 

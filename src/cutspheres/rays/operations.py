@@ -7,12 +7,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-import numpy as np
-
-from cutspheres._core.arithmetic import EDGES, Op
-from cutspheres._core.tape import Clock, Tape, ranges
-from cutspheres.model.evaluation import flatten_rows, unlimited
-from cutspheres.model.graph import Graph, Node
+from cutspheres._core.arithmetic import EDGES, Op, image_of
 from cutspheres.rays.series import (
     CONSTANT,
     ONE,
@@ -132,13 +127,10 @@ def _image(op: Op, parameter: float, arg: Series) -> Series:
 
 def _span_image(op: Op, parameter: float, span: Span) -> Span:
     """By the core's ranges, which are rounded outwards."""
-    graph = Graph(1)
-    value = graph.add(Node(op, (graph.variable(0),), parameter))
-    tape = Tape(flatten_rows(graph, [unlimited(value)]).program, Clock())
-    found = ranges(tape, np.array([_below(span[0])]), np.array([-_below(-span[1])]))
-    if found is None or not (found[0][-1] < math.inf and found[1][-1] > -math.inf):
+    least, most = image_of(op, parameter, _below(span[0]), -_below(-span[1]))
+    if not (least <= most and least < math.inf and most > -math.inf):
         raise Unproven
-    return exact(float(found[0][-1])), exact(float(found[1][-1]))
+    return exact(least), exact(most)
 
 
 def _below(number: Number) -> float:

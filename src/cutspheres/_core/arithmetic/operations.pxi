@@ -183,7 +183,7 @@ cdef Interval REALS = everything(), POSITIVE = span(0, INFINITY)
 cdef double NO_EDGE = -INFINITY
 
 _define(Op.SQUARE, _square, PLAIN, NO_EDGE, POSITIVE, BOWL, 0, 0,
-        _square_image, _square_preimage, _between_turns, _no_series)
+        _size_image, _square_preimage, _between_turns, _no_series)
 # Its edge is for exponents that are not whole. That of a derivative may have been rounded.
 _define(Op.POWER, _power, Accuracy(LIBM, 0, 1e-12, 0, 2e-12), 0, REALS, MONOMIAL, 0, 0,
         _power_image, _power_preimage, _between_turns, _power_series)
@@ -196,7 +196,7 @@ _define(Op.LOG1P, _log1p, PLAIN, -1, REALS, DOME, 0, RISES | LOGARITHMIC,
 _define(Op.XLOGX, _xlogx, Accuracy(LIBM, 0, PLAIN.slope, 1, PLAIN.bend), 0, REALS, BOWL, 0, 0,
         _xlogx_image, _xlogx_preimage, _between_turns, _xlogx_series)
 _define(Op.ABS, _abs, PLAIN, NO_EDGE, POSITIVE, BOWL, 0, 0,
-        _abs_image, _abs_preimage, _abs_swing, _abs_series)
+        _size_image, _abs_preimage, _abs_swing, _abs_series)
 _define(Op.SIN, _sin, PLAIN, NO_EDGE, span(-1, 1), WAVE, 0, 0,
         _wave_image, _wave_preimage, _wave_swing, _wave_series)
 _define(Op.COS, _cos, PLAIN, NO_EDGE, span(-1, 1), WAVE, 0, 0,

@@ -16,7 +16,7 @@ cdef double next_turn(double phase, double t) noexcept nogil:
 
 
 cdef double value(int op, double parameter, double t) noexcept nogil:
-    return OPERATIONS[op].at(op, VALUE, parameter, t)
+    return t * t if op == Op.SQUARE else OPERATIONS[op].at(op, VALUE, parameter, t)
 
 
 cdef double derivative(int op, double parameter, double t) noexcept nogil:

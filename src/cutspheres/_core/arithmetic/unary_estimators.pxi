@@ -148,10 +148,9 @@ cdef bint line_below(int op, double parameter, double side, Interval arg, double
 
 
 def claims(int op, double parameter, Interval arg, double point, Interval result):
-    """(image, preimage of `result`, shape, slope, lines below op and -op), for checks."""
+    """(preimage of `result`, shape, slope, lines below op and -op), for checks."""
     cdef Line line
     lines = [line if line_below(op, parameter, side, arg, point, &line) else None
              for side in (1, -1)]
-    return (image(op, parameter, arg), preimage(op, parameter, arg, result),
-            shape(op, parameter, in_domain(op, parameter, arg)), derivative(op, parameter, point),
-            lines)
+    kind = shape(op, parameter, in_domain(op, parameter, arg))
+    return preimage(op, parameter, arg, result), kind, derivative(op, parameter, point), lines

@@ -91,12 +91,8 @@ cdef Interval _xlogx_image(int op, double parameter, Interval arg) noexcept nogi
                   max(first, last), LIBM)
 
 
-cdef Interval _square_image(int op, double parameter, Interval arg) noexcept nogil:
-    return square(arg)
-
-
-cdef Interval _abs_image(int op, double parameter, Interval arg) noexcept nogil:
-    return absolute(arg)
+cdef Interval _size_image(int op, double parameter, Interval arg) noexcept nogil:
+    return square(arg) if op == Op.SQUARE else absolute(arg)
 
 
 cdef Interval _by_ends(int op, double parameter, Interval arg) noexcept nogil:
@@ -113,10 +109,17 @@ cdef Interval _by_ends(int op, double parameter, Interval arg) noexcept nogil:
 
 
 cdef Interval image(int op, double parameter, Interval arg) noexcept nogil:
+    if op == Op.SQUARE:  # so common that the call through its record would show
+        return _size_image(op, parameter, arg)
     arg = in_domain(op, parameter, arg)
     if is_empty(arg):
         return nothing()
     return meet(OPERATIONS[op].values, OPERATIONS[op].image(op, parameter, arg))
+
+
+def image_of(int op, double parameter, double lower, double upper):
+    cdef Interval found = image(op, parameter, span(lower, upper))
+    return found.lower, found.upper
 
 
 cdef double _shaved(int op, double end, double other, Interval result) noexcept nogil:
@@ -204,6 +207,8 @@ cdef Interval _by_inverse(int op, double p, Interval arg, Interval result) noexc
 
 
 cdef Interval preimage(int op, double parameter, Interval arg, Interval result) noexcept nogil:
+    if op == Op.SQUARE:
+        return _square_preimage(op, parameter, arg, result)
     arg = in_domain(op, parameter, arg)
     return meet(arg, OPERATIONS[op].preimage(op, parameter, arg, result))
 

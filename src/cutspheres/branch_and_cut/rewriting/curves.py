@@ -43,10 +43,7 @@ class CurveFinder:
             if index not in self._base:
                 args = tuple(self._rewritten(arg) for arg in node.args)
                 if any(new is not old for new, old in zip(args, node.args, strict=True)):
-                    if node.term is None:
-                        self._image[index] = graph.add(node._replace(args=args))
-                    else:
-                        self._image[index] = graph.term(node.term, args)
+                    self._image[index] = graph.add(node._replace(args=args))
         return [self._rewritten(root) for root in roots]
 
     def _expose_jumps(

@@ -21,9 +21,9 @@ from cutspheres.model.subprograms import (
     lower_ends,
     partial_quantities,
     subprogram,
-    with_sum,
 )
 from cutspheres.model.terms import Composite
+from cutspheres.model.unfolding import extended
 from cutspheres.modelling.lowering.condensing import condense
 from cutspheres.modelling.lowering.quadratic_forms import multiplied_out
 from cutspheres.modelling.lowering.sample_sums import SampleSums
@@ -84,8 +84,9 @@ def simplified(
     cancelled = partial_quantities(program)
     cancelled[used] = False
     if cancelled.any():
-        outputs = np.append(outputs, np.int32(len(program.op)))
-        program = with_sum(program, np.flatnonzero(cancelled))
+        writer = extended(program)
+        outputs = np.append(outputs, writer.add(Op.LINEAR, np.flatnonzero(cancelled)))
+        program = writer.program()
         used = Dependencies(program).of(outputs)
     return program, outputs, used
 

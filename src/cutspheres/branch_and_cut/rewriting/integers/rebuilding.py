@@ -22,5 +22,5 @@ def rebuilt(graph: Graph, roots: Sequence[Affine], rule: Rule) -> list[Affine]:
         if (image := rule(index, node)) is not None:
             images[index] = image
         elif any(new is not arg for new, arg in zip(node.args, old.args, strict=True)):
-            images[index] = graph.term(node.term, node.args) if node.term else graph.add(node)
+            images[index] = graph.add(node)
     return [changed(root) for root in roots]
