@@ -14,15 +14,17 @@ import cutspheres as cs
 from cutspheres._core.tape import Clock
 from cutspheres.model.evaluation import Functions
 from cutspheres.modelling.agreement import Agreement
-from cutspheres.modelling.following.versions import (
-    array_functions,
+from cutspheres.modelling.following.data_frames import (
     labelled,
-    laws,
-    python_functions,
     row_sets,
-    scientific_functions,
     table_functions,
     table_methods,
+)
+from cutspheres.modelling.following.versions import (
+    array_functions,
+    laws,
+    python_functions,
+    scientific_functions,
 )
 from cutspheres.modelling.tracing import picking, protocols
 from cutspheres.modelling.tracing.library import compounds, functions
@@ -31,47 +33,7 @@ from cutspheres.modelling.tracing.symbolic import TracedArray
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 # Patterns of "entry | case | aspect".
-EXPECTED_FAILURES = {
-    "numpy.int64 | specials | values",
-    "ndarray.astype(int*) | specials | values",
-    "ndarray.astype(int8) | huge | values",
-    "numpy.reciprocal | [inb]* | values",
-    "numpy.trap* | narrow | values",
-    "numpy.result_type | * | dtype",
-    "numpy.dot | out | 0-d",
-    "numpy.partition | empty | dtype",
-    "math.log* | specials | values",
-    "math.acosh | specials | values",
-    "math.*gamma | specials | values",
-    "math.modf | specials | values",
-    "math.hypot | specials | values",
-    "math.dist | * | values",
-    "math.fsum | integers | refusal",
-    "statistics.* | specials | values",
-    "DataFrame.sum of numbers | integers | refusal",
-    "stats.norm.nnlf | narrow | values",
-    "masked m[ai][xn]* | * | dtype",
-    "*.where | [inb]* | dtype",
-    "*.mask | [inb]* | dtype",
-    "Series.diff | narrow | dtype",
-    "Series.* | booleans | dtype",
-    "*groupby* | narrow | dtype",
-    # Before pandas 3.
-    "*.clip | aliasing | values",
-    "pandas ite* | aliasing | values",
-    "pandas to_numeric | aliasing | values",
-    "DataFrame.sum of numbers | * | dtype",
-    # Guards that form a cycle. `test_domains` and test_laws.py compare the values of these laws.
-    "stats.*.p[dm]f | floats | refusal",
-    "stats.lognorm.* | domain | refusal",
-    "stats.[wp]*.[pi][ps]f | floats | refusal",
-    "stats.[lt]*.logpdf | specials | refusal",
-    "stats.norm.nnlf | specials | refusal",
-    "numpy.floor_divide | specials | refusal",
-    "numpy.remainder | specials | refusal",
-    "*var | specials | refusal",
-    "*std* | specials | refusal",
-}
+EXPECTED_FAILURES = {}
 # Here the library's own result is an accident of its code, and the trace has another special value.
 QUIRKS = {
     "spatial.distance.cosine | [she]* | *",  # the integer 0 for NaN, in an older SciPy

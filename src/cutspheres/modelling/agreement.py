@@ -152,8 +152,8 @@ class Agreement:
             ends = np.cumsum([len(result) for result in results])
             raise self._functions[int(np.searchsorted(ends, position, "right"))].error(
                 f"at x = {x.tolist()} it returns {real[position]:.12g}, but its trace differs and "
-                f"gives {traced[position]:.12g}. It may be random, keep state between calls, or "
-                "treat a traced array differently from numbers"
+                f"gives {traced[position]:.12g}. It may be random, keep state between calls, "
+                "compute in float32, or treat a traced array differently from numbers"
             )
         return results
 

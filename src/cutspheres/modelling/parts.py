@@ -33,6 +33,8 @@ class Parts:
     def __init__(self, record: Recording) -> None:
         self._record = record
         self._point = array("d")
+        self._met: set[int] = set()
+        self._earlier: dict[tuple[CodeType, str], set[float]] = {}
         self.fault: TraceError | None = None
         """The first. It waits, since a difference in the results tells the user more."""
 
@@ -51,7 +53,11 @@ class Parts:
         if any(np.isnan(holds) for holds in known.values()):
             return plain.values(x)
         found, seen = _watched(plain, x, wanted)
-        for code, place, name, part, real in _differences(wanted, seen, values):
+        differences = [
+            d for d in _differences(wanted, seen, values) if not self._is_stale(trace, *d)
+        ]
+        self._remember(trace, wanted, seen)
+        for code, place, name, part, real in differences:
             if self._is_rounding(trace.raw, part, real, x):
                 continue
             # What changes from call to call is no function of x, and the results would show it.
@@ -65,6 +71,28 @@ class Parts:
                 )
                 break
         return found
+
+    def _remember(self, trace: Trace, wanted: dict[CodeType, list[Return]], seen: Seen) -> None:
+        self._met.update(
+            id(part)
+            for returns in wanted.values()
+            for own in returns
+            for part in own.parts.values()
+        )
+        for code, held in seen.items() if trace.has_written else ():
+            for name, real in (pair for own in held for pair in own.items()):
+                self._earlier.setdefault((code, name), set()).update(real.tolist())
+
+    def _is_stale(
+        self, trace: Trace, code: CodeType, _: int, name: str, part: Part, real: Floats
+    ) -> bool:
+        """Whether an earlier call may have left it, as with the best value so far."""
+        if not trace.has_written:
+            return False
+        if part.entries.dtype.kind == "f":
+            return id(part) in self._met or (bool(self._met) and real[0] % 1 == 0)
+        is_wrong = _excess(real, _entries(part, np.frombuffer(self._point))) > 0
+        return self._earlier.get((code, name), set()).issuperset(real[is_wrong].tolist())
 
     def _is_rounding(self, outputs: Ints, part: Part, real: Floats, x: Floats) -> bool:
         """Or else a difference that no output can feel."""

@@ -12,6 +12,8 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Indexer, Labelled
 from cutspheres.modelling.following.origins import is_users_class, special
 from cutspheres.modelling.following.state.containers import CONTAINERS, declared, held, state_of
 from cutspheres.modelling.following.state.placeholders import (
@@ -22,11 +24,10 @@ from cutspheres.modelling.following.state.placeholders import (
     RaggedDict,
     Unknown,
 )
-from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
 from cutspheres.modelling.tracing import logic
-from cutspheres.modelling.tracing.dtypes import OBJECTS, is_plain
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.types.dtypes import OBJECTS, is_plain
 
 MUTABLE = *CONTAINERS, *ARRAYS, Ragged, RaggedDict
 
@@ -277,7 +278,7 @@ class Attributes:
 
     def _of_library(self, owner: Any, name: str) -> Any:
         machine, memory = self._machine, self._memory
-        if type(viewed := memory.view(owner)) is Unknown:
+        if type(viewed := memory.view(owner := machine.tables.current(owner))) is Unknown:
             return viewed
         if isinstance(viewed, ARRAYS) and name == "flat":
             return Flat(machine, owner)

@@ -12,11 +12,11 @@ from cutspheres._core.tape import TimeUp
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.modelling.following.context import MustRun
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.machine import Machine
 from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
 from cutspheres.modelling.following.state.returns import Return
-from cutspheres.modelling.following.versions.labelled import Labelled
 from cutspheres.modelling.tracing import guards, logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, operand
@@ -65,6 +65,8 @@ class Trace(NamedTuple):
     raw: Ints
     """The same as they were first recorded, with infinities and without guards."""
     returns: dict[CodeType, list[Return]]
+    has_written: bool
+    """Whether it may keep state between calls."""
 
 
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
@@ -92,7 +94,10 @@ def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> T
             result = machine.calls.call(plain.function, [x], {})
             outputs = _outputs(machine, plain, result)
             machine.failures.check_raising()
-            return Trace(_finished(machine, plain, outputs), outputs, machine.returns.comparable())
+            machine.close_generators()
+            has_written = bool(machine.memory.shadows or machine.memory.slots)
+            returns = machine.returns.comparable()
+            return Trace(_finished(machine, plain, outputs), outputs, returns, has_written)
     except (TraceError, TimeUp, MustRun):
         raise
     except Untraceable as refusal:

@@ -15,6 +15,7 @@ from cutspheres.modelling.following.attributes import MUTABLE, Flat, Method, Nam
 from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS, Followed
 from cutspheres.modelling.following.caches import Cache, is_cached
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Generator, Managed
 from cutspheres.modelling.following.lending.loans import TRACED, Loan
@@ -36,11 +37,11 @@ from cutspheres.modelling.following.state.placeholders import (
 )
 from cutspheres.modelling.following.versions import error_modes, lazy_functions, object_functions
 from cutspheres.modelling.following.versions.array_functions import ON_CALLABLES, vectorized
-from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.following.versions.python_functions import ALWAYS, masked
-from cutspheres.modelling.tracing import dtypes, logic
+from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, from_objects, operand, wrap
+from cutspheres.modelling.tracing.types import dtypes
 
 _DEEPEST = 30
 _VERSIONS = (
@@ -121,6 +122,7 @@ class Calls:
         if type(owner) is np.ufunc and method.__name__ == "at":
             return np.ufunc.at, owner
         if is_cached(owner) and method.__name__ == "cache_clear":
+            self._cache_of(owner).is_cleared = True
             return (Method(self.machine, self._cache_of(owner).results, "clear"),)
         if type(owner) is Namespace:
             return object_functions.directly, method
@@ -148,7 +150,7 @@ class Calls:
 
     def _cache_of(self, wrapper: Any) -> Cache:
         if id(wrapper) not in self._caches:
-            self._caches[id(wrapper)] = Cache(wrapper)
+            self._caches[id(wrapper)] = Cache(self.machine, wrapper)
         return self._caches[id(wrapper)]
 
     def _of_cached(self, wrapper: Any, args: list[Any], keywords: dict[str, Any]) -> Any:
@@ -158,14 +160,19 @@ class Calls:
             )
         cache, inner = self._cache_of(wrapper), wrapper.__wrapped__
         self.machine.returns.unordered.add(inner.__code__)
+        is_constant = INERT.issuperset(map(type, (*args, *keywords.values())))
+        is_filled = is_constant and wrapper.cache_info().currsize and not cache.is_cleared
+        if is_filled and not self.machine.libraries.reach_of(inner).is_written:
+            # What earlier runs have left there may be out of date, and still counts.
+            return wrapper(*args, **keywords)
         ticket, key = cache.ticket(args, keywords), (*args, *keywords.items())
         if len(key) == 1 or wrapper.cache_parameters()["typed"]:
             # Python keeps a lone integer apart from an equal float, and all types if asked to.
             key += tuple(self._is_integer(arg) for arg in args)
         call = functools.partial(inner, *args, **keywords)
-        given = [cache.results, ticket, call, key, tuple(cache.rivals(self._memory, key))]
+        given = [cache.results, ticket, call, key, tuple(cache.rivals(key))]
         found = self.call(paraphrases.cached, given, {})
-        cache.note_call(self._memory, ticket, key)
+        cache.note_call(ticket, key, found)
         return found
 
     def _is_integer(self, value: Any) -> Any:

@@ -19,9 +19,10 @@ from cutspheres.modelling.following.state.needs import Needs
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import Either, Maybe, Unknown
 from cutspheres.modelling.following.state.returns import Returns
-from cutspheres.modelling.tracing import dtypes, logic, refusals
+from cutspheres.modelling.tracing import logic, refusals
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedScalar
+from cutspheres.modelling.tracing.types import dtypes
 
 # The most conditions that may be open at once, and calls under them.
 _DEEPEST_PATH, _DEEPEST_CALLS = 2000, 90

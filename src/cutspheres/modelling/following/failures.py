@@ -21,11 +21,12 @@ from cutspheres.modelling.following.context import Context, Running
 from cutspheres.modelling.following.frames import Managed
 from cutspheres.modelling.following.origins import name_of, special
 from cutspheres.modelling.following.state.placeholders import INERT
-from cutspheres.modelling.tracing import dtypes, logic
-from cutspheres.modelling.tracing.operands import types_of
+from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.recording import Unheeded, Untraceable
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, quantities
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.operands import types_of
 
 _DIVISIONS = {"truediv", "floordiv", "mod", "divmod"}
 _LOGARITHMS = {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.XTOY: 0.0, Op.XLOGY: 0.0}

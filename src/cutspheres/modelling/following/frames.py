@@ -53,7 +53,7 @@ class Frame:
         """In a generator that has yielded on one of several paths, all of them."""
         self.passes = self.is_in_library = 0
         self.watch: Watch | None = None
-        self.is_unordered = False
+        self.is_managed = self.is_unordered = False
         """Whether it is called by one of our versions, which need not keep the real order."""
         self._has_x = not _TRACED.isdisjoint(map(type, names))
 
@@ -64,7 +64,7 @@ class Frame:
         if self.watch is None and not self.function.__code__.co_flags & inspect.CO_GENERATOR:
             self.watch = Watch(self.machine.record, self.flow)
 
-    def run(self, thrown: Exception | None = None) -> Any:
+    def run(self, thrown: Any = None) -> Any:
         """Go on to the end, or in a generator to the next item."""
         steps, place, machine = self.flow.steps, self.next_place, self.machine
         self.next_place = DONE
@@ -257,6 +257,7 @@ class Managed:
 
     def __init__(self, generator: Generator) -> None:
         self._generator, self.frame = generator, generator.frame
+        self.frame.is_managed = True
 
     def __enter__(self) -> Any:
         return next(self._generator)

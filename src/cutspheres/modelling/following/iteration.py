@@ -13,6 +13,8 @@ import numpy as np
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import Flat
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.loops import Endless
 from cutspheres.modelling.following.origins import is_users_class, special
@@ -25,7 +27,6 @@ from cutspheres.modelling.following.state.placeholders import (
     RaggedDict,
     Unknown,
 )
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.picking import Masked
@@ -135,10 +136,9 @@ class Iteration:
 
     def backwards(self, sequence: Any) -> Iterator[Any]:
         view = self._memory.view
-        for position in reversed(range(len(view(sequence)))):
-            if position >= len(seen := view(sequence)):
-                return
-            yield seen[position]
+        positions = reversed(range(len(view(sequence))))
+        there = itertools.takewhile(lambda position: position < len(view(sequence)), positions)
+        return (view(sequence)[position] for position in there)
 
     def _claiming(self, iterator: Iterator[Any]) -> Iterator[Any]:
         while True:

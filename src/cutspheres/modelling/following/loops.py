@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,9 @@ from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import TracedScalar
 
-PASSES = 1000
-"""A loop is looked at once in so many passes."""
+PASSES = 200
+"""A frame is watched after so many passes, and a test is measured once in half as many."""
+_PATIENCE = 8
 # No trace has room for more.
 _MOST_PASSES = 10_000_000
 
@@ -35,31 +36,50 @@ class Endless:
         return next(self._items)
 
 
+@dataclass
+class _Test:
+    """A comparison, since it last had another outcome."""
+
+    outcome: Any
+    passes: int = 0
+    distance: float = math.inf
+    """To the other outcome, for the point that is furthest from it."""
+    progress: float = math.inf
+    stalls: int = 0
+
+
 class Watch:
     """The tests that leave the loops of one frame."""
 
     def __init__(self, record: Recording, flow: Flow) -> None:
         self._record, self._flow = record, flow
-        self._counts: Counter[int] = Counter()
-        self._distances: dict[int, float] = {}
-        self._stuck: set[int] = set()
+        self._tests: dict[int, _Test] = {}
 
     def note(self, place: int, left: Any, right: Any, stack: list[Any]) -> None:
-        """Before the comparison at this place, on which the next step branches."""
-        self._counts[place] += 1
-        if self._counts[place] % (PASSES // 10) or TracedScalar not in (type(left), type(right)):
+        """After a comparison, whose outcome is on the stack for the branch at this place."""
+        if TracedScalar not in (type(left), type(right)):
             return
-        if type(gap := np.subtract(left, right, dtype=float)) is not TracedScalar:
+        test = self._tests.get(place)
+        # Once the box leaves the outcome open, the paths pile up, and that has a limit of its own.
+        if test is None or test.outcome is not stack[-1]:
+            self._tests[place] = test = _Test(stack[-1])
+        test.passes += 1
+        if test.passes % (PASSES // 2) or not self._has_stalled(test, left, right):
             return
-        # The point that is furthest from the other side stays longest.
-        distance = np.abs(self._record.ranges(gap.numbers)).max()
-        before, self._distances[place] = self._distances.get(place, math.inf), distance
-        if distance * (PASSES // 10) <= _MOST_PASSES * (before - distance):
-            self._stuck.discard(place + 1)
-            return
-        self._stuck.add(place + 1)
-        exits = self._flow.exits(place + 1)
-        if stack and Endless in map(type, stack[-2:]):
+        exits = self._flow.exits(place)
+        if Endless in map(type, stack[-3:]):
             exits -= set(self._flow.repeats)
-        if place + 1 in exits and exits <= self._stuck:
+        stalled = {own for own, other in self._tests.items() if other.stalls >= _PATIENCE}
+        if place in exits and exits <= stalled:
             raise self._record.refuse("a loop that may not end", refusals.LOOP)
+
+    def _has_stalled(self, test: _Test, left: Any, right: Any) -> bool:
+        if type(gap := np.subtract(left, right, dtype=float)) is not TracedScalar:
+            return False
+        distance = float(np.abs(self._record.ranges(gap.numbers)).max())
+        progress, before = test.distance - distance, test.progress
+        is_gaining = progress > before + 1e-6 * abs(before) + 1e-12 * distance
+        is_due = distance * (PASSES // 2) <= _MOST_PASSES * progress
+        test.distance, test.progress = distance, progress
+        test.stalls = 0 if is_gaining or is_due else test.stalls + 1
+        return test.stalls >= _PATIENCE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from types import CodeType, FunctionType
 from typing import Any
@@ -12,7 +13,7 @@ from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.failures import Failures
 from cutspheres.modelling.following.flow import Flow
-from cutspheres.modelling.following.frames import Frame, Generator, bound_names
+from cutspheres.modelling.following.frames import DONE, Frame, Generator, bound_names
 from cutspheres.modelling.following.iteration import Iteration
 from cutspheres.modelling.following.methods import Methods
 from cutspheres.modelling.following.objects import Objects
@@ -31,6 +32,7 @@ class Machine(Context):
         self.iteration, self.failures = Iteration(self), Failures(self)
         self.calls, self.libraries = Calls(self), Libraries(self)
         self.methods, self.tables = Methods(self), Tables(self)
+        self._generators: list[Frame] = []
         self._flows: dict[int, tuple[Any, Flow | None]] = {}
 
     def flow_of(self, function: FunctionType) -> Flow | None:
@@ -48,9 +50,30 @@ class Machine(Context):
         frame = Frame(self, function, flow, bound_names(function, args, keywords))
         if self.frames and (self.frames[-1].is_in_library or self.frames[-1].is_unordered):
             frame.is_unordered = True
-        return (
-            Generator(frame) if function.__code__.co_flags & inspect.CO_GENERATOR else frame.run()
-        )
+        if not function.__code__.co_flags & inspect.CO_GENERATOR:
+            return frame.run()
+        if flow.handlers and function.__code__.co_name != "<genexpr>":
+            self._generators.append(frame)
+        return Generator(frame)
+
+    def close_generators(self) -> None:
+        """Python closes one as soon as it is dropped, and we do not know when that is."""
+        memory = self.memory
+        for frame in self._generators:
+            if frame.next_place in (0, DONE) or frame.is_managed:
+                continue
+            self.move_to(self.world)
+            world, writes, slots = self.world, memory.writes.copy(), memory.slots.copy()
+            with contextlib.suppress(GeneratorExit):
+                frame.run(GeneratorExit())
+            if writes != memory.writes or any(
+                slots.get(k) is not v for k, v in memory.slots.items()
+            ):
+                raise self.refusal(
+                    f"a generator ({frame.function.__name__}) that changes something when it is dropped",
+                    "Take all its items.",
+                )
+            self.move_to(world)
 
     def count_pass(self, flow: Flow) -> None:
         flow.patience = left = max(flow.patience - 1, 0)

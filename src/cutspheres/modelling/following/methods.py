@@ -11,6 +11,7 @@ import numpy as np
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.placeholders import (
     Either,
@@ -20,7 +21,6 @@ from cutspheres.modelling.following.state.placeholders import (
     Unknown,
     entries_of,
 )
-from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray
 
 # These only store or hand out entries, so they need no loan. Any other method gets one.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import operator
 from collections import Counter, defaultdict, deque
@@ -13,6 +14,8 @@ import numpy as np
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import MUTABLE, Flat, Namespace
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Indexer, Labelled
 from cutspheres.modelling.following.origins import is_users_class, package_of, special
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
@@ -31,9 +34,7 @@ from cutspheres.modelling.following.state.placeholders import (
     Unknown,
     listed,
 )
-from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table
-from cutspheres.modelling.tracing import dtypes, logic
-from cutspheres.modelling.tracing.operands import types_of
+from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked, assigned, paired, taken
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
@@ -41,6 +42,8 @@ from cutspheres.modelling.tracing.symbolic import (
     TracedArray,
     TracedScalar,
 )
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.operands import types_of
 
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _NUMERIC = {float, int, np.float64, np.int64, np.ndarray, TracedArray, TracedScalar}
@@ -92,6 +95,8 @@ class Objects:
             if name == "ne" and special(left, "__eq__"):
                 is_equal = self.condition(self.binary(operator.eq, left, right))
                 return self._machine.as_bool(logic.opposite(self._record, is_equal))
+        if is_update and type(left) is Unknown:
+            self._memory.rewrite(left, left)
         if is_update and (isinstance(left, (*MUTABLE, Masked)) or is_table(left)):
             return self._update(getattr(operator, f"__{name}__"), operation, left, right)
         if name in _MIRRORED and isinstance(left, tuple | list) and type(left) is type(right):
@@ -110,7 +115,7 @@ class Objects:
                 self._record.failures.somewhere(TypeError)
             self.set_item(left, ..., found)
         elif is_table(left):
-            machine.tables.rewrite(left, self.binary(operation, left, right))
+            machine.tables.update(left, self.binary(operation, left, right))
         elif type(left) is Masked:
             self._memory.rewrite(left, self.binary(operation, left, right))
         elif in_place is operator.iadd and isinstance(left, list | Ragged | deque):
@@ -189,6 +194,8 @@ class Objects:
             return self.condition(self._call(own, container, value))
         if is_foreign(container):
             return self.condition(machine.calls.native(operator.contains, [container, value], {}))
+        if is_table(viewed):
+            return self.contains(value, list(viewed.keys()))
         if isinstance(viewed, ARRAYS):
             return self.condition(self._call(np.any, self.binary(operator.eq, container, value)))
         if DICT_VIEWS.get(type(container)) == "keys":
@@ -253,11 +260,14 @@ class Objects:
             return machine.distributed(self.item, container, key)
         if own := special(container, "__getitem__"):
             return self._call(own, container, key)
-        key = self._machine.tables.key_for(container, key)
+        container = machine.tables.current(container)
+        key = machine.tables.key_for(container, key)
         if type(container) is Indexer:
             found = machine.calls.native(container.read, [container.table, key], {})
             return machine.tables.note_part(found, container.table)
         owner, container = container, self._memory.view(container)
+        if (found := _in_open_order(container, key)) is not None:
+            return found
         if type(container) is Unknown or type(key := _or_unknown(key)) is Unknown:
             return container if type(container) is Unknown else key
         if is_foreign(owner):
@@ -341,6 +351,8 @@ class Objects:
         is_position = isinstance(first, Traced) and (
             first.ndim or not first.types.may_be(_is_truth)
         )
+        if is_position and first.types.may_be(_is_truth) and not first.is_truth:
+            raise self._record.refuse("an index that may or may not be a mask", "Give it a type.")
         if is_position and not self._machine.calls.prepared(rest)[1]:
             if first.types.may_be(dtypes.is_float):
                 self._record.failures.somewhere(
@@ -412,7 +424,7 @@ class Objects:
         elif not isinstance(container, (*CONTAINERS, Ragged, RaggedDict, Unknown)):
             machine.calls.native(operator.setitem, [container, key, value], {}, is_dropped=True)
         elif type(container) is Unknown or type(memory.view(container)) is Unknown:
-            return
+            memory.rewrite(container, memory.view(container))
         elif type(key) is Unknown:
             memory.rewrite(container, key)
         elif isinstance(container, dict | RaggedDict):
@@ -466,6 +478,23 @@ def _is_truth(kind: type) -> bool:
 
 def _is_narrowing(kind: type, array: Any) -> bool:
     return types_of(array).may_be(lambda own: not np.can_cast(kind, own, "same_kind"))
+
+
+def _in_open_order(container: Any, key: Any) -> Any:
+    """The order of ties makes no difference to the very values that were sorted."""
+    if (
+        type(container) is Unknown
+        and container.sorts
+        and _is_basic(key)
+        and _or_unknown(key) is key
+    ):
+        numbers, ranks = container.sorts
+        with contextlib.suppress(TypeError):
+            return Unknown(container.refusal, sorts=(numbers, ranks[key]))
+    is_order = type(key) is Unknown and key.sorts and type(container) is TracedArray
+    if is_order and np.array_equal(container.numbers, key.sorts[0]):
+        return np.sort(container)[key.sorts[1]]
+    return None
 
 
 def _is_basic(part: Any) -> bool:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import encoded, is_table
+from cutspheres.modelling.following.data_frames.labelled import Indexer, Labelled, moved
+from cutspheres.modelling.following.data_frames.table_functions import method_call
 from cutspheres.modelling.following.state.placeholders import Unknown
-from cutspheres.modelling.following.versions.labelled import Indexer, Labelled, is_table, moved
-from cutspheres.modelling.following.versions.table_functions import method_call
 from cutspheres.modelling.tracing.symbolic import TracedArray
 
 # With `inplace=True`, these are all the methods that change a table.
@@ -28,12 +29,18 @@ def _copies_on_write() -> bool:
     return major > 2 or getattr(pandas.options.mode, "copy_on_write", False) is True
 
 
+def _have_same_groups(old: Any, new: Any, args: list[Any], keywords: dict[str, Any]) -> bool:
+    first, second = (encoded(table).groupby(*args, **keywords).ngroup() for table in (old, new))
+    return bool(first.equals(second))
+
+
 class Tables:
     def __init__(self, machine: Context) -> None:
         self._machine, self._record, self._memory = machine, machine.record, machine.memory
         self._parents: dict[int, tuple[Any, Any]] = {}
         self._columns: dict[int, Any] = {}
         """The names of the columns that write through to their parent."""
+        self._lazy: dict[int, tuple[Any, ...]] = {}
 
     def note_part(self, part: Any, table: Any, key: Any = None) -> Any:
         """It was taken from the table, and may share its entries."""
@@ -70,6 +77,25 @@ class Tables:
                 parent, Labelled.of(self._record, before).updated(None, name, new), False
             )
 
+    def update(self, table: Any, new: Any) -> None:
+        """An operator that works in place keeps the table's own labels."""
+        if is_table(new) and is_table(old := self._memory.view(table)):
+            labels = zip(("index", "columns"), encoded(old).axes, strict=False)
+            if changed := {name: own for name, own in labels if not own.equals(getattr(new, name))}:
+                new = new.reindex(**changed)
+        self.rewrite(table, new)
+
+    def current(self, value: Any) -> Any:
+        """Groups and windows read their table when they are used, and not when they are made."""
+        if id(value) not in self._lazy:
+            return value
+        _, table, seen, name, args, keywords = self._lazy[id(value)]
+        if (now := self._memory.view(table)) is seen:
+            return value
+        if name == "groupby" and is_table(now) and not _have_same_groups(seen, now, args, keywords):
+            raise self._record.refuse("groups whose keys have changed since", "Group again.")
+        return self.method(table, name, args, keywords)
+
     def key_for(self, container: Any, key: Any) -> Any:
         """pandas calls a function that stands for a key, on the table."""
         table = container.table if type(container) is Indexer else container
@@ -102,13 +128,15 @@ class Tables:
         if name in _CHANGING:
             return self._changed(table, name, args, keywords)
         if name.startswith("__i") and name != "__iter__" and name != "__invert__":
-            self.rewrite(table, self.method(table, f"__{name[3:]}", args, keywords))
+            self.update(table, self.method(table, f"__{name[3:]}", args, keywords))
             return table
         if name == "__setitem__":
             return machine.objects.set_item(table, *args)
         keywords = {key: value for key, value in keywords.items() if key != "inplace"}
         run = functools.partial(method_call, self._record, name)
         found = machine.calls.native(run, [table, *args], keywords, name=name)
+        if name in ("groupby", "rolling"):
+            self._lazy[id(found)] = found, table, self._memory.view(table), name, args, keywords
         is_by_row = name in ("iterrows", "itertuples") or (name == "items" and table.ndim == 1)
         if is_by_row and type(found) is not Unknown:
             return machine.iteration.rows(table, found)

@@ -155,9 +155,9 @@ def _heaviside(record: Recording, a: Operand, middle: Operand) -> Operand:
 
 
 def _has_plus_sign(record: Recording, a: Operand) -> Operand:
-    """An integer variable may land on -0.0. Other variables have points right beside it."""
+    """Unlike a comparison, this tells -0.0 from 0.0."""
     found = at_least(record, a, 0.0)
-    if not record.integers:
+    if record.is_strict:
         return found
     minus = np.vectorize(lambda q: is_minus(record, int(q)), [int])(a)
     if (minus == record.false).all():

@@ -11,11 +11,11 @@ import numpy as np
 
 from cutspheres._core.algebra import Builder, simplify
 from cutspheres.modelling.tracing import conditions, refusals
-from cutspheres.modelling.tracing.dtypes import Types
 from cutspheres.modelling.tracing.library.compounds import is_ill_scaled
-from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.recording import MAX_OPERANDS, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, plain, wrap
+from cutspheres.modelling.tracing.types.dtypes import Types
+from cutspheres.modelling.tracing.types.operands import quantities, types_of
 
 _ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
 _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")

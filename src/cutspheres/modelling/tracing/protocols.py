@@ -8,8 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cutspheres.modelling.tracing import casting, dtypes, promotion, refusals
-from cutspheres.modelling.tracing.dtypes import Types
+from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.elementwise import Rule
 from cutspheres.modelling.tracing.library import tensor_products
 from cutspheres.modelling.tracing.library.compounds import COMPOUNDS
@@ -19,14 +18,16 @@ from cutspheres.modelling.tracing.library.functions import (
     UFUNC_METHODS,
     UFUNCS,
 )
-from cutspheres.modelling.tracing.operands import (
+from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
+from cutspheres.modelling.tracing.types import casting, dtypes, promotion
+from cutspheres.modelling.tracing.types.dtypes import Types
+from cutspheres.modelling.tracing.types.operands import (
     Recorded,
     defers_to,
     operand,
     quantities,
     types_of,
 )
-from cutspheres.modelling.tracing.recording import Operand, Recording, Untraceable, is_traced
 
 
 class Owner(Protocol):

@@ -12,19 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.tracing import casting, conditions, dtypes, promotion, protocols, refusals
-from cutspheres.modelling.tracing.dtypes import BOOLEAN, FLOAT, PLAIN_FLOAT, Types
+from cutspheres.modelling.tracing import conditions, protocols, refusals
 from cutspheres.modelling.tracing.library import tensor_products
 from cutspheres.modelling.tracing.library.functions import UFUNCS
-from cutspheres.modelling.tracing.operands import (
+from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.specials import parts_of
+from cutspheres.modelling.tracing.types import casting, dtypes, promotion
+from cutspheres.modelling.tracing.types.dtypes import BOOLEAN, FLOAT, PLAIN_FLOAT, Types
+from cutspheres.modelling.tracing.types.operands import (
     Recorded,
     defers_to,
     operand,
     quantities,
     types_of,
 )
-from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.specials import parts_of
 
 __all__ = [
     "ARRAYS",

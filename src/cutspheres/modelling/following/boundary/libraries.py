@@ -16,6 +16,9 @@ import numpy as np
 from cutspheres.modelling.following.boundary import traits
 from cutspheres.modelling.following.boundary.mirror import Call, Mirror
 from cutspheres.modelling.following.context import PASSING, Context, MustRun
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
+from cutspheres.modelling.following.data_frames.table_functions import function_call
 from cutspheres.modelling.following.failures import TEST_FIRST
 from cutspheres.modelling.following.lending.holders import is_stale
 from cutspheres.modelling.following.lending.loans import Loan
@@ -27,16 +30,12 @@ from cutspheres.modelling.following.origins import (
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
 from cutspheres.modelling.following.versions import laws
 from cutspheres.modelling.following.versions.array_functions import CONVERTERS, JOINING
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.following.versions.scientific_functions import version_of
-from cutspheres.modelling.following.versions.table_functions import function_call
 from cutspheres.modelling.tracing import refusals
-from cutspheres.modelling.tracing.dtypes import FLOAT, PLAIN_FLOAT
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.promotion import laid_out
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
@@ -46,6 +45,8 @@ from cutspheres.modelling.tracing.symbolic import (
     from_objects,
     wrap,
 )
+from cutspheres.modelling.tracing.types.dtypes import FLOAT, PLAIN_FLOAT
+from cutspheres.modelling.tracing.types.promotion import laid_out
 
 _SMOOTH = np.exp, np.log, np.sin, np.cos, np.tanh, np.sqrt, np.square, np.absolute, np.log1p
 ON_NUMBERS = {id(own) for own in (*_SMOOTH, np.sum, *vars(math).values()) if callable(own)} - {
@@ -86,6 +87,9 @@ class Libraries:
     def call(
         self, function: Any, args: list[Any], keywords: dict[str, Any], is_dropped: bool, name: str
     ) -> Any:
+        if name in ("eval", "query") and self._machine.calls.prepared(args)[1]:
+            # In a real run, pandas holds traced entries as objects, and can read these.
+            raise MustRun(self._machine.frames[-1].function.__code__, f"calls pandas' {name}")
         if self._machine.frames and (looking := traits.looks_at_caller(function, args, name)):
             raise MustRun(self._machine.frames[-1].function.__code__, f"calls {looking}")
         if args and isinstance(args[0], Iterator) and traits.uses_up(function, args, keywords):
@@ -231,9 +235,24 @@ class Libraries:
         except Exception:
             loan.settle(None)
             raise
-        if type(result) is Unknown and traits.may_write(function, args, keywords):
-            result.fail()
+        if type(result) is Unknown:
+            self._note_lost(result, function, name, args, keywords)
         return loan.settle(result)
+
+    def _note_lost(
+        self, result: Unknown, function: Any, name: str, args: list[Any], keywords: dict[str, Any]
+    ) -> None:
+        if traits.may_write(function, args, keywords):
+            result.fail()
+        for arg in args:
+            # The real result may be a view, and be written to.
+            if isinstance(arg, (*ARRAYS, Unknown)):
+                self._memory.sharing.link(result, arg)
+        is_order = (
+            (name or name_of(function)) == "numpy.argsort" and len(args) == 1 and not keywords
+        )
+        if is_order and type(own := self._memory.view(args[0])) is TracedArray and own.ndim == 1:
+            result.sorts = own.numbers.copy(), np.arange(len(own))
 
     def _run(
         self,

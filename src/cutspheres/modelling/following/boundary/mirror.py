@@ -18,11 +18,9 @@ from cutspheres._core.tape import Clock, Tape, TimeUp, ranges_where_defined
 from cutspheres.model.arrays import Floats
 from cutspheres.modelling.following.boundary import stand_ins
 from cutspheres.modelling.following.boundary.traits import label_of
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.origins import package_of
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
-from cutspheres.modelling.tracing import dtypes
-from cutspheres.modelling.tracing.operands import operand
-from cutspheres.modelling.tracing.promotion import in_types
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.replays import points_of
 from cutspheres.modelling.tracing.symbolic import (
@@ -32,6 +30,9 @@ from cutspheres.modelling.tracing.symbolic import (
     TracedScalar,
     buffer_of,
 )
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.operands import operand
+from cutspheres.modelling.tracing.types.promotion import in_types
 
 # One operation of the graph, or a sum of them, stands for each of these.
 _ARITHMETIC = {"add", "subtract", "multiply", "divide", "negative", "square", "power", "float"}
@@ -70,9 +71,8 @@ class Mirror:
 
     def formed(self, call: Call, result: Any, link: Callable[[Any, Any], None]) -> Any:
         """The result in the form of the real one. `link` notes arrays that share entries."""
-        if getattr(call.label, "__name__", "") in _ARITHMETIC and stand_ins.are_bare(call.values):
-            if isinstance(call.label, np.ufunc) or getattr(result, "ndim", 0) < 2:
-                return result
+        if getattr(call.label, "__name__", "") in _ARITHMETIC and _is_formed(call, result):
+            return result
         try:
             if isinstance(result, Traced) and result.size > stand_ins.MOST_ENTRIES:
                 raise stand_ins.Opaque
@@ -80,9 +80,12 @@ class Mirror:
         except stand_ins.Opaque:
             return self._adopted(call, result, None, link)
         count, form = self._record.mirrored.get(key, (0, None))
-        if count < _FIRST_CALLS or not count & (count - 1):
-            form = self._compared(call, result) or form
+        is_unsure = _is_unsure(result)
+        if is_unsure or count < _FIRST_CALLS or not count & (count - 1):
+            form = self._compared(call, result) or (None if is_unsure else form)
         self._record.mirrored[key] = count + 1, form
+        if is_unsure and type(form) is tuple:
+            return _as_booleans(result, form)
         return self._adopted(call, result, form, link)
 
     def _compared(self, call: Call, result: Any) -> Any:
@@ -127,6 +130,11 @@ class Mirror:
                 return "its trace has other labels"
             parts = zip(stand_ins.columns(ours), stand_ins.columns(real), strict=True)
             return next(filter(None, (self._difference(call, *p, given) for p in parts)), "")
+        if isinstance(ours, Traced) and is_table(real):
+            # An array will do for a table whose labels are its positions.
+            if not all(np.array_equal(labels, np.arange(len(labels))) for labels in real.axes):
+                return "its trace has no labels"
+            real = real.to_numpy()
         if not (isinstance(ours, Traced) or _is_numeric(ours)) or not _is_numeric(real):
             return ""
         if np.shape(ours) != np.shape(real):
@@ -204,6 +212,29 @@ class Mirror:
         return real if is_fixed or real.is_truth else dtypes.any_among([ours, real])
 
 
+def _is_formed(call: Call, result: Any) -> bool:
+    """Whether its layout is right as it stands, which that of a sum of large arrays need not be."""
+    is_flat = isinstance(call.label, np.ufunc) or getattr(result, "ndim", 0) < 2
+    return is_flat and stand_ins.are_bare(call.values)
+
+
+def _is_unsure(table: Any) -> bool:
+    """Whether constants have come among Booleans, which leaves open whether they still are."""
+    columns = table.column_values() if isinstance(table, Labelled) else []
+    types = (own.types for own in columns if isinstance(own, Traced))
+    return any(np.bool_ in own.members and not own.is_truth for own in types)
+
+
+def _as_booleans(ours: Labelled, are_booleans: tuple[bool, ...]) -> Labelled:
+    def settled(place: int, own: Any) -> Any:
+        if own.is_truth or np.bool_ not in own.types.members:
+            return own
+        others = dtypes.one_of(own.types.members - {np.bool_})
+        return own.astype(bool) if are_booleans[place] else own.beside(own.numbers, others)
+
+    return ours.retyped(settled)
+
+
 def _is_known(function: Any, given: stand_ins.StandIns) -> bool:
     """Whether the stand-ins decide the real values. A replay does not keep the sign of a zero."""
     name = getattr(function, "__name__", "")
@@ -224,6 +255,8 @@ def _shares(array: Any, other: Any) -> bool:
 def _form_of(real: Any, args: list[Any]) -> Any:
     if type(real) in (list, tuple):
         return [_form_of(part, args) for part in real]
+    if is_table(real):
+        return tuple(kind == np.bool_ for kind in np.atleast_1d(real.dtypes))
     if not _is_numeric(real):
         return None
     if type(real) is not np.ndarray:

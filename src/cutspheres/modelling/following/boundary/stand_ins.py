@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.state.placeholders import INERT
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
-from cutspheres.modelling.tracing import dtypes
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.replays import values_at
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.types import dtypes
 
 _BARE = {*INERT, np.ndarray, TracedArray, TracedScalar}
 # Where a type depends on x, the last of each group computes as the others do.
@@ -79,14 +80,9 @@ def _class_of(types: dtypes.Types) -> Any:
 
 def columns(table: Any) -> list[Any]:
     """The values of each, as arrays."""
-    if not isinstance(table, Labelled):
-        parts = [table] if table.ndim == 1 else [part for _, part in table.items()]
-        return [part.to_numpy() for part in parts]
-    parts = [table.coded] if table.ndim == 1 else [part for _, part in table.coded.items()]
-    return [
-        Labelled(table.record, part).values if part.dtype.kind == "c" else part.to_numpy()
-        for part in parts
-    ]
+    if isinstance(table, Labelled):
+        return table.column_values()
+    return [part.to_numpy() for _, part in ([(None, table)] if table.ndim == 1 else table.items())]
 
 
 class StandIns:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.attributes import Method
+from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.origins import (
     is_for_output,
     is_installed,
@@ -24,7 +25,6 @@ from cutspheres.modelling.following.origins import (
 from cutspheres.modelling.following.state.containers import declared
 from cutspheres.modelling.following.state.placeholders import INERT, Unknown
 from cutspheres.modelling.following.versions import laws
-from cutspheres.modelling.following.versions.labelled import is_table
 from cutspheres.modelling.following.versions.python_functions import FOR_TRACED
 from cutspheres.modelling.tracing.symbolic import TracedArray, TracedScalar
 

@@ -17,6 +17,8 @@ import numpy as np
 
 from cutspheres.modelling.following.attributes import Flat, Namespace
 from cutspheres.modelling.following.context import Context
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.frames import Generator
 from cutspheres.modelling.following.origins import (
     is_for_output,
@@ -34,7 +36,6 @@ from cutspheres.modelling.following.state.placeholders import (
     RaggedDict,
     Unknown,
 )
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, buffer_of, from_objects
 

@@ -16,8 +16,8 @@ from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS
 from cutspheres.modelling.following.flow import Flow, Step
 from cutspheres.modelling.following.reading import steps
 from cutspheres.modelling.following.state.placeholders import INERT, NULL, Maybe
-from cutspheres.modelling.tracing.dtypes import FLOAT
 from cutspheres.modelling.tracing.symbolic import TracedScalar
+from cutspheres.modelling.tracing.types.dtypes import FLOAT
 
 _SIMPLE = "type({0}) in SIMPLE"
 # NumPy's own scalar would take the long way, through its protocol for arrays.

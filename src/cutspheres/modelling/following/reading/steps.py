@@ -11,9 +11,9 @@ from cutspheres.modelling.following import loops, paraphrases
 from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
 from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
-from cutspheres.modelling.tracing.dtypes import FLOAT
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar
+from cutspheres.modelling.tracing.types.dtypes import FLOAT
 
 # Operations on these need no look at the memory, and call no code of the user's.
 SIMPLE = {float, int, np.float64, np.int64, TracedScalar}
@@ -145,9 +145,10 @@ def binary(frame: Frame, operation: Any) -> None:
 
 def test(frame: Frame, operation: Any) -> None:
     """A comparison on which the next step branches."""
-    if frame.watch is not None and not frame.machine.failures.is_caught():
-        frame.watch.note(frame.place, frame.stack[-2], frame.stack[-1], frame.stack[:-2])
+    left, right = frame.stack[-2:]
     binary(frame, operation)
+    if frame.watch is not None and not frame.machine.failures.is_caught():
+        frame.watch.note(frame.place + 1, left, right, frame.stack)
 
 
 def cannot_raise(left: Any, right: Any) -> bool:

@@ -17,10 +17,10 @@ from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.aliases import Aliases
 from cutspheres.modelling.following.state.lineage import Lineage
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe, Unknown
-from cutspheres.modelling.tracing import dtypes
-from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of, owner_of, quantities
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.operands import types_of
 
 Slot = tuple[int, str]
 """A namespace, an object or a cell, by its `id`, and a name in it."""

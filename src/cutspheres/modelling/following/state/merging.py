@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutspheres.modelling.following.data_frames.coded import is_table
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.state import containers
 from cutspheres.modelling.following.state.memory import Memory, Slot
 from cutspheres.modelling.following.state.paths import Path, joined
@@ -22,9 +24,7 @@ from cutspheres.modelling.following.state.placeholders import (
     entries_of,
     listed,
 )
-from cutspheres.modelling.following.versions.labelled import Labelled, is_table
-from cutspheres.modelling.tracing import dtypes, logic
-from cutspheres.modelling.tracing.operands import types_of
+from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import (
@@ -33,6 +33,8 @@ from cutspheres.modelling.tracing.symbolic import (
     buffer_of,
     quantities,
 )
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.operands import types_of
 
 SCALARS = float | int | np.floating | np.integer | np.bool_ | TracedScalar
 _MOST_CASES = 200

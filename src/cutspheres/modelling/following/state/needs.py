@@ -47,12 +47,17 @@ class Needs:
             needed = [logic.select(record, *step[:2], record.zero) for step in steps]
             # An infinity or NaN that comes from elsewhere passes through without an exception.
             passing = risks.passing_through(record, np.array(needed, np.int32), outputs)
-            args = [arg for step in steps for arg in step.args] if len(passing) else []
+            args = [arg for step in steps for arg in step.args]
+            args = args if len(passing) or record.has_specials else []
             parts = parts_with(record, np.array(needed + args, np.int32), passing)
             found, is_special = parts.value[: len(steps)].tolist(), parts.is_special.tolist()
             of_arg = dict(zip(args, is_special[len(steps) :], strict=True))
-            for step, own in zip(steps, is_special, strict=False) if args else ():
-                is_given = logic.any_of(record, [of_arg[arg] for arg in step.args])
+            for place, step in enumerate(steps if args else ()):
+                own, is_given = (
+                    is_special[place],
+                    logic.any_of(record, [of_arg[a] for a in step.args]),
+                )
+                found[place] = logic.select(record, is_given, record.zero, found[place])
                 self._failures.append(logic.both(record, own, logic.opposite(record, is_given)))
         if (has_failed := logic.any_of(record, self._failures)) != record.false:
             found.append(guards.ruling_out(record, has_failed))

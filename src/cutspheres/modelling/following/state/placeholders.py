@@ -22,8 +22,10 @@ INERT |= {np.float64, np.int64, np.bool_}
 class Unknown:
     """The result of a refused operation. The refusal counts only if the result is needed."""
 
-    def __init__(self, refusal: Untraceable, is_true: bool = False) -> None:
+    def __init__(self, refusal: Untraceable, is_true: bool = False, sorts: Any = None) -> None:
         self.refusal, self._is_true = refusal, is_true
+        self.sorts = sorts
+        """For an order with ties: the quantities that it sorts, and the ranks that it holds."""
 
     def __bool__(self) -> bool:
         return self._is_true or self.fail()

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.context import Caller
-from cutspheres.modelling.following.versions.labelled import Labelled
-from cutspheres.modelling.tracing import casting, dtypes
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.tracing.library.functions import STACKING
-from cutspheres.modelling.tracing.operands import quantities, types_of
 from cutspheres.modelling.tracing.picking import Masked
-from cutspheres.modelling.tracing.promotion import in_types
 from cutspheres.modelling.tracing.replays import points_of, values_at
 from cutspheres.modelling.tracing.symbolic import Traced, plain
+from cutspheres.modelling.tracing.types import casting, dtypes
+from cutspheres.modelling.tracing.types.operands import quantities, types_of
+from cutspheres.modelling.tracing.types.promotion import in_types
 
 Version = Callable[..., Any]
 
@@ -153,10 +153,10 @@ def _apply_along_axis(
     calls: Caller, func1d: Any, axis: int, arr: Any, *args: Any, **keywords: Any
 ) -> Any:
     rows = np.moveaxis(_as_array(calls, arr), axis, -1)
-    found = [
-        calls.call(func1d, [calls.machine.objects.item(rows, k), *args], keywords)
-        for k in np.ndindex(rows.shape[:-1])
-    ]
+    found = []
+    for place in np.ndindex(rows.shape[:-1]):
+        own = calls.call(func1d, [calls.machine.objects.item(rows, place), *args], keywords)
+        found.append(_as_array(calls, own).copy())
     result, first = _as_array(calls, found), _as_array(calls, found[0])
     result = _like_first(result, first, "numpy.apply_along_axis", "Return floats.")
     result = result.reshape(rows.shape[:-1] + result.shape[1:])

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.tracing.elementwise import pi
 from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.logic import guard

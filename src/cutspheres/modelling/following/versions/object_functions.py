@@ -17,8 +17,8 @@ from cutspheres.modelling.following.frames import Managed
 from cutspheres.modelling.following.lending.loans import Loan
 from cutspheres.modelling.following.origins import special
 from cutspheres.modelling.following.state.placeholders import INERT, Either, Unknown
-from cutspheres.modelling.tracing.dtypes import is_plain
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar
+from cutspheres.modelling.tracing.types.dtypes import is_plain
 
 Version = Callable[..., Any]
 

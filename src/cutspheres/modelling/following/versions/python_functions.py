@@ -15,6 +15,7 @@ from scipy import special
 
 from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.context import Caller
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.origins import special as users_method
 from cutspheres.modelling.following.state.containers import (
     CONTAINERS,
@@ -34,17 +35,18 @@ from cutspheres.modelling.following.state.placeholders import (
     entries_of,
     listed,
 )
-from cutspheres.modelling.following.versions.labelled import Labelled
-from cutspheres.modelling.tracing import casting, conditions, dtypes, logic
+from cutspheres.modelling.tracing import conditions, logic
 from cutspheres.modelling.tracing.library.compounds import unless_infinite
-from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.specials import refuse_infinite
 from cutspheres.modelling.tracing.symbolic import (
     Traced,
     TracedArray,
     TracedScalar,
     plain,
 )
+from cutspheres.modelling.tracing.types import casting, dtypes
+from cutspheres.modelling.tracing.types.operands import types_of
 
 Version = Callable[..., Any]
 
@@ -372,9 +374,29 @@ def _is_endless(x: Any, *_: Any) -> Any:
     return np.isinf(x)
 
 
+def _check_ordinary(calls: Caller, name: str, values: Any, sorts: bool = False) -> None:
+    """What these make of NaN or infinity rests on how they compute, and some raise."""
+    failures = calls.machine.failures
+    if failures.may_be_nan(values) and (sorts or failures.is_caught()):
+        raise calls.record.refuse(f"{name} on values that may be NaN", _KEEP_DEFINED)
+    refuse_infinite(calls.record, name, values.numbers)
+
+
+def _length(calls: Caller, legs: Any) -> Any:
+    _check_ordinary(calls, "math.hypot or dist", legs)
+    return plain(np.linalg.norm(legs))
+
+
 def _on_list(function: Any, least: int = 1) -> Version:
     def version(calls: Caller, values: Any, /) -> Any:
         found = masked(calls, _entries(calls, values))
+        if least:
+            _check_ordinary(
+                calls,
+                "statistics",
+                found.filled(0) if type(found) is Masked else found,
+                function is np.median,
+            )
         if type(found) is Masked:
             calls.machine.raise_if(found.count < least, statistics.StatisticsError())
         return plain(function(found))
@@ -399,7 +421,7 @@ def _in_their_type(inner: Version, *harmless: type) -> Version:
 
 def _modf(calls: Caller, x: Any, /) -> Any:
     whole = np.trunc(x := _number(x))
-    return plain(x - whole), plain(whole)
+    return plain(np.where(np.isinf(x), 0.0, x - whole)), plain(whole)
 
 
 def _logarithm(x: Any, base: Any = None) -> Any:
@@ -487,9 +509,9 @@ FOR_TRACED: dict[Any, Version] = {
     math.remainder: _raising(
         _math(lambda x, y: x - y * np.rint(x / y), lambda x, y: y == 0), _is_endless
     ),
-    math.hypot: lambda calls, *legs: plain(np.linalg.norm(calls.lifted(legs))),
-    math.dist: lambda calls, p, q: plain(
-        np.linalg.norm(calls.lifted(p, True) - calls.lifted(q, True))
+    math.hypot: lambda calls, *legs: _length(calls, calls.lifted(legs).astype(float)),
+    math.dist: lambda calls, p, q: _length(
+        calls, calls.lifted(p, True).astype(float) - calls.lifted(q, True)
     ),
     math.isclose: lambda calls, *args, **keywords: _isclose(*args, **keywords),
     math.fsum: _on_list(np.sum, 0),

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.tracing.library.arguments import Version, checked
 from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.library.reductions import weighted_log_sum_exp
-from cutspheres.modelling.tracing.operands import types_of
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, operand, wrap
+from cutspheres.modelling.tracing.types.operands import types_of
 
 # For each kind of matrix, the diagonals that SciPy reads. With None, it mirrors one triangle.
 _BANDS: dict[str | None, tuple[float, float] | None] = {

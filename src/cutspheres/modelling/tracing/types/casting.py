@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
-from cutspheres.modelling.tracing import conditions, dtypes, elementwise, logic
-from cutspheres.modelling.tracing.dtypes import Types
+from cutspheres.modelling.tracing import conditions, elementwise, logic
 from cutspheres.modelling.tracing.recording import Operand, Recording
 from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.specials import is_nan, parts_of
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.dtypes import Types
 
 AS_FLOATS = "Convert with .astype(float) first."
 # There, the type of a result also depends on the size of a scalar operand.
@@ -110,6 +111,7 @@ def wrapped(record: Recording, numbers: Operand, kind: Any) -> Operand:
     if limits.bits == 64:
         # Variables without bounds are taken to stay within these.
         is_beyond &= np.isfinite(least) & (np.isfinite(most) | (least < limits.min))
+    record.has_huge_integers |= limits.bits == 64 and np.any(np.maximum(-least, most) > 2.0**53)
     if not is_beyond.any():
         return numbers
     if limits.bits == 64 or IS_NUMPY_1:

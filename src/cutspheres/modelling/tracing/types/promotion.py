@@ -11,11 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.tracing import casting, conditions, dtypes, elementwise, logic
-from cutspheres.modelling.tracing.dtypes import Table, Types
+from cutspheres.modelling.tracing import conditions, elementwise, logic
 from cutspheres.modelling.tracing.elementwise import Rule
-from cutspheres.modelling.tracing.operands import Recorded, is_array, is_boolean, operand, types_of
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.types import casting, dtypes
+from cutspheres.modelling.tracing.types.dtypes import Table, Types
+from cutspheres.modelling.tracing.types.operands import (
+    Recorded,
+    is_array,
+    is_boolean,
+    operand,
+    types_of,
+)
 
 _ON_TRUTHS: dict[Any, Rule] = {
     **dict.fromkeys((np.add, np.maximum), conditions.UFUNCS[np.logical_or]),
@@ -203,7 +210,8 @@ def _of_integers(
 def _in_class(record: Recording, name: str, found: Operand, kind: type) -> Operand:
     if kind in (bool, np.bool_):
         return conditions.truth(record, found)
-    if issubclass(kind, np.integer) and (kind is not dtypes.INTEGER.only or name in _GROWING):
+    may_wrap = kind is not dtypes.INTEGER.only or name in _GROWING or record.has_huge_integers
+    if issubclass(kind, np.integer) and may_wrap:
         return casting.wrapped(record, found, kind)
     return found
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.tracing import conditions, dtypes
-from cutspheres.modelling.tracing.dtypes import Types
+from cutspheres.modelling.tracing import conditions
 from cutspheres.modelling.tracing.recording import Operand, Recording
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.dtypes import Types
 
 _KNOWN: dict[type, Types] = {
     kind: dtypes.sure(kind)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.data_frames.coded import Coded
 from cutspheres.modelling.tracing.symbolic import plain
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.versions.labelled import Labelled
 
 # NumPy's function for each reduction, if gaps are skipped and if not.
 REDUCTIONS: dict[str, tuple[Any, Any]] = {
@@ -27,7 +25,7 @@ REDUCTIONS: dict[str, tuple[Any, Any]] = {
 class Rows:
     """The rows of a table that a traced mask keeps."""
 
-    def __init__(self, table: Labelled, mask: Any) -> None:
+    def __init__(self, table: Coded, mask: Any) -> None:
         self._table, self._mask = table, mask
 
     def __getitem__(self, column: Any) -> Any:
@@ -57,7 +55,7 @@ class Groups:
     """
 
     def __init__(
-        self, table: Labelled, members: list[Any], index: Any, columns: Any, least: int | None
+        self, table: Coded, members: list[Any], index: Any, columns: Any, least: int | None
     ) -> None:
         self._table, self._members, self._index = table, members, index
         self._columns, self._least = columns, least

@@ -7,12 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.data_frames.coded import is_plain
+from cutspheres.modelling.following.data_frames.labelled import Labelled, moved
 from cutspheres.modelling.following.origins import name_of
-from cutspheres.modelling.following.versions.labelled import (
-    Labelled,
-    is_plain,
-    moved,
-)
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.recording import Recording
 

@@ -6,17 +6,15 @@ import functools
 import operator
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.versions.row_sets import REDUCTIONS, Groups
+from cutspheres.modelling.following.data_frames.coded import AXES, Coded
+from cutspheres.modelling.following.data_frames.row_sets import REDUCTIONS, Groups
 from cutspheres.modelling.tracing.library.arguments import checked
-from cutspheres.modelling.tracing.operands import is_boolean
 from cutspheres.modelling.tracing.symbolic import plain
-
-if TYPE_CHECKING:
-    from cutspheres.modelling.following.versions.labelled import Labelled
+from cutspheres.modelling.tracing.types.operands import is_boolean
 
 _OPERATORS = {
     **{
@@ -38,7 +36,6 @@ RUNNING = {
     "cummax": (np.maximum, -np.inf),
     "cummin": (np.minimum, np.inf),
 }
-AXES = {"index": 0, "rows": 0, "columns": 1}
 
 
 def _is_old() -> bool:
@@ -47,7 +44,7 @@ def _is_old() -> bool:
 
 def _reduced(
     name: str,
-    table: Labelled,
+    table: Coded,
     axis: Any = 0,
     skipna: bool = True,
     numeric_only: bool = False,
@@ -63,7 +60,7 @@ def _reduced(
     return found if axis is None else table.as_series(found, table.coded.axes[1 - axis])
 
 
-def _running(ufunc: Any, neutral: float, table: Labelled, axis: Any = 0) -> Any:
+def _running(ufunc: Any, neutral: float, table: Coded, axis: Any = 0) -> Any:
     is_missing, axis = np.isnan(values := table.values), AXES.get(axis, axis) or 0
     if np.any(is_missing) is np.False_:
         return table.with_values(ufunc.accumulate(values, axis=axis))
@@ -71,7 +68,7 @@ def _running(ufunc: Any, neutral: float, table: Labelled, axis: Any = 0) -> Any:
     return table.with_values(found.or_nan(is_missing, np.where(is_missing, 0.0, values)))
 
 
-def _operated(name: str, table: Labelled, other: Any, axis: Any = 1, fill_value: Any = None) -> Any:
+def _operated(name: str, table: Coded, other: Any, axis: Any = 1, fill_value: Any = None) -> Any:
     template, arrays = table.aligned_arrays(
         (table, other) if name in _OPERATORS else (other, table), axis
     )
@@ -79,22 +76,22 @@ def _operated(name: str, table: Labelled, other: Any, axis: Any = 1, fill_value:
         gaps = [np.isnan(array) for array in arrays]
         arrays = [np.where(gaps[k] & ~gaps[1 - k], fill_value, arrays[k]) for k in (0, 1)]
     operation = _OPERATORS[name if name in _OPERATORS else name[1:]]
-    return template.with_values(operation(*map(table.as_traced, arrays)))
+    return template.combined(operation, arrays)
 
 
-def _abs(table: Labelled) -> Any:
+def _abs(table: Coded) -> Any:
     return np.abs(table)
 
 
-def _astype(table: Labelled, dtype: Any) -> Any:
+def _astype(table: Coded, dtype: Any) -> Any:
     return table.with_values(table.values.astype(dtype))
 
 
-def _round(table: Labelled, decimals: int = 0) -> Any:
+def _round(table: Coded, decimals: int = 0) -> Any:
     return table.with_values(np.round(table.values, decimals))
 
 
-def _clip(table: Labelled, lower: Any = None, upper: Any = None, axis: Any = None) -> Any:
+def _clip(table: Coded, lower: Any = None, upper: Any = None, axis: Any = None) -> Any:
     """A limit that is NaN is no limit, and two numbers may come in either order."""
     axis = table.ndim - 1 if axis is None else axis
     for labels in (limit.index for limit in (lower, upper) if hasattr(limit, "reindex")):
@@ -110,7 +107,7 @@ def _clip(table: Labelled, lower: Any = None, upper: Any = None, axis: Any = Non
     return template.with_values(found)
 
 
-def _where(table: Labelled, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
+def _where(table: Coded, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
     """A label that the condition lacks counts as false."""
     cond, other = (own(table) if callable(own) else own for own in (cond, other))
     _, (condition,) = table.aligned_arrays((cond,), 0, keeps_labels=True)
@@ -124,11 +121,11 @@ def _is_true(values: Any) -> Any:
     return values if is_boolean(values) else values == 1
 
 
-def _mask(table: Labelled, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
+def _mask(table: Coded, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
     return _where(table, ~(cond(table) if callable(cond) else cond), other, axis)
 
 
-def _assign(table: Labelled, /, **columns: Any) -> Any:
+def _assign(table: Coded, /, **columns: Any) -> Any:
     found: Any = table
     for name, value in columns.items():
         value = table.as_traced(value(found)) if callable(value) else value
@@ -136,15 +133,15 @@ def _assign(table: Labelled, /, **columns: Any) -> Any:
     return found if columns else table.copy()
 
 
-def _isna(table: Labelled) -> Any:
+def _isna(table: Coded) -> Any:
     return np.isnan(table)
 
 
-def _notna(table: Labelled) -> Any:
+def _notna(table: Coded) -> Any:
     return ~np.isnan(table)
 
 
-def _fillna(table: Labelled, value: Any) -> Any:
+def _fillna(table: Coded, value: Any) -> Any:
     if np.any(np.isnan(table.values)) is np.False_:
         return table.copy()
     if type(value) is dict:
@@ -152,18 +149,18 @@ def _fillna(table: Labelled, value: Any) -> Any:
     return _mask(table, table.isna(), value, table.ndim - 1)
 
 
-def _dropna(table: Labelled) -> Any:
+def _dropna(table: Coded) -> Any:
     is_missing = np.isnan(table.values)
     return table[~(is_missing.any(axis=1) if table.ndim == 2 else is_missing)]
 
 
-def _diff(table: Labelled, periods: int = 1) -> Any:
+def _diff(table: Coded, periods: int = 1) -> Any:
     if is_boolean(table.values):
         return abs(_diff(table.of(table.record, table.astype(float)), periods))
     return table - table.shift(periods)
 
 
-def _pct_change(table: Labelled, periods: int = 1, fill_method: Any = "pad") -> Any:
+def _pct_change(table: Coded, periods: int = 1, fill_method: Any = "pad") -> Any:
     """Before version 3, pandas fills gaps first, unless it is told not to."""
     if fill_method is not None and _is_old():
         is_missing = np.isnan(table.values)
@@ -174,22 +171,22 @@ def _pct_change(table: Labelled, periods: int = 1, fill_method: Any = "pad") -> 
     return table / table.shift(periods) - 1
 
 
-def _quantile(table: Labelled, q: Any = 0.5) -> Any:
+def _quantile(table: Coded, q: Any = 0.5) -> Any:
     found = np.nanquantile(table.values, q, axis=0)
     if np.ndim(q):
         return table.as_series(found, q) if table.ndim == 1 else table.as_frame(found, q)
     return found if table.ndim == 1 else table.as_series(found, table.columns)
 
 
-def _cov(table: Labelled, other: Any = None) -> Any:
+def _cov(table: Coded, other: Any = None) -> Any:
     return _moments(table, np.cov, other)
 
 
-def _corr(table: Labelled, other: Any = None) -> Any:
+def _corr(table: Coded, other: Any = None) -> Any:
     return _moments(table, np.corrcoef, other)
 
 
-def _moments(table: Labelled, function: Any, other: Any) -> Any:
+def _moments(table: Coded, function: Any, other: Any) -> Any:
     """Gaps are left out pair by pair."""
     if other is None and np.any(np.isnan(table.values)) is np.False_:
         return table.as_frame(function(table.values.T), table.columns)
@@ -201,7 +198,7 @@ def _moments(table: Labelled, function: Any, other: Any) -> Any:
     return function(rows[:, ~np.isnan(rows).any(axis=0)])[0, 1]
 
 
-def _map(table: Labelled, function: Any) -> Any:
+def _map(table: Coded, function: Any) -> Any:
     if not callable(function):
         raise table.record.refuse("pandas' map with a table of values", "Pass a function.")
     found = np.stack([table.as_traced([function(plain(v))])[0] for v in table.values.reshape(-1)])
@@ -209,7 +206,7 @@ def _map(table: Labelled, function: Any) -> Any:
 
 
 def _apply(
-    table: Labelled, function: Callable[..., Any], axis: Any = 0, args: tuple[Any, ...] = ()
+    table: Coded, function: Callable[..., Any], axis: Any = 0, args: tuple[Any, ...] = ()
 ) -> Any:
     if isinstance(function, np.ufunc):
         return function(table, *args)
@@ -219,13 +216,13 @@ def _apply(
     return table.as_series(table.as_traced([function(part, *args) for part in parts]), list(labels))
 
 
-def _rolling(table: Labelled, window: int, min_periods: int | None = None) -> Any:
+def _rolling(table: Coded, window: int, min_periods: int | None = None) -> Any:
     members = [np.arange(max(k - window + 1, 0), k + 1) for k in range(len(table))]
     least = window if min_periods is None else min_periods
     return Groups(table, members, table.index, table.coded.axes[-1], least)
 
 
-def _groupby(table: Labelled, by: Any) -> Any:
+def _groupby(table: Coded, by: Any) -> Any:
     table.check_keys(by)
     groups = table.coded.groupby(by)
     counts, numbers = groups.count(), groups.ngroup().to_numpy()
@@ -241,7 +238,7 @@ def _version(kind: Any, name: str) -> Callable[..., Any]:
     return checked(getattr(kind, name), _VERSIONS[name], label=f"pandas' {name}")
 
 
-def _call(name: str, table: Labelled, /, *args: Any, **keywords: Any) -> Any:
+def _call(name: str, table: Coded, /, *args: Any, **keywords: Any) -> Any:
     kind: Any = type(table.coded)
     return _version(kind, name)(table, *args, **keywords)
 

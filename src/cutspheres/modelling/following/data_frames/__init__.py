@@ -1,0 +1,1 @@
+"""pandas' series and tables with traced entries."""

@@ -1,0 +1,1 @@
+"""The types of traced values, and what they do to them."""
