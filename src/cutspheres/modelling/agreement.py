@@ -47,6 +47,8 @@ class Agreement:
         # The limit binds `check`, but not the check of a result, which comes after it.
         self._box, self._integers, self._clock = box, list(integers), clock
         self._values: Callable[[Plain, Floats], Floats] = Plain.values
+        self._has_run = False
+        """Once the functions have shown that they work, an exception only rules a point out."""
         self._functions = functions
         self._recorded: Program | Callable[[], Program] = recorded
         self.outputs = outputs
@@ -81,14 +83,15 @@ class Agreement:
             if inside >= _POINTS and tries >= self._least_tries:
                 break
         sides = list(points_on_both_sides(self.recorded, record.forks, lower, upper, record.clock))
-        for x in (*sides, *whole_points(sides, self._integers, lower, upper)):
+        for place, x in enumerate((*sides, *whole_points(sides, self._integers, lower, upper))):
+            self._has_run = place >= len(sides)
             if np.isfinite(traced := evaluator.values(x)).any():
                 self._compare(x, traced)
             else:
                 self._compare_outside(x)
         if parts.fault is not None:
             raise parts.fault
-        self._clock, self._values = Clock(), Plain.values
+        self._clock, self._values, self._has_run = Clock(), Plain.values, True
 
     def real_values(self, x: Floats) -> list[Floats]:
         """Each function's values by the user's own code, which must agree with the graph."""
@@ -107,7 +110,7 @@ class Agreement:
                 or "math domain" in str(error)
                 or "expected a" in str(error)
             )
-            if not (is_edge or self._is_doubtful(outputs, x)):
+            if not (is_edge or self._has_run or self._is_doubtful(outputs, x)):
                 raise
             return np.full(len(outputs), np.nan)
 

@@ -150,7 +150,10 @@ class _Builder:
 
 @dataclass(frozen=True, eq=False)
 class _Audit:
-    """Assesses a point with the user's own plain functions. The others are not called again."""
+    """Assesses a point with the user's own plain functions. The others are not called again.
+
+    The objective is NaN where an infinity rules the point out as a result, but not as an optimum.
+    """
 
     agreement: Agreement
     bodies: list[_Body]
@@ -158,12 +161,14 @@ class _Audit:
 
     def __call__(self, x: Floats, fun: float, violation: float) -> tuple[float, float]:
         violation = violation if self.has_other_constraints else 0.0
-        for body, values in zip(self.bodies, self.agreement.real_values(x), strict=True):
-            if not np.isfinite(values).all():
+        results = self.agreement.real_values(x)
+        for body, values in zip(self.bodies, results, strict=True):
+            if np.isnan(values).any() or (body.limits is None and values[0] == math.inf):
                 return math.inf, math.inf
             if body.limits is None:
                 fun = float(values[0])
-            else:
-                excess = np.maximum(body.limits[0] - values, values - body.limits[1])
-                violation = float(excess.max(initial=violation))
-        return fun, violation
+                continue
+            with np.errstate(invalid="ignore"):
+                excess = np.fmax(body.limits[0] - values, values - body.limits[1])
+            violation = float(np.fmax.reduce(excess, initial=violation))
+        return (math.nan if np.isinf(np.concatenate(results)).any() else fun), violation

@@ -134,7 +134,8 @@ class Run:
 
     def adopt(self, x: Floats, fun: float, violation: float) -> bool:
         """As `accept`, for values that are beyond doubt."""
-        self.least_violation = min(self.least_violation, violation)
+        if not math.isnan(fun):
+            self.least_violation = min(self.least_violation, violation)
         if not (violation <= self.settings.feastol and fun < self.fun):
             return False
         self.x, self.fun, self.is_polished = x.copy(), fun, False

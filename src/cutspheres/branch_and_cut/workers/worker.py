@@ -178,7 +178,7 @@ class Worker:
             assessed = Point(x, *audit(x, *self.evaluator.assess(x)))
             self.best = assessed if run.adopt(*assessed) else self.best
         self._sync()
-        return fun
+        return bound if math.isnan(fun) else fun
 
     def settle(self, relaxed: Floats) -> None:
         run = self._run

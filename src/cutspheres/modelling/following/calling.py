@@ -18,6 +18,7 @@ from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
 from cutspheres.modelling.following.state.returns import Return
 from cutspheres.modelling.tracing import guards, logic, refusals
+from cutspheres.modelling.tracing.blurring import blurred
 from cutspheres.modelling.tracing.recording import Recording, Untraceable
 from cutspheres.modelling.tracing.symbolic import Traced, TracedArray, operand
 
@@ -130,7 +131,8 @@ def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
     # Where no path has come to an end, the function has raised.
     has_raised = logic.opposite(record, machine.path.whole(record))
     needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]
-    return guards.guarded(record, guards.with_domains(record, outputs, needed + defined))
+    outputs = guards.guarded(record, guards.with_domains(record, outputs, needed + defined))
+    return blurred(record, outputs)
 
 
 def _outputs(machine: Machine, plain: Plain, result: Any) -> Ints:

@@ -30,6 +30,7 @@ from cutspheres.modelling.tracing.types.operands import types_of
 
 _DIVISIONS = {"truediv", "floordiv", "mod", "divmod"}
 _LOGARITHMS = {Op.LOG: 0.0, Op.LOG1P: -1.0, Op.XLOGX: 0.0, Op.XTOY: 0.0, Op.XLOGY: 0.0}
+_FINITE, _INFINITE, _NAN = range(3)
 _UNDERFLOW = -708.0
 TEST_FIRST = "Test for that case with `if`."
 
@@ -48,7 +49,7 @@ class _Span:
 class Failures(Unheeded):
     def __init__(self, machine: Context) -> None:
         self._machine, self._record = machine, machine.record
-        self._is_nan: dict[int, bool] = {}
+        self._specials: dict[int, int] = {}
         self._spans: dict[Any, _Span] = {}
 
     def is_caught(self, error: type[BaseException] | None = None) -> bool:
@@ -165,10 +166,10 @@ class Failures(Unheeded):
         return any(self._makes_nan(q) or self._has_pole(q) for q in new)
 
     def may_be_nan(self, value: Any) -> bool:
-        """False only if no NaN, and no operation outside its domain, can lead to it."""
+        """False only if no NaN, no infinity and no operation outside its domain can make it so."""
         if not isinstance(value, Traced):
             return isinstance(value, float) and math.isnan(value)
-        known, wanted = self._is_nan, np.ravel(value.numbers).tolist()
+        known, wanted = self._specials, np.ravel(value.numbers).tolist()
         pending = wanted.copy()
         while pending:
             if (quantity := pending[-1]) not in known:
@@ -177,11 +178,29 @@ class Failures(Unheeded):
                 if missing := [arg for arg in args if arg not in known]:
                     pending += missing
                     continue
-                known[quantity] = any(known[arg] for arg in args) or (
-                    quantity not in self._record.raising and self._makes_nan(quantity)
-                )
+                known[quantity] = self._special(quantity, [known[arg] for arg in args])
             pending.pop()
-        return any(known[quantity] for quantity in wanted)
+        return any(known[quantity] == _NAN for quantity in wanted)
+
+    def _special(self, quantity: int, given: list[int]) -> int:
+        """The worst that it may be, given that of its arguments."""
+        record, worst = self._record, max(given, default=_FINITE)
+        op, args, weights, parameter = record.parts_of(quantity)
+        if worst == _NAN or quantity in record.raising:
+            return worst
+        if self._makes_nan(quantity):
+            return _NAN
+        if worst == _FINITE:
+            return _INFINITE if math.isinf(parameter) or self._has_pole(quantity) else _FINITE
+        if op == Op.PRODUCT:
+            factors = (
+                record.ranges(a) for a, other in zip(args, given[::-1], strict=True) if other
+            )
+            return _NAN if any(least <= 0 <= most for least, most in factors) else _INFINITE
+        if op == Op.LINEAR:
+            infinite = [weight for weight, own in zip(weights, given, strict=True) if own]
+            return _NAN if len(infinite) > 1 or 0 in infinite else _INFINITE
+        return _NAN if op in (Op.SIN, Op.COS, Op.SINC, Op.XLOGY, Op.XTOY) else _INFINITE
 
     def _makes_nan(self, quantity: int) -> bool:
         op, args, _, parameter = self._record.parts_of(quantity)

@@ -70,7 +70,7 @@ class Machine(Context):
                 slots.get(k) is not v for k, v in memory.slots.items()
             ):
                 raise self.refusal(
-                    f"a generator ({frame.function.__name__}) that changes something when it is dropped",
+                    f"a generator ({frame.function.__name__}) that writes when it is dropped",
                     "Take all its items.",
                 )
             self.move_to(world)

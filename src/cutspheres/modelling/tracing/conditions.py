@@ -207,10 +207,11 @@ def _of_endless(rule: Rule, ends: Callable[[Operand, Operand], tuple[Operand, Op
 
     def apply(record: Recording, a: Operand, b: Operand) -> Operand:
         found = rule(record, a, b)
-        if not record.has_specials:
+        may_land = bool(record.integers) and (is_doubtful(record, a) or is_doubtful(record, b))
+        if not (record.has_specials or may_land):
             return found
         a, b = record.traced(a), record.traced(b)
-        first, second = parts_of(record, a), parts_of(record, b)
+        first, second = parts_of(record, a, may_land), parts_of(record, b, may_land)
         if np.any((is_far := is_infinite(record, second)) != record.false):
             is_below = select(record, second.is_high, less(record, a, 0.0), less(record, 0.0, a))
             found = select(record, is_far, select(record, is_below, *ends(a, b)[::-1]), found)

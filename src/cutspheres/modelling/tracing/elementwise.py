@@ -63,7 +63,7 @@ def divide(record: Recording, a: Operand, b: Operand) -> Operand:
 
 def rescale(record: Recording, a: Operand, factor: float) -> Operand:
     """A multiple by one of the constants below. Unless it is a power of two, it was rounded."""
-    result = affine(record, a, factor)
+    result = scaled(record, a, factor)
     return result if abs(math.frexp(factor)[0]) == 0.5 else record.rounded(result, 2 * EPSILON)
 
 

@@ -19,7 +19,7 @@ from cutspheres.model.subprograms import Indices, partial_quantities
 from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
 from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.risks import absorbed_poles, at_risk, dependents
+from cutspheres.modelling.tracing.risks import absorbed_poles, at_risk, dependents, resting
 from cutspheres.modelling.tracing.specials import is_nan, parts_of, parts_with
 
 Need = list[frozenset[int]]
@@ -44,12 +44,20 @@ def finite(
             "Select the finite entries first.",
         )
     values, is_out = parts.value, is_nan(record, parts)
-    if rules_out_high:
-        is_out = either(record, is_out, parts.is_high)
-    for sign, is_infinite in [(-1.0, parts.is_low), (1.0, parts.is_high)][: 2 - rules_out_high]:
+    # An infinity from the pole of a single point leaves that point out, unless it vanishes again.
+    lasting = resting(record, poles)
+    own = parts if len(lasting) == len(poles) else parts_with(record, outputs, lasting)
+    for sign, is_infinite, may_count in (
+        (-1.0, parts.is_low, own.is_low),
+        (1.0, parts.is_high, own.is_high),
+    ):
+        is_kept = (may_count != record.false) & (sign < 0 or not rules_out_high)
+        is_out = either(record, is_out, np.where(is_kept, record.false, is_infinite))
+        if not is_kept.any():
+            continue
         # This overflows where it is not 0. So no such point is returned, and no bound misses one.
         huge = affine(record, exp(record, affine(record, is_infinite, 2 * _OVERFLOW)), sign, -sign)
-        values = np.where(is_infinite == record.false, values, add(record, values, huge))
+        values = np.where(is_kept, add(record, values, huge), values)
     return values.astype(np.int32), any_of(record, is_out.tolist())
 
 

@@ -148,6 +148,16 @@ def _silent(record: Recording, program: Program, used: Indices) -> Indices:
     return risky[~np.isin(risky, list(record.raising))] if record.raising else risky
 
 
+def resting(record: Recording, poles: Indices) -> Indices:
+    """Those whose argument may stay on the pole over a region, or whose value the code tests."""
+    if not len(poles):
+        return poles
+    program = record.program()
+    used = Dependencies(program).of(poles.astype(np.int32))
+    flat = dependents(program, used, used[np.isin(program.op[used], _FLAT)])
+    return np.intersect1d(poles, np.array([*flat, *record.tested], int))
+
+
 def _isolated(record: Recording, program: Program, used: Indices, poles: Indices) -> Indices:
     """Those at which the value need not be a limit.
 
@@ -158,8 +168,8 @@ def _isolated(record: Recording, program: Program, used: Indices, poles: Indices
         return poles
     lower, upper = record.box
     still = np.union1d(np.asarray(record.integers, int), np.flatnonzero(lower == upper))
-    sources = np.append(used[np.isin(program.op[used], _FLAT)], np.intersect1d(still, used))
-    is_isolated = np.isin(poles, [*dependents(program, used, sources), *record.tested])
+    landing = dependents(program, used, np.intersect1d(still, used))
+    is_isolated = np.isin(poles, [*landing, *resting(record, poles)])
     args = program.index[program.start[poles]]
     # An argument that meets the pole at a random point never leaves it, as that of 1 / (x - x).
     edges = np.where(program.op[poles] == Op.LOG1P.value, -1.0, 0.0)

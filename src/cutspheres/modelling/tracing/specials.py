@@ -308,8 +308,12 @@ class _Analysis:
         # Only SciPy's entr records this operation, and gives minus infinity there.
         beyond = math.inf if op == Op.XLOGX else math.nan
         cases = [(is_pole, edge), (is_beyond, beyond)]
-        if op == Op.POWER and exponent % 2 == 1 and is_pole != record.false:
-            cases.append((self._both(is_pole, is_minus(record, args[0].value)), -math.inf))
+        if is_pole != record.false and (op == Op.XTOY or (op == Op.POWER and exponent % 2 == 1)):
+            is_low = self._both(is_pole, is_minus(record, args[0].value))
+            if op == Op.XTOY and is_low != record.false:
+                is_odd = self._is_multiple(subtract(record, args[1].value, 1.0), 2.0)
+                is_low = self._both(is_low, is_odd)
+            cases.append((is_low, -math.inf))
         for condition, number in cases:
             outside = self._constant(number)._replace(value=result.value)
             result = self._select(self._both(is_plain, condition), outside, result)

@@ -72,6 +72,20 @@ def _gammaln(record: Recording, a: Operand) -> Operand:
     return select(record, conditions.at_least(record, a, 0.0), right, left)
 
 
+def _divergence(rule: Rule) -> Rule:
+    """Infinite, and not NaN, for a negative second argument."""
+
+    def apply(record: Recording, a: Operand, b: Operand) -> Operand:
+        found, is_beyond = rule(record, a, b), conditions.less(record, record.traced(b), 0.0)
+        return (
+            select(record, is_beyond, math.inf, found)
+            if np.any(is_beyond != record.false)
+            else found
+        )
+
+    return apply
+
+
 def _gamma(record: Recording, a: Operand) -> Operand:
     right = exp(record, record.apply(Op.GAMMALN, (a,)))
     if _is_never_negative(record, a):
@@ -158,8 +172,8 @@ UFUNCS: dict[Any, Rule] = {
         for function, rule in (
             (special.beta, _beta),
             (special.betaln, _betaln),
-            (special.rel_entr, ELEMENTARY[special.rel_entr]),
-            (special.kl_div, ELEMENTARY[special.kl_div]),
+            (special.rel_entr, _divergence(ELEMENTARY[special.rel_entr])),
+            (special.kl_div, _divergence(ELEMENTARY[special.kl_div])),
         )
     },
 }
