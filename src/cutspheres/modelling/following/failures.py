@@ -212,7 +212,7 @@ class Failures(Unheeded):
 
     def _has_pole(self, quantity: int) -> bool:
         op, args, _, parameter = self._record.parts_of(quantity)
-        if op in (Op.LOG, Op.LOG1P, Op.XTOY) or (op == Op.POWER and parameter < 0):
+        if op in _EDGES.keys() - {Op.XLOGX, Op.XLOGY} or (op == Op.POWER and parameter < 0):
             least, most = self._record.ranges(args[0])
             return bool(least <= _EDGES.get(Op(op), 0.0) <= most)
         return False
