@@ -383,6 +383,10 @@ cdef class Search:
         if self.dead_ends.is_lost_at_infinity():
             return self._abandon()
         split.first.step = split.second.step = 0
+        # Only the integers decide a condition that keeps a value away from its pole.
+        if (self.integers is not None and self.bounder.bound == -INFINITY and self.tape.jumps
+                and self.integers.brancher.choose_widest(&split)):
+            return self._split(&split)
         if self.integers is not None and self.bounder.bound > -INFINITY:
             if not self.box.propagate():
                 return False

@@ -7,6 +7,8 @@ the argument gets a doubt as large as the code's rounding, and the code decides 
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cutspheres._core.arithmetic import Op
@@ -14,6 +16,7 @@ from cutspheres._core.tape import Dependencies
 from cutspheres.model.arrays import EPSILON, Ints
 from cutspheres.model.subprograms import partial_quantities
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.replays import points_of, values_at
 from cutspheres.modelling.tracing.risks import at_risk, dependents
 
 _EXACT = (Op.LINEAR, Op.PRODUCT, Op.ABS, Op.MAX, Op.SELECT)
@@ -36,7 +39,8 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
     smooth = dependents(program, used[~is_jump], np.intersect1d(moving, used))
     edges = np.union1d(used[is_jump], at_risk(record, program, used))
     args = program.index[program.start[edges]]
-    edges, args = (part[~np.isin(args, smooth)] for part in (edges, args))
+    is_discrete = np.isin(args, dependents(program, used, np.intersect1d(record.integers, used)))
+    edges, args = (part[is_discrete & ~np.isin(args, smooth)] for part in (edges, args))
     errors = _errors(record, np.setdiff1d(Dependencies(program).of(args), smooth).tolist())
     doubts = {q: errors[a] for q, a in zip(edges.tolist(), args.tolist(), strict=True) if errors[a]}
     images: dict[int, int] = {}
@@ -50,14 +54,24 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
 
 def _errors(record: Recording, quantities: list[int]) -> dict[int, float]:
     """An estimate of how far each is off in the code, on the generous side. 0 if it is exact."""
-    ends = np.abs(record.ranges(np.array(quantities, int))).max(axis=0, initial=0.0)
+    numbers = np.array(quantities, int)
+    least, most = record.ranges(numbers)
+    ends = np.maximum(-least, most)
+    # A constant such as 1 / 1, however it is computed.
+    is_round = values_at(record, points_of(record)[0], numbers) % _GRAIN == 0
+    round_ones = set(
+        numbers[
+            is_round & (most / 2 - least / 2 <= 100 * EPSILON * ends) & (ends < math.inf)
+        ].tolist()
+    )
     sizes = dict(zip(quantities, np.minimum(ends, _LARGEST).tolist(), strict=True))
     errors: dict[int, float] = {}
     for q in quantities:
         op, args, weights, parameter = record.parts_of(q)
         is_exact = op in _EXACT or (op == Op.POWER and parameter in (1, 2, 3, 4))
         is_exact &= all(number % _GRAIN == 0 for number in (*weights, parameter))
-        if op >= Op.STEP or not args or (is_exact and not any(errors[arg] for arg in args)):
+        is_exact &= not any(map(errors.get, args))
+        if op >= Op.STEP or q < record.size or q in round_ones or is_exact:
             errors[q] = 0.0
         elif op in (Op.LINEAR, Op.SELECT, Op.MAX, Op.ABS):
             terms = zip(map(abs, weights), args, strict=True)

@@ -153,6 +153,20 @@ cdef class WholeBrancher:
                 self.part(j, split, self._goes_up(j, 0, 1))
         return largest > 0
 
+    cdef bint choose_widest(self, Split* split) noexcept nogil:
+        """Halve a variable, where no point of a relaxation says which. False if all are fixed."""
+        cdef double middle, width, widest = 0
+        cdef int i, j
+        for i in range(self.integers.shape[0]):
+            j = self.integers[i]
+            width = self.box.upper[j] - self.box.lower[j]
+            if widest < width < 1e15:
+                widest, middle = width, floor(self.box.lower[j] + width / 2)
+                split.first = Part(j, span(-INFINITY, middle), 0)
+                split.second = Part(j, span(middle + 1, INFINITY), 0)
+                split.score = 0
+        return widest > 0
+
     cdef void part(self, int j, Split* split, bint goes_up) noexcept nogil:
         cdef double value = self.relaxation.point[j]
         split.first = Part(j, span(-INFINITY, floor(value)), floor(value) - value)
