@@ -44,8 +44,11 @@ def descend(
     is_held = (low == high)[places].all() if (places := list(task.run.problem.integers)) else False
     box = (low, high) if is_held else model.box
     smooth = Task(task.run, model.evaluator, model.low, model.high, box, model)
-    found = solve(smooth, model.lift(start))
-    task.work += smooth.work
+    try:
+        found = solve(smooth, model.lift(start))
+    finally:
+        # Only a task with bounds alone is visited there, and its points are the problem's own.
+        task.work, task.best = task.work + smooth.work, smooth.best or task.best
     return Descent(task.visit(np.clip(found.x[: len(start)], *task.box)).x, found.has_converged)
 
 
@@ -53,8 +56,9 @@ def _with_hessians(task: Task, model: Smoothed, start: Floats) -> Iterator[Solve
     """Those to try in turn. POUNCE can find its way back to the constraints where ours is stuck."""
     fits = model.size * (len(model.low) - 1) < MOST_DERIVATIVES
     if task.rows is not None or model.size < _MOST_DENSE or model.sparse_near(start) is None:
-        yield from [interior.descend] * fits
-        if fits and (task.rows is not None or task.box is not model.box):
-            return
+        if fits:
+            yield interior.descend
+            if task.box is not model.box:
+                return
     if task.rows is None and model.sparse_near(start) is not None:
         yield sparse_interior.descend

@@ -72,8 +72,7 @@ class Prover:
         self._calls = 0
         if self._is_usable and size * len(problem.constraints) >= MOST_DERIVATIVES:
             # The certificate is dense in the variables, but need not be in the rows.
-            is_small = size**2 < MOST_DERIVATIVES
-            self._is_usable = is_small and self._built().sparse_near(self._start()) is not None
+            self._is_usable = self._built().sparse_near(self._start()) is not None
 
     @property
     def bound(self) -> float:
