@@ -141,13 +141,13 @@ def test_solution_file(call, how):
 @pytest.mark.parametrize(
     ("words", "environment", "code"),
     [
-        (["maxiter=0"], "", 471),
-        (["maxiter", "0"], "", 471),
-        ([], "maxiter = 0", 471),
-        ([], "RTOL 0.1 maxiter='0'", 471),
+        (["maxiter=0"], "", 401),
+        (["maxiter", "0"], "", 401),
+        ([], "maxiter = 0", 401),
+        ([], "RTOL 0.1 maxiter='0'", 401),
         (["maxiter=1e6"], "maxiter=0", 0),
         (["maxfev=10"], "", 0),
-        (["time-limit=0"], "", 470),
+        (["time-limit=0"], "", 400),
     ],
 )
 def test_options(call, words, environment, code):
@@ -158,7 +158,7 @@ def test_options(call, words, environment, code):
     ("start", "limit", "is_said"),
     [
         ("x1\n0 0", "time_limit=0", True),
-        ("", "time_limit=0", False),
+        ("", "time_limit=0", True),
         ("x1\n0 0", "maxiter=0", False),
     ],
 )
@@ -167,6 +167,14 @@ def test_jump_reads_a_time_limit_with_a_point_from_the_message(call, start, limi
     assert (
         "time limit, feasible solution" in call(limit, content=content).solver.message
     ) == is_said
+
+
+@pytest.mark.parametrize(("limit", "code"), [("time_limit=0", 470), ("maxiter=0", 471)])
+def test_a_limit_without_a_point(call, limit, code):
+    # log(sin(9 x) - 0.999) is defined at no obvious point.
+    solver = call(limit, content=nl_text("o43 o0 o41 o2 n9 v0 n-0.999").encode()).solver
+    assert solver.id == code
+    assert "feasible solution" not in solver.message
 
 
 def test_a_quotient_to_a_variable_power(call):

@@ -10,7 +10,7 @@ from cutspheres.local import interior, orthants, slsqp, sparse_interior
 from cutspheres.local.task import Descent, Solver, Task
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES
-from cutspheres.model.smoothing import Smoothed
+from cutspheres.model.smoothing.functions import Smoothed
 
 # Past this many variables, one iteration of SLSQP takes seconds, and cannot be interrupted. Past
 # the second number, a solver that can use the problem's structure is faster.

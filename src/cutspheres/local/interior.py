@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 from cutspheres._core.tape import TimeUp
 from cutspheres.local.task import Descent, Task
 from cutspheres.model.arrays import Floats
-from cutspheres.model.smoothing import Smoothed
+from cutspheres.model.smoothing.functions import Smoothed
 
 _MOST_STEPS = 150
 _MOST_FAILURES = 3

@@ -10,7 +10,7 @@ import scipy.optimize
 from cutspheres._core.arithmetic import Op
 from cutspheres.local.task import Descent, Task
 from cutspheres.model.arrays import Floats
-from cutspheres.model.smoothing import Smoothed
+from cutspheres.model.smoothing.functions import Smoothed
 
 _ROUNDS = 20
 _minimize: Any = scipy.optimize.minimize

@@ -14,7 +14,7 @@ from cutspheres.local.task import Point, Task
 from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import Functions
 from cutspheres.model.points import inside
-from cutspheres.model.smoothing import Smoothed, can_unfold
+from cutspheres.model.smoothing.functions import Smoothed, can_unfold
 from cutspheres.runs.state import Run
 
 Ends = tuple[Floats, Floats]

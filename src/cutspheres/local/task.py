@@ -12,7 +12,7 @@ import numpy as np
 from cutspheres._core.tape import Evaluator
 from cutspheres.model.arrays import Floats
 from cutspheres.model.integers import is_whole
-from cutspheres.model.smoothing import Smoothed
+from cutspheres.model.smoothing.functions import Smoothed
 from cutspheres.model.subprograms import Indices, Mask
 from cutspheres.runs.state import Run
 

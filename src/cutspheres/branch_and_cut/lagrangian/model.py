@@ -22,7 +22,7 @@ from cutspheres.branch_and_cut.rewriting.cones import for_newton
 from cutspheres.model.arrays import EPSILON, TINY, Floats, Ints
 from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.problem import Problem
-from cutspheres.model.smoothing import Smoothed
+from cutspheres.model.smoothing.functions import Smoothed
 
 
 class Ranges(NamedTuple):

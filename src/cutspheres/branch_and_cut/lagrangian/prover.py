@@ -19,7 +19,7 @@ from cutspheres.model.arrays import Floats
 from cutspheres.model.evaluation import MOST_DERIVATIVES
 from cutspheres.model.points import obvious_points
 from cutspheres.model.problem import Problem
-from cutspheres.model.smoothing import can_unfold
+from cutspheres.model.smoothing.functions import can_unfold
 from cutspheres.model.unfolding import unfolded_entries
 from cutspheres.runs.state import Run
 

@@ -1,0 +1,1 @@
+"""A problem restated for second derivatives."""
