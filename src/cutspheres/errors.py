@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cutspheres.model.arrays import Floats
-    from cutspheres.result import Result
+    from cutspheres.result import Floats, Result
 
 
 class TraceError(TypeError, ValueError):

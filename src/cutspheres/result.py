@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from cutspheres.model.arrays import Floats
+    Floats = np.typing.NDArray[np.float64]
 
     class OptimizeResult(dict[str, Any]):
         """SciPy's class as it is at run time. Its stubs insist on the fields of SciPy's solvers."""

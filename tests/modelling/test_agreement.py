@@ -128,6 +128,18 @@ def test_state_on_which_no_result_rests_is_no_mismatch():
     assert cs.minimize(function, [(0, 1)]).success
 
 
+def test_the_best_value_so_far_is_no_mismatch():
+    kept = {}
+
+    def function(x):
+        value = (x[0] - 0.3) ** 2
+        if (best := kept.get("best")) is None or value < best:
+            best = kept["best"] = value
+        return value
+
+    assert cs.minimize(function, [(0, 1)]).success
+
+
 def test_a_debugger_is_put_back():
     def debugger(*_):
         return None

@@ -140,6 +140,70 @@ def entries_that_are_left_out_do_not_raise(x):
 
 
 @followed
+def positions_are_paired_with_those_on_other_axes(x):
+    table, picks = np.arange(72.0).reshape(8, 3, 3) ** 2, x.astype(int)
+    return [*table[picks, np.arange(3), 1], *table[int(x[0]), :, [0, 2]].ravel()]
+
+
+@followed
+def a_single_boolean_is_a_mask(x):
+    values, total = np.array([3.0, 4.0]), np.array(x[1])
+    total[total < 0] = 0
+    return values[x[0] > 0].sum() + total
+
+
+@followed
+def the_order_of_ties_does_not_matter_to_the_sorted_values(x):
+    values = np.floor(np.outer(x, [1, 2]).ravel())
+    return values[np.argsort(values)[::-1][:2]]
+
+
+@refused("several entries at once")
+def a_piece_gets_only_its_own_entries(x):
+    return np.piecewise(x, [x > 0], [lambda v: v - v.mean(), 0])
+
+
+@followed
+def a_function_of_rows_that_reuses_its_result(x):
+    buffer = np.zeros(1)
+
+    def fill(row):
+        buffer[0] = row[0] * 2
+        return buffer
+
+    return np.apply_along_axis(fill, 1, x[:, None])
+
+
+@refused("numpy.matrix")
+def matrices_multiply_in_their_own_way(x):
+    square = np.array([[1, 2], [3, 4]]).view(np.matrix) * x[0]
+    return (square * square).sum()
+
+
+@refused("shares its entries")
+def a_write_to_a_view_that_is_refused(x):
+    np.require(x, float)[0] = 9
+    return x.sum()
+
+
+@followed
+def a_sum_keeps_the_order_of_its_axes(x):
+    sums = np.sum(np.multiply.outer(x, np.ones((2, 2))).T, axis=1)
+    sums.ravel()[0] = 50
+    return sums
+
+
+@refused("may raise TypeError")
+def integers_cannot_be_divided_in_place(x):
+    counts = x.astype(int)
+    try:
+        counts /= 2
+    except TypeError:
+        counts = counts / 2
+    return counts
+
+
+@followed
 def the_diagonal_of_einsum_is_a_view(x):
     square = np.outer(x, x)
     np.einsum("ii->i", square)[:] = 1

@@ -2,6 +2,7 @@
 
 import builtins
 import collections
+import dataclasses
 import functools
 import itertools
 import sys
@@ -65,7 +66,7 @@ def a_cache_keeps_its_results(x):
     price(2).append(5)
     price(first := x[2])
     rate[0] = 0.5
-    return [*price(1), *price(2), *price(first)]
+    return [sum(price(1)), sum(price(2)), sum(price(first))]
 
 
 @followed
@@ -134,6 +135,78 @@ def a_long_loop_that_gets_there(x):
     while level < 1500:
         level = level + 1
     return level
+
+
+@followed
+def short_loops_inside_a_long_one(x):
+    total = 0
+    for _ in range(200):
+        count = 0
+        while count < x[0]:
+            count += 1
+        total += count
+    return total
+
+
+@followed
+def a_level_that_rises_before_it_falls(x):
+    height, speed = 0.1 + x[0] / 1e5, 1.0
+    while height >= 0:
+        height, speed = height + speed / 1024, speed - 1 / 1024
+    return speed
+
+
+@followed
+def a_reversed_list_starts_where_it_ended_then(x):
+    values = list(x)
+    items = reversed(values)
+    values.append(4)
+    return next(items)
+
+
+def _noting(log):
+    try:
+        yield 1
+    finally:
+        log.append(2)
+
+
+def test_a_generator_that_writes_when_it_is_dropped():
+    def function(x):
+        log = [x[0]]
+        return next(_noting(log)) + sum(log)
+
+    with pytest.raises(cs.TraceError, match="writes when it is dropped"):
+        traced(function, 1)
+
+
+@followed
+def equal_keys_share_a_result_that_changes(x):
+    row = functools.cache(lambda k: [k])
+    row(x[0] + 1).append(5.0)
+    return sum(row(x[1]))
+
+
+@followed
+def equal_objects_are_one_key(x):
+    rate = [x[0]]
+    price = functools.cache(lambda key: rate[0] * key.size)
+    price(_Key(2))
+    rate[0] = x[1]
+    return price(_Key(2))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Key:
+    size: int
+
+
+def test_a_cache_that_was_filled_before():
+    rate = [1.0]
+    price = functools.cache(lambda k: rate[0] * k)
+    price(2)
+    rate[0] = 5.0
+    assert_follows(lambda x: price(2) * x[0] + price(3))
 
 
 class _Tariff:

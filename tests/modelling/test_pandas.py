@@ -173,6 +173,49 @@ def a_write_to_the_array_of_a_series(x):
     return SERIES.sum() * x[0]
 
 
+@followed
+def a_constant_among_booleans(x):
+    is_on = pd.Series(x) > 0
+    starts = is_on & ~is_on.shift(1, fill_value=False)
+    return [starts.sum(), (-is_on).sum(), (is_on + pd.Series([x[0] > 1, True, False])).sum()]
+
+
+@followed
+def integers_are_divided_by_zero_as_floats(x):
+    counts = pd.Series(x).astype(int)
+    return (pd.Series([3, 4, 5]) % counts).fillna(9).sum()
+
+
+@followed
+def a_series_contains_its_labels(x):
+    return x[0] in pd.Series([0.0, 1.0], [2, 3])
+
+
+@followed
+def an_update_in_place_keeps_the_labels(x):
+    series = pd.Series(x[:2], [1, 0])
+    series += pd.Series([1.0, 2.0, 3.0])
+    return series.values
+
+
+@followed
+def numpy_leaves_the_largest_entry_to_the_series(x):
+    return np.argmax(pd.Series([np.nan, x[0], x[1]]))
+
+
+@followed
+def a_mixed_row_holds_python_objects(x):
+    return pd.DataFrame({"u": x > 0, "v": x}).apply(lambda row: row.u + row.u, axis=1).sum()
+
+
+@followed
+def groups_read_their_table_when_they_are_used(x):
+    table = pd.DataFrame({"k": [0, 0, 1], "v": x})
+    groups = table.groupby("k")
+    table["v"] = table.v * 2
+    return groups.v.sum().values
+
+
 @pytest.mark.parametrize("name", cases)
 def test_the_trace_is_the_function_or_is_refused(name):
     cases.check(cases[name])

@@ -14,6 +14,9 @@ LINKS = np.array([[True, True, False], [False, True, True]])
 BYTES = np.array([100, 110, 120, 130, 90, 80, 250], np.uint8)
 
 
+_area = getattr(np, "trapezoid", None) or np.trapz  # noqa: NPY201
+
+
 def _votes(v):
     return (v > 0) + (v < 2)
 
@@ -90,6 +93,12 @@ CASES = {
     "dtypes": lambda x: [
         v.dtype.num for v in (x, x > 0, x.astype(int), np.array([max(0, x[0])]), np.argsort(x))
     ],
+    "as objects": lambda x: (x > 0).astype(object).sum(),
+    "without a rule": lambda x: np.correlate(x > 0, [1, 1]),
+    "an area under them": lambda x: [_area(x > 0), _area((x > 0).astype(float))],
+    "the largest that a mask picks": lambda x: _doubled((x > 0)[x >= x[0]].max()),
+    "in single precision": lambda x: np.float32([0.3, 0.9, 0.3])[np.argmax(x)] <= 0.3,
+    "a common type": lambda x: np.result_type(x.astype(int), np.int8).num,
     "vectorized floats": lambda x: np.vectorize(lambda v: v if v > 0 else 0.0)(x),
     "vectorized integers": lambda x: np.vectorize(lambda v: 2 if v > 0 else round(v))(x),
 }
@@ -106,6 +115,7 @@ NARROW = {
     "Python's sum": lambda k: sum(BYTES[k]),
     "NumPy's sum": lambda k: BYTES[k].sum(),
     "a product": lambda k: BYTES[k] @ BYTES[:3],
+    "the least that a mask picks": lambda k: BYTES[:3][k >= k[0]].min(),
     "a conversion": lambda k: (50 * k).astype(np.int8),
 }
 
@@ -116,7 +126,7 @@ def test_narrow_integers_wrap_round(name):
     def function(x):
         return 1.0 * NARROW[name](np.floor(x + 3).astype(int))
 
-    if np.__version__ < "2" and name not in ("NumPy's sum", "Python's sum"):
+    if np.__version__ < "2" and name not in ("NumPy's sum", "Python's sum") and "mask" not in name:
         with pytest.raises(cs.TraceError, match="may overflow"):
             traced(function, 3, -3.0, 3.0)
     else:
@@ -154,7 +164,9 @@ def test_rounded_booleans():
         (lambda x: np.exp(x > 0), r"exp of Booleans.*float16.*astype\(float\)"),
         (lambda x: (10 * x).astype(int) ** 30, "int64 that may overflow"),
         (lambda x: x.astype(np.float32), "conversion of x to float32"),
-        (lambda x: (x > 0).astype(object).sum(), "array of objects"),
+        (lambda x: np.percentile((40 * x).astype(np.int8), 50), "percentile of narrow integers"),
+        (lambda x: np.r_[BYTES[np.abs(x).astype(int)], 1], "r_ or c_ on narrow integers"),
+        (lambda x: np.sum(x.astype(int)[0] * np.full(9, 2**60)), "int64 that may overflow"),
         (lambda x: statistics.mean(x.astype(int)), "statistics on NumPy's integers"),
         (lambda x: np.diff(x > 0, 2), "diff of Booleans"),
         (np.vectorize(lambda v: v if v > -0.999 else 0), r"vectorize.*otypes=\[float\]"),

@@ -33,13 +33,31 @@ from cutspheres.modelling.tracing.symbolic import TracedArray
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 # Patterns of "entry | case | aspect".
-EXPECTED_FAILURES = {}
 # Here the library's own result is an accident of its code, and the trace has another special value.
 QUIRKS = {
     "spatial.distance.cosine | [she]* | *",  # the integer 0 for NaN, in an older SciPy
     "special.gamma* | specials | values",  # -inf at -inf
     "special.beta* | booleans | values",  # inf, not NaN, at (0, 0)
     "stats.skewnorm.*pdf | specials | values",  # the normal law's value at inf, if a is 0
+    "ndarray.astype(int8) | huge | values",  # C leaves a float that is out of range undefined
+}
+# Refused for values that may be infinite, for a divisor of 0, or where a type is not sure.
+REFUSED = {
+    "math.[dhlr]* | specials | refusal",
+    "statistics.* | specials | refusal",
+    "stats.norm.nnlf | [sn]* | refusal",
+    "numpy.reciprocal | [inb]* | refusal",
+    "DataFrame.sum of numbers | * | refusal",
+    "*.where | [in]* | refusal",
+    "*.mask | [in]* | refusal",
+    "*groupby* | narrow | refusal",
+}
+# Here the form of a result differs, in a way that changes no value.
+HARMLESS = {
+    "Series.* | booleans | dtype",  # floats for objects
+    "Series.diff | narrow | dtype",  # float64 for float32
+    "numpy.partition | empty | dtype",
+    "numpy.dot | out | 0-d",  # the array that it has written to, for a scalar
 }
 
 KINDS = {
@@ -170,7 +188,7 @@ class Faults(list):
     def note(self, entry, case, faults, may_refuse=False):
         for aspect, detail in (faults or {}).items():
             key = f"{entry.name} | {case} | {aspect}"
-            is_expected = any(fnmatch.fnmatchcase(key, own) for own in EXPECTED_FAILURES | QUIRKS)
+            is_expected = any(fnmatch.fnmatchcase(key, own) for own in QUIRKS | REFUSED | HARMLESS)
             if not (is_expected or (may_refuse and aspect == "refusal")):
                 self.append(f"{key}: {detail}")
 

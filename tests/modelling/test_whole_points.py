@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import cutspheres as cs
 
@@ -25,6 +25,9 @@ EXACT = {
     "NumPy's integers, divided by zero": lambda n: n + 7 // np.int64(n) + 7 % np.int64(n),
     "an infinity into math": lambda n: 30 * n + min(4, math.sqrt(100 / n)),
     "a capped infinity into math": lambda n: 30 * n + math.sqrt(min(20, 100 / n)),
+    "the NaN of 0 / 0, which max skips": lambda n: n + max(-1, np.floor(n / 9) / np.floor(n / 3)),
+    "a remainder by infinity": lambda n: n - np.fmod(5, 1 / n),
+    "a density at the end of its support": lambda n: n + stats.invgamma.pdf(n - 1, 2),
     "math, which raises": lambda n: 30 * n + max(-4, math.log(n)),
     "a logarithm that has no least value": lambda n: 3 * n + math.log(n),
     "zero times a logarithm": lambda n: 3 * n + n * np.log(n),
@@ -39,6 +42,9 @@ ROUNDED = {
     "a root just inside": lambda n: np.sqrt(n / 49 - 1),
     "the end of an arc": lambda n: np.arccos(0.1 * n),
     "a pole after a division": lambda n: max(-50, -1e-4 / (n / 49 - 1) ** 2),
+    "an edge between large terms": lambda n: np.sqrt(10.6 - (10 + 0.2 * n)) - n,
+    "a tie between large terms": lambda n: -n if 10 + 0.2 * n <= 10.6 else 5,
+    "an identity that rounding breaks": lambda n: n - 100 * (np.sqrt(n) ** 2 != n),
     "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
 }
 
@@ -79,6 +85,14 @@ def test_a_constraint_that_holds_only_on_the_pole():
         lambda x: x[0], [(0, 10)], lambda x: 1 / (1 + (2 / x[0]) ** 2) - 0.1, integrality=True
     )
     assert (result.status, result.x[0]) == ("optimal", 0)
+
+
+def test_a_constraint_that_is_minus_infinity_rules_nothing_out():
+    room = np.array([1, 2, np.inf, 1, 4])
+    result = cs.minimize(
+        lambda x: (x[0] - 2) ** 2, [(0, 4)], lambda x: 3 - room[int(x[0])], integrality=True
+    )
+    assert result.lower_bound <= 0
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from cutspheres.modelling.following.context import PASSING, Context
 from cutspheres.modelling.following.flow import Flow, Handler, Turn
-from cutspheres.modelling.following.loops import Watch
+from cutspheres.modelling.following.state.loops import Watch
 from cutspheres.modelling.following.state.merging import World
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import NULL, Maybe

@@ -16,9 +16,9 @@ from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.frames import Frame, Generator
-from cutspheres.modelling.following.loops import Endless
 from cutspheres.modelling.following.origins import is_users_class, special
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of, dict_of, is_foreign
+from cutspheres.modelling.following.state.loops import Endless
 from cutspheres.modelling.following.state.paths import Path
 from cutspheres.modelling.following.state.placeholders import (
     Either,

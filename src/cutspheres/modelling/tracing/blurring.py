@@ -41,7 +41,8 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
     args = program.index[program.start[edges]]
     is_discrete = np.isin(args, dependents(program, used, np.intersect1d(record.integers, used)))
     edges, args = (part[is_discrete & ~np.isin(args, smooth)] for part in (edges, args))
-    errors = _errors(record, np.setdiff1d(Dependencies(program).of(args), smooth).tolist())
+    behind = Dependencies(program).of(args.astype(np.int32))
+    errors = _errors(record, np.setdiff1d(behind, np.array(smooth, int)).tolist())
     doubts = {q: errors[a] for q, a in zip(edges.tolist(), args.tolist(), strict=True) if errors[a]}
     images: dict[int, int] = {}
     for q in dependents(program, used, np.array(list(doubts), int)):

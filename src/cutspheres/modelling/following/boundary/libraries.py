@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.boundary import traits
+from cutspheres.modelling.following.boundary.holders import is_stale
 from cutspheres.modelling.following.boundary.mirror import Call, Mirror
 from cutspheres.modelling.following.context import PASSING, Context, MustRun
 from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.data_frames.table_functions import function_call
 from cutspheres.modelling.following.failures import TEST_FIRST
-from cutspheres.modelling.following.lending.holders import is_stale
 from cutspheres.modelling.following.lending.loans import Loan
 from cutspheres.modelling.following.lending.reach import Reach, hooks_of
 from cutspheres.modelling.following.origins import (

@@ -84,8 +84,8 @@ class Mirror:
         if is_unsure or count < _FIRST_CALLS or not count & (count - 1):
             form = self._compared(call, result) or (None if is_unsure else form)
         self._record.mirrored[key] = count + 1, form
-        if is_unsure and type(form) is tuple:
-            return _as_booleans(result, form)
+        if type(form) is tuple and isinstance(result, Labelled):
+            return _with_types(result, form) if is_unsure or set(form) != {np.float64} else result
         return self._adopted(call, result, form, link)
 
     def _compared(self, call: Call, result: Any) -> Any:
@@ -225,12 +225,20 @@ def _is_unsure(table: Any) -> bool:
     return any(np.bool_ in own.members and not own.is_truth for own in types)
 
 
-def _as_booleans(ours: Labelled, are_booleans: tuple[bool, ...]) -> Labelled:
+def _with_types(ours: Labelled, kinds: tuple[type, ...]) -> Labelled:
+    """Whether a column holds Booleans is settled. Whether it holds integers may depend on x."""
+
     def settled(place: int, own: Any) -> Any:
-        if own.is_truth or np.bool_ not in own.types.members:
-            return own
-        others = dtypes.one_of(own.types.members - {np.bool_})
-        return own.astype(bool) if are_booleans[place] else own.beside(own.numbers, others)
+        members, kind = own.types.members, kinds[min(place, len(kinds) - 1)]
+        if np.bool_ in members and not own.is_truth:
+            own = (
+                own.astype(bool)
+                if kind is np.bool_
+                else own.beside(own.numbers, dtypes.one_of(members - {np.bool_}))
+            )
+        if dtypes.is_integer(kind) and not own.is_truth:
+            return own.beside(own.numbers, dtypes.one_of(own.types.members | {kind}))
+        return own
 
     return ours.retyped(settled)
 
@@ -256,7 +264,7 @@ def _form_of(real: Any, args: list[Any]) -> Any:
     if type(real) in (list, tuple):
         return [_form_of(part, args) for part in real]
     if is_table(real):
-        return tuple(kind == np.bool_ for kind in np.atleast_1d(real.dtypes))
+        return tuple(kind.type for kind in np.atleast_1d(real.dtypes))
     if not _is_numeric(real):
         return None
     if type(real) is not np.ndarray:

@@ -44,6 +44,13 @@ def _types_of(code: float) -> Types:
     return dtypes.one_of(frozenset(kind for k, kind in enumerate(_CLASSES) if int(code) >> k & 1))
 
 
+def _has_codes(cells: Any) -> bool:
+    """For cells of any type, which must all be numbers if one is traced."""
+    return any(isinstance(cell, complex) for cell in cells) and not any(
+        isinstance(cell, str) for cell in cells
+    )
+
+
 def encoded(value: Any) -> Any:
     if isinstance(value, Coded):
         return value.coded
@@ -71,6 +78,14 @@ def _entries(record: Recording, cells: Any) -> Any:
     elif any(own.may_be(dtypes.is_plain) for own in found):
         types = dtypes.any_among(found)
     return wrap(record, numbers, dtypes.one_of(types.members))
+
+
+def narrowed(found: Any, source: Any) -> Any:
+    """For a result that pandas puts back into its source's integers, where those hold it."""
+    kinds = frozenset(filter(dtypes.is_integer, types_of(source).members))
+    if not isinstance(found, Traced) or kinds <= found.types.members:
+        return found
+    return found.beside(found.numbers, dtypes.one_of(found.types.members | kinds))
 
 
 def refusal_of_labels(record: Recording) -> Exception:
@@ -164,7 +179,13 @@ class Coded(np.lib.mixins.NDArrayOperatorsMixin):
     def column_values(self) -> list[Any]:
         """Of each column, or of a series, as arrays."""
         parts = [self.coded] if self.ndim == 1 else [part for _, part in self.coded.items()]
-        return [self.decoded(self.record, part.to_numpy()) for part in parts]
+        are_coded = (
+            part.dtype.kind == "c" or (part.dtype == object and _has_codes(part)) for part in parts
+        )
+        return [
+            type(self)(self.record, part).values if is_coded else part.to_numpy()
+            for part, is_coded in zip(parts, are_coded, strict=True)
+        ]
 
     def retyped(self, change: Callable[[int, Any], Any]) -> Self:
         """With each traced column as the function makes it of its place and its values."""

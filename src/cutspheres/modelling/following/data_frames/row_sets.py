@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.data_frames.coded import Coded
+from cutspheres.modelling.following.data_frames.coded import Coded, narrowed
 from cutspheres.modelling.tracing.symbolic import plain
 
 # NumPy's function for each reduction, if gaps are skipped and if not.
@@ -88,6 +88,8 @@ class Groups:
         if is_window and np.any(is_infinite := np.isinf(values)) is not np.False_:
             values = np.where(is_infinite, np.nan, values)  # to a window, an infinity is a gap
         found = table.as_traced([self._of(name, values[rows], details) for rows in self._members])
+        if name in ("sum", "prod") and self._least is None:
+            found = narrowed(found, values)
         if table.ndim == 1:
             return table.as_series(found, self._index)
         return table.as_frame(found, self._index)

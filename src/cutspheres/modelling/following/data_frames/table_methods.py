@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.data_frames.coded import AXES, Coded
+from cutspheres.modelling.following.data_frames.coded import AXES, Coded, narrowed
 from cutspheres.modelling.following.data_frames.row_sets import REDUCTIONS, Groups
 from cutspheres.modelling.tracing.library.arguments import checked
 from cutspheres.modelling.tracing.symbolic import plain
@@ -112,9 +112,8 @@ def _where(table: Coded, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:
     cond, other = (own(table) if callable(own) else own for own in (cond, other))
     _, (condition,) = table.aligned_arrays((cond,), 0, keeps_labels=True)
     _, (values, other) = table.aligned_arrays((table, other), axis, keeps_labels=True)
-    return table.with_values(
-        np.where(_is_true(table.as_traced(condition)), values, table.as_traced(other))
-    )
+    found = np.where(_is_true(table.as_traced(condition)), values, table.as_traced(other))
+    return table.with_values(narrowed(found, values))
 
 
 def _is_true(values: Any) -> Any:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following import loops, paraphrases
+from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.attributes import Namespace
 from cutspheres.modelling.following.frames import Frame, Generator
+from cutspheres.modelling.following.state import loops
 from cutspheres.modelling.following.state.placeholders import NULL, Either, Maybe, Unknown
 from cutspheres.modelling.tracing.logic import opposite
 from cutspheres.modelling.tracing.symbolic import ARRAYS, TracedArray, TracedScalar

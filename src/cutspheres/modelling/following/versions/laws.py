@@ -21,6 +21,8 @@ from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.logic import guard
 from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.symbolic import Traced, wrap
+from cutspheres.modelling.tracing.types import dtypes
+from cutspheres.modelling.tracing.types.casting import AS_FLOATS
 
 Formula = Callable[..., Any]
 
@@ -432,6 +434,11 @@ def _is_family(value: Any) -> bool:
 def _unfrozen(family: Any, method: str, *args: Any, **keywords: Any) -> Any:
     if method == "nnlf":
         theta, x = (*args, *(keywords[name] for name in ("theta", "x")[len(args) :]))
+        for value in (x, *theta):
+            if isinstance(value, Traced):
+                check_finite("nnlf", value)
+                if value.types.mapped(dtypes.widened).members != value.types.members:
+                    raise value.record.refuse("nnlf of narrow integers", AS_FLOATS)
         return -np.sum(Frozen(family, *theta).evaluate("logpdf", x, invalid=-np.inf))
     if method in ("mean", "median", "std", "var"):
         return Frozen(family, *args, **keywords).evaluate(method)

@@ -36,8 +36,9 @@ from cutspheres.modelling.following.state.placeholders import (
     listed,
 )
 from cutspheres.modelling.tracing import conditions, logic
-from cutspheres.modelling.tracing.library.compounds import unless_infinite
+from cutspheres.modelling.tracing.library.compounds import check_finite, unless_infinite
 from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.recording import lifted
 from cutspheres.modelling.tracing.specials import refuse_infinite
 from cutspheres.modelling.tracing.symbolic import (
     Traced,
@@ -370,6 +371,14 @@ def _raising(inner: Version, test: Any, error: type[Exception] = ValueError) -> 
     return version
 
 
+def _on_finite(name: str, function: Any) -> Any:
+    def apply(*args: Any) -> Any:
+        check_finite(name, *lifted(*args))
+        return function(*args)
+
+    return apply
+
+
 def _is_endless(x: Any, *_: Any) -> Any:
     return np.isinf(x)
 
@@ -503,18 +512,21 @@ FOR_TRACED: dict[Any, Version] = {
     math.erf: _math(special.erf),
     math.erfc: _math(special.erfc),
     math.gamma: _math(special.gamma, _is_pole),
-    math.lgamma: _math(special.gammaln, _is_pole),
+    math.lgamma: _math(_on_finite("math.lgamma", special.gammaln), _is_pole),
     math.factorial: lambda calls, n: calls.machine.by_value(n, math.factorial),
     math.modf: _modf,
     math.remainder: _raising(
-        _math(lambda x, y: x - y * np.rint(x / y), lambda x, y: y == 0), _is_endless
+        _math(
+            _on_finite("math.remainder", lambda x, y: x - y * np.rint(x / y)), lambda x, y: y == 0
+        ),
+        _is_endless,
     ),
     math.hypot: lambda calls, *legs: _length(calls, calls.lifted(legs).astype(float)),
     math.dist: lambda calls, p, q: _length(
         calls, calls.lifted(p, True).astype(float) - calls.lifted(q, True)
     ),
     math.isclose: lambda calls, *args, **keywords: _isclose(*args, **keywords),
-    math.fsum: _on_list(np.sum, 0),
+    math.fsum: _on_list(lambda values: np.sum(values.astype(float)), 0),
     statistics.mean: _in_their_type(_on_list(np.mean)),
     statistics.fmean: _on_list(np.mean),
     statistics.median: _in_their_type(_on_list(np.median), np.int64),

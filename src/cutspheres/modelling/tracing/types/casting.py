@@ -111,7 +111,9 @@ def wrapped(record: Recording, numbers: Operand, kind: Any) -> Operand:
     if limits.bits == 64:
         # Variables without bounds are taken to stay within these.
         is_beyond &= np.isfinite(least) & (np.isfinite(most) | (least < limits.min))
-    record.has_huge_integers |= limits.bits == 64 and np.any(np.maximum(-least, most) > 2.0**53)
+    record.has_huge_integers |= limits.bits == 64 and bool(
+        np.any(np.maximum(-least, most) > 2.0**53)
+    )
     if not is_beyond.any():
         return numbers
     if limits.bits == 64 or IS_NUMPY_1:

@@ -196,6 +196,8 @@ def _of_integers(
 ) -> Operand:
     """Where NumPy's integers do not compute as its floats do."""
     if ufunc is np.reciprocal:
+        if np.any(conditions.equal(record, operands[0], 0.0) != record.false):
+            raise record.refuse("numpy.reciprocal of integers that may be 0", casting.AS_FLOATS)
         return conditions.trunc(record, found)
     if ufunc in _DIVIDING:
         is_odd, value = conditions.equal(record, record.traced(operands[1]), 0.0), 0.0
