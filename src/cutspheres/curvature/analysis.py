@@ -16,21 +16,12 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres._core.tape import Clock, Tape, ranges
-from cutspheres.curvature.derivatives import Range
-from cutspheres.curvature.nodes import (
-    ROUNDING,
-    Local,
-    everything,
-    if_finite,
-    local_bounds,
-    times,
-)
-from cutspheres.model.arrays import TINY, Floats
+from cutspheres.curvature.nodes import local_bounds
+from cutspheres.model.arrays import ROUNDING, TINY, Floats, Range, everything, if_finite, times
 from cutspheres.model.flattening import Flattener
 from cutspheres.model.graph import JUMPS, Affine, Graph, Node
 from cutspheres.model.matrices import numbers
-from cutspheres.model.program import Program
-from cutspheres.model.terms import Composite
+from cutspheres.model.program import Local, Program
 
 
 class Gradient(NamedTuple):
@@ -141,8 +132,8 @@ class Curvature:
 
     def _local(self, node: Node) -> Local | None:
         lower, upper = np.array([self.range(arg) for arg in node.args]).T
-        if isinstance(node.term, Composite):
-            return self._composite(*_unflatten(node.term.program, self._clock), lower, upper)
+        if node.term and (formula := node.term.formula):
+            return self._composite(*_unflatten(formula, self._clock), lower, upper)
         if node.op in (Op.XLOGY, Op.XTOY):
             return self._composite(*_by_logarithm(node.op), lower, upper)
         return local_bounds(node, lower, upper)

@@ -13,14 +13,14 @@ from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from cutspheres._core.algebra import Affine as Affine
-from cutspheres._core.arithmetic import Op
+from cutspheres._core.arithmetic import EDGES, Op
 from cutspheres._core.tape import Clock
 from cutspheres.model.program import TermSpec
 
-PARTIAL = (Op.LOG, Op.LOG1P, Op.XLOGX, Op.XLOGY, Op.XTOY, Op.GAMMALN)
+PARTIAL = (*EDGES, Op.XLOGY, Op.XTOY)
 """With some powers, the operations that are undefined for some real arguments."""
 
-JUMPS = (Op.STEP, Op.FLOOR, Op.ROUND)
+JUMPS = tuple(op for op in Op if op >= Op.STEP)
 
 _ONE = Affine(constant=1.0)
 
@@ -41,6 +41,13 @@ class Node(NamedTuple):
         if self.term is not None:
             return self.term.is_partial
         return self.op in PARTIAL
+
+    @property
+    def edge(self) -> float | None:
+        """Where the domain starts, if it is a half-line."""
+        if self.op == Op.POWER:
+            return None if self.parameter.is_integer() else 0.0
+        return EDGES.get(self.op)
 
 
 class Graph:
@@ -154,6 +161,8 @@ class Graph:
 
     def add(self, node: Node) -> Affine:
         """The value of `node`, as it is given. Only the two factors of a product must differ."""
+        if node.term is not None:
+            return self.term(node.term, node.args)
         if self.clock is not None:
             self.clock.check()
         if node.op == Op.PRODUCT and node.args[0].key() == node.args[1].key():

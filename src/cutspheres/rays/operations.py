@@ -7,12 +7,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-import numpy as np
-
-from cutspheres._core.arithmetic import Op
-from cutspheres._core.tape import Clock, Tape, ranges
-from cutspheres.model.evaluation import flatten_rows, unlimited
-from cutspheres.model.graph import Graph, Node
+from cutspheres._core.arithmetic import EDGES, Op, image_of
 from cutspheres.rays.series import (
     CONSTANT,
     ONE,
@@ -34,10 +29,6 @@ from cutspheres.rays.series import (
     total,
 )
 
-_DEFINED_EVERYWHERE = (
-    *(Op.SIN, Op.COS, Op.TANH, Op.ATAN, Op.EXPIT, Op.ASINH, Op.NDTR, Op.LOG_NDTR, Op.SINC),
-    *(Op.EXPREL, Op.EXP, Op.SOFTPLUS, Op.STEP, Op.FLOOR, Op.ROUND),
-)
 _MOST_MULTIPLIED = 8
 # The exponential of a power of t outgrows every power, and so this one.
 _EXPONENTIAL = 64
@@ -62,9 +53,7 @@ def apply(op: Op, parameter: float, args: Sequence[Series]) -> Series:
             return product(args[0], _log(args[-1])) if args[0] else {}
         case Op.XTOY:
             return _unary(Op.EXP, 0.0, product(args[1], _log(args[0])))
-        case Op.GAMMALN if _is_positive(args[0]):
-            return _image(op, parameter, args[0])
-    if op not in _DEFINED_EVERYWHERE:
+    if op < Op.SQUARE or (op in EDGES and not _is_positive(total([args[0], around(-EDGES[op])]))):
         raise Unproven
     return _unary(op, parameter, args[0])
 
@@ -138,13 +127,10 @@ def _image(op: Op, parameter: float, arg: Series) -> Series:
 
 def _span_image(op: Op, parameter: float, span: Span) -> Span:
     """By the core's ranges, which are rounded outwards."""
-    graph = Graph(1)
-    value = graph.add(Node(op, (graph.variable(0),), parameter))
-    tape = Tape(flatten_rows(graph, [unlimited(value)]).program, Clock())
-    found = ranges(tape, np.array([_below(span[0])]), np.array([-_below(-span[1])]))
-    if found is None or not (found[0][-1] < math.inf and found[1][-1] > -math.inf):
+    least, most = image_of(op, parameter, _below(span[0]), -_below(-span[1]))
+    if not (least <= most and least < math.inf and most > -math.inf):
         raise Unproven
-    return exact(float(found[0][-1])), exact(float(found[1][-1]))
+    return exact(least), exact(most)
 
 
 def _below(number: Number) -> float:
