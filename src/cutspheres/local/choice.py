@@ -55,10 +55,10 @@ def descend(
 def _with_hessians(task: Task, model: Smoothed, start: Floats) -> Iterator[Solver]:
     """Those to try in turn. POUNCE can find its way back to the constraints where ours is stuck."""
     fits = model.size * (len(model.low) - 1) < MOST_DERIVATIVES
-    if task.rows is not None or model.size < _MOST_DENSE or model.sparse_near(start) is None:
-        if fits:
-            yield interior.descend
-            if task.box is not model.box:
-                return
+    is_small = task.rows is not None or model.size < _MOST_DENSE
+    if fits and (is_small or model.sparse_near(start) is None):
+        yield interior.descend
+        if task.box is not model.box:
+            return
     if task.rows is None and model.sparse_near(start) is not None:
         yield sparse_interior.descend

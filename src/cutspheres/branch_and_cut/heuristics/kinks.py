@@ -14,8 +14,8 @@ from cutspheres.local.projection import project
 from cutspheres.local.task import Point, Task
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.integers import held_box
-from cutspheres.model.smoothing.kinks import with_gaps
 from cutspheres.model.points import step_units
+from cutspheres.model.smoothing.kinks import with_gaps
 from cutspheres.model.terms import has_kinks
 from cutspheres.model.unfolding import unfolded, unfolded_entries
 

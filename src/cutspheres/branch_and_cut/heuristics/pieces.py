@@ -19,8 +19,8 @@ from cutspheres.local.choice import descend
 from cutspheres.local.task import Point, Task
 from cutspheres.model.arrays import Floats
 from cutspheres.model.integers import held_box, rounded
-from cutspheres.model.smoothing.kinks import with_gaps
 from cutspheres.model.points import step_units
+from cutspheres.model.smoothing.kinks import with_gaps
 from cutspheres.model.subprograms import Indices
 from cutspheres.model.terms import has_kinks
 from cutspheres.model.unfolding import unfolded, unfolded_entries

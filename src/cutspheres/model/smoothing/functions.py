@@ -14,9 +14,9 @@ from cutspheres.model.arrays import EPSILON, Floats, Ints
 from cutspheres.model.derivatives import SparseDerivatives
 from cutspheres.model.evaluation import MOST_DERIVATIVES, Functions
 from cutspheres.model.graph import Affine
-from cutspheres.model.smoothing.kinks import convex_kinks, lifted
 from cutspheres.model.points import inside
 from cutspheres.model.program import Program
+from cutspheres.model.smoothing.kinks import convex_kinks, lifted
 from cutspheres.model.unfolding import extended, unfolded, unfolded_entries
 
 # Each entry takes 20 bytes.
