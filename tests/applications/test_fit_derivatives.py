@@ -118,3 +118,13 @@ def test_differences_do_not_take_a_jump_for_a_slope():
     p = np.array([5, 0.8, T[12] + 1e-9])
     residuals = Residuals(lambda t, a, r, s: np.where(t < s, a, r * s), data, BOX, p, Clock(-1))
     assert residuals.jacobian(p)[:, 2] == pytest.approx(0.8 * (p[2] <= T), abs=1e-6)
+
+
+def test_a_column_keeps_the_meaning_that_pandas_gives_it():
+    column = pytest.importorskip("pandas").Series(np.linspace(0, 10, 11))
+
+    def model(t, slope):
+        return slope * (t - t.mean()) / t.std()
+
+    popt, _ = cs.curve_fit(model, column, model(column, 2.0), bounds=(0, 5))
+    assert popt[0] == pytest.approx(2.0)

@@ -203,6 +203,31 @@ def integers_cannot_be_divided_in_place(x):
     return counts
 
 
+@refused("broadcasting to new axes")
+def pairs_within_a_selection(x):
+    return np.abs(x[x > 0][:, None] - x[x > 0]).sum()
+
+
+@followed
+def selections_of_several_axes(x):
+    square, cube = np.arange(9.0).reshape(3, 3), np.arange(27.0).reshape(3, 3, 3)
+    return [*x[x > 0] @ square[x > 0], cube[square > x[0] + 3, 0].sum()]
+
+
+@refused("shares its entries")
+def rows_of_a_selection_are_views(x):
+    rows = np.ones((3, 2))[x > 0]
+    for row in rows:
+        row *= 2
+    return rows.sum()
+
+
+@followed
+def blocks_are_joined_along_their_own_axes(x):
+    part = np.outer(x, [1.0, 2.0])
+    return [*np.r_[part, -part][:, 0], *np.c_[part, x][0], *np.block([[x, -x], [x * x, x]])[0]]
+
+
 @followed
 def the_diagonal_of_einsum_is_a_view(x):
     square = np.outer(x, x)

@@ -2,10 +2,12 @@
 
 import builtins
 import collections
+import concurrent.futures
 import dataclasses
 import functools
 import itertools
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -207,6 +209,51 @@ def test_a_cache_that_was_filled_before():
     price(2)
     rate[0] = 5.0
     assert_follows(lambda x: price(2) * x[0] + price(3))
+
+
+class _Plant:
+    level = 0.0
+
+    def cost(self, x):
+        self.level = max(0, 0.25 - x @ x)
+        return x[0]
+
+    def limit(self, x):
+        return 0.1 - self.level
+
+    def logged(self, x):
+        print(self.level)
+        return x[1]
+
+    def __add__(self, other):
+        return 1.0
+
+
+class _Annex(_Plant):
+    def __radd__(self, other):
+        return 2.0
+
+
+def test_a_constraint_must_not_read_what_the_objective_stores():
+    plant = _Plant()
+    with pytest.raises(cs.TraceError, match="another of the problem's functions has stored"):
+        cs.minimize(plant.cost, [(-5, 5)] * 2, plant.limit)
+    assert cs.minimize(plant.cost, [(-5, 5)] * 2, plant.logged).success
+
+
+@followed
+def subclasses_and_proxies(x):
+    plant = _Plant()
+    proxy = weakref.proxy(plant)
+    if x[0] > 0:
+        plant.level = x[1]
+    return proxy.level * (plant + _Annex())
+
+
+@refused("threads or processes")
+def a_pool_of_threads(x):
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        return sum(pool.map(abs, x))
 
 
 class _Tariff:

@@ -216,6 +216,19 @@ def groups_read_their_table_when_they_are_used(x):
     return groups.v.sum().values
 
 
+@followed
+def numpy_gives_a_series_back(x):
+    series = pd.Series(x, ["p", "q", "r"])
+    return np.around(series, 1).std(), np.flip(series).iloc[0], np.fix(series)["q"]
+
+
+@followed
+def a_mask_is_aligned_before_a_write(x):
+    table = pd.DataFrame({"u": x, "v": [1.0, 2.0, 4.0]})
+    table[(table.u > 0)[::-1]] = 0
+    return table.v.sum()
+
+
 @pytest.mark.parametrize("name", cases)
 def test_the_trace_is_the_function_or_is_refused(name):
     cases.check(cases[name])

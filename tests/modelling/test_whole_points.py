@@ -80,6 +80,15 @@ def test_beside_a_continuous_variable(name):
     assert result.lower_bound <= _least(function) == pytest.approx(result.fun, abs=1e-3)
 
 
+def test_code_that_works_on_whole_numbers_only():
+    def function(x):
+        if x[0] % 1 and "record" not in dir(x):
+            raise TypeError
+        return (x[0] - 2.2) ** 2
+
+    assert cs.minimize(function, [(0, 5)], integrality=True).x[0] == 2
+
+
 def test_a_constraint_that_holds_only_on_the_pole():
     result = cs.minimize(
         lambda x: x[0], [(0, 10)], lambda x: 1 / (1 + (2 / x[0]) ** 2) - 0.1, integrality=True

@@ -47,6 +47,8 @@ class Agreement:
         # The limit binds `check`, but not the check of a result, which comes after it.
         self._box, self._integers, self._clock = box, list(integers), clock
         self._values: Callable[[Plain, Floats], Floats] = Plain.values
+        self._errors: dict[int, Exception | None] = {}
+        """For each function, what it has raised, or None once it has returned."""
         self._has_run = False
         """Once the functions have shown that they work, an exception only rules a point out."""
         self._functions = functions
@@ -89,8 +91,8 @@ class Agreement:
                 self._compare(x, traced)
             else:
                 self._compare_outside(x)
-        if parts.fault is not None:
-            raise parts.fault
+        for error in filter(None, (*self._errors.values(), parts.fault)):
+            raise error
         self._clock, self._values, self._has_run = Clock(), Plain.values, True
 
     def real_values(self, x: Floats) -> list[Floats]:
@@ -101,7 +103,7 @@ class Agreement:
         """A function may raise outside its domain, or within rounding of that."""
         self._clock.check()
         try:
-            return self._values(plain, x)
+            found = self._values(plain, x)
         except (TraceError, TimeUp):
             raise
         except Exception as error:
@@ -110,9 +112,15 @@ class Agreement:
                 or "math domain" in str(error)
                 or "expected a" in str(error)
             )
-            if not (is_edge or self._has_run or self._is_doubtful(outputs, x)):
+            is_excused = is_edge or self._has_run
+            if not is_excused and (x[self._integers] % 1).any():
+                # It may be written for whole numbers only.
+                self._errors.setdefault(id(plain), error)
+            elif not (is_excused or self._is_doubtful(outputs, x)):
                 raise
             return np.full(len(outputs), np.nan)
+        self._errors[id(plain)] = None
+        return found
 
     def _hair_around(self, x: Floats) -> tuple[Floats, Floats]:
         """No point of the problem lies beside a whole value of an integer variable."""

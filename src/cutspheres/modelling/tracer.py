@@ -14,7 +14,7 @@ from cutspheres.model.arrays import Floats, Ints
 from cutspheres.model.graph import Affine, Graph
 from cutspheres.model.program import Program
 from cutspheres.modelling.agreement import Agreement
-from cutspheres.modelling.following.calling import Plain, Trace, record_call
+from cutspheres.modelling.following.calling import Plain, Trace, check_apart, record_call
 from cutspheres.modelling.lowering.writer import lower_program
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.trial_points import trial_points
@@ -52,6 +52,7 @@ class Tracer:
 
     def write(self, graph: Graph) -> tuple[Sequence[list[Affine]], Agreement]:
         """Each function's values in `graph`, checked against the function itself."""
+        check_apart(self._record, self._functions, self._traces)
         recorded, clock = self._record.finished(), self._record.clock
         outputs = [trace.outputs for trace in self._traces]
         try:

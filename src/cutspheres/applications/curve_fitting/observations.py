@@ -11,6 +11,7 @@ import scipy.linalg
 
 from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.model.memory import require
+from cutspheres.model.points import sample_points
 from cutspheres.model.subprograms import Mask
 
 # The least that a fit takes, which a straight line does.
@@ -71,13 +72,28 @@ def predictors(xdata: Any) -> Any:
     return xdata
 
 
-def simplest(f: Callable[..., Any], x: Any, parameters: Floats) -> tuple[Any, Any]:
-    """A pandas column as an array, if the model can do with that; and the model's values."""
+def simplest(
+    f: Callable[..., Any], x: Any, parameters: Floats, box: tuple[Floats, Floats]
+) -> tuple[Any, Any]:
+    """A pandas column as an array, if that makes no difference to the model; and its values."""
     with np.errstate(all="ignore"):
         if _is_column(x):
-            with contextlib.suppress(AttributeError, KeyError):
-                return (array := as_numbers(x, "xdata")), f(array, *parameters)
+            with contextlib.suppress(AttributeError, KeyError, TypeError):
+                values = f(array := as_numbers(x, "xdata"), *parameters)
+                if not any(
+                    _differs(f, x, array, own) for own in (parameters, *sample_points(*box, 3))
+                ):
+                    return array, values
         return x, f(x, *parameters)
+
+
+def _differs(f: Callable[..., Any], column: Any, array: Floats, parameters: Floats) -> bool:
+    """A model that works on only one of them leaves no choice."""
+    try:
+        first, second = (np.asarray(f(x, *parameters), float) for x in (column, array))
+    except Exception:
+        return False
+    return first.shape != second.shape or not np.allclose(first, second, 1e-12, 0, equal_nan=True)
 
 
 def _is_column(x: Any) -> bool:

@@ -43,7 +43,7 @@ class Residuals:
         """The model is tried once at `start`, so that errors in it and in its shape show."""
         self._data, self._box, self.start, self.count = data, box, start, data.y.size
         self.clock, began = clock, time.perf_counter()
-        (x, tried), y = simplest(f, data.x, start), data.y
+        (x, tried), y = simplest(f, data.x, start, box), data.y
         self.seconds_per_call = time.perf_counter() - began
         self._f, self._x = f, x
         self._trace: tuple[Recording, Ints] | None = None

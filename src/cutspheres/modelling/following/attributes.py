@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import weakref
 from collections.abc import Callable, Iterator, MutableMapping
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace, WrapperDescriptorType
 from typing import Any
@@ -183,6 +184,8 @@ class Attributes:
             return self.present(found, lambda: object.__getattribute__(object(), name))
         if kind is Either:
             return self._machine.distributed(self.get, owner, name)
+        if kind in weakref.ProxyTypes:
+            return self.get(owner.__init__.__self__, name)
         if kind is super:
             return self._inherited(owner, name)
         if isinstance(owner, type):
@@ -356,6 +359,8 @@ class Attributes:
     def set(self, owner: Any, name: str, value: Any) -> None:
         if type(owner) is Either:
             self._machine.distributed(self.set, owner, name, value)
+        elif type(owner) in weakref.ProxyTypes:
+            self.set(owner.__init__.__self__, name, value)
         elif setter := special(owner, "__setattr__"):
             self._call(setter, owner, name, value)
         else:

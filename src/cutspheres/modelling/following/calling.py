@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Callable
 from types import CodeType
 from typing import Any, NamedTuple
@@ -11,8 +12,10 @@ import numpy as np
 from cutspheres._core.tape import TimeUp
 from cutspheres.errors import TraceError
 from cutspheres.model.arrays import Floats, Ints
+from cutspheres.model.points import seeded_points
 from cutspheres.modelling.following.context import MustRun
 from cutspheres.modelling.following.data_frames.labelled import Labelled
+from cutspheres.modelling.following.lending.leftovers import Leftovers
 from cutspheres.modelling.following.machine import Machine
 from cutspheres.modelling.following.reading.bytecode import warn_if_untested
 from cutspheres.modelling.following.state.placeholders import Either, Unknown
@@ -68,6 +71,7 @@ class Trace(NamedTuple):
     returns: dict[CodeType, list[Return]]
     has_written: bool
     """Whether it may keep state between calls."""
+    leftovers: Leftovers
 
 
 def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -> Trace:
@@ -84,6 +88,26 @@ def record_call(record: Recording, plain: Plain, sample: Callable[[], Floats]) -
             record.failures = idle
 
 
+def check_apart(record: Recording, functions: list[Plain], traces: list[Trace]) -> None:
+    """Each function is traced on the objects as they were, so none may read what another left."""
+    left = [trace.leftovers for trace in traces if trace.leftovers.originals]
+    if not left or len(traces) < 2:
+        return
+    others = Leftovers(*(dict(ChainMap(*parts)) for parts in zip(*left, strict=True)))
+    for plain, trace in zip(functions, traces, strict=True):
+        machine = Machine(Recording(*record.box, False, record.clock, record.integers), {})
+        refusal = Untraceable(
+            "a value that another of the problem's functions has stored",
+            "Compute it in a function that both call.",
+        )
+        if others.spoil(machine.memory, trace.leftovers, Unknown(refusal)):
+            try:
+                _followed(machine, plain, lambda: next(seeded_points(*record.box)))
+            except (TraceError, MustRun) as error:
+                if error.__cause__ is refusal:
+                    raise
+
+
 def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> Trace:
     record, machine.record.refusal = machine.record, None
     record.failures = machine.failures
@@ -97,8 +121,10 @@ def _followed(machine: Machine, plain: Plain, sample: Callable[[], Floats]) -> T
             machine.failures.check_raising()
             machine.close_generators()
             has_written = bool(machine.memory.shadows or machine.memory.slots)
-            returns = machine.returns.comparable()
-            return Trace(_finished(machine, plain, outputs), outputs, returns, has_written)
+            returns, leftovers = machine.returns.comparable(), Leftovers.of(machine, plain.function)
+            return Trace(
+                _finished(machine, plain, outputs), outputs, returns, has_written, leftovers
+            )
     except (TraceError, TimeUp, MustRun):
         raise
     except Untraceable as refusal:

@@ -81,7 +81,7 @@ class Failures(Unheeded):
             self._check_integer_power(left, right)
         if is_plain == record.false:
             return operation(left, right)
-        self._before_division(name, is_plain, left, right)
+        self._before_division(name, operation, is_plain, left, right)
         first, found = len(record), operation(left, right)
         if name == "pow":
             self.check_overflow(first)
@@ -89,7 +89,9 @@ class Failures(Unheeded):
                 raise record.refuse("a power that may be complex inside `try`", TEST_FIRST)
         return found
 
-    def _before_division(self, name: str, is_plain: int | None, left: Any, right: Any) -> None:
+    def _before_division(
+        self, name: str, operation: Any, is_plain: int | None, left: Any, right: Any
+    ) -> None:
         machine, record = self._machine, self._record
         if self.is_caught(ZeroDivisionError):
             if is_plain is None:
@@ -97,7 +99,11 @@ class Failures(Unheeded):
             tests = [left == 0, right < 0] if name == "pow" else [right == 0]
             for test in tests:
                 is_plain = logic.both(record, is_plain, machine.objects.condition(test))
-            machine.raise_if(TracedScalar(record, is_plain), ZeroDivisionError("division by zero"))
+            kind = float if any(types_of(s).may_be(dtypes.is_float) for s in (left, right)) else int
+            try:
+                operation(*((kind(0), -1) if name == "pow" else (kind(1), 0)))
+            except ZeroDivisionError as error:
+                machine.raise_if(TracedScalar(record, is_plain), error)
         elif record.failures is not self or is_plain is None:
             return
         elif name != "pow" or (type(right) in INERT and right < 0):

@@ -104,7 +104,7 @@ class Iteration:
         if kind is Either:
             return iter(self._flattened(value))
         if type(viewed := self._memory.view(value)) is Masked:
-            return map(Maybe, viewed.mask.numbers.tolist(), viewed.values)
+            return self._of_selection(value, viewed)
         if isinstance(value, Iterator):
             return self._claiming(value)
         if is_table(viewed):
@@ -139,6 +139,16 @@ class Iteration:
         positions = reversed(range(len(view(sequence))))
         there = itertools.takewhile(lambda position: position < len(view(sequence)), positions)
         return (view(sequence)[position] for position in there)
+
+    def _of_selection(self, value: Any, viewed: Masked) -> Iterator[Maybe]:
+        for condition, row in zip(viewed.mask.numbers.tolist(), viewed.values, strict=True):
+            if self._memory.view(value) is not viewed:
+                raise self._record.refuse(
+                    "a loop over a selection that changes on the way", _COPY_FIRST
+                )
+            if row.ndim:
+                self._memory.sharing.link(row := row.copy(), value)
+            yield Maybe(condition, row)
 
     def _claiming(self, iterator: Iterator[Any]) -> Iterator[Any]:
         while True:
@@ -186,11 +196,13 @@ class Iteration:
                 return seen
             return seen.entries if seen.is_ordered or in_any_order else seen.fail()
 
-        for key in list(base_of(type(first := entries())).keys(first)):
+        for key in (keys := list(base_of(type(first := entries())).keys(first))):
             value = dict.__getitem__(entries(), key)
             condition, value = value if type(value) is Maybe else (None, value)
             item = key if part == "keys" else value if part == "values" else (key, value)
             yield item if condition is None else Maybe(condition, item)
+            if dict.__len__(entries()) != len(keys):
+                self._record.failures.somewhere(RuntimeError)
 
     def rows(self, table: Any, items: Iterable[Any]) -> Iterator[Any]:
         """Whether pandas shows a change to a row that is still to come depends on its layout."""

@@ -41,6 +41,7 @@ from cutspheres.modelling.tracing.symbolic import (
     Traced,
     TracedArray,
     TracedScalar,
+    buffer_of,
 )
 from cutspheres.modelling.tracing.types import dtypes
 from cutspheres.modelling.tracing.types.operands import types_of
@@ -83,11 +84,13 @@ class Objects:
         if type(left) is Either or type(right) is Either:
             return self._machine.distributed(self.binary, operation, left, right)
         if is_users_class(type(left)) or is_users_class(type(right)):
-            for method, a, b in (
-                *[(f"__i{name}__", left, right)] * is_update,
-                (f"__{name}__", left, right),
-                (f"__{_MIRRORED.get(name) or 'r' + name}__", right, left),
-            ):
+            mirrored = f"__{_MIRRORED.get(name) or 'r' + name}__"
+            tries = [(f"__{name}__", left, right), (mirrored, right, left)]
+            # A subclass with its own way goes first.
+            is_own = name in _MIRRORED or special(right, mirrored) is not special(left, mirrored)
+            if type(right) is not type(left) and isinstance(right, type(left)) and is_own:
+                tries.reverse()
+            for method, a, b in (*[(f"__i{name}__", left, right)] * is_update, *tries):
                 if (own := special(a, method)) and (
                     found := self._call(own, a, b)
                 ) is not NotImplemented:
@@ -117,7 +120,9 @@ class Objects:
         elif is_table(left):
             machine.tables.update(left, self.binary(operation, left, right))
         elif type(left) is Masked:
-            self._memory.rewrite(left, self.binary(operation, left, right))
+            found, types = self.binary(operation, left, right), self._memory.view(left).values.types
+            is_kept = type(found) is not Masked or types.only is None or not found.needs_entries
+            self._memory.rewrite(left, found if is_kept else found.astype(types.only))
         elif in_place is operator.iadd and isinstance(left, list | Ragged | deque):
             machine.methods.call(left, "extend", [right], {})
         else:
@@ -285,7 +290,10 @@ class Objects:
             kinds = dtypes.any_among(map(types_of, parts)).members
             if kinds & dtypes.PLAIN and any(dtypes.widened(kind) is not kind for kind in kinds):
                 raise self._record.refuse("numpy.r_ or c_ on narrow integers", "Use np.hstack.")
-            return self._call(np.hstack if container is np.r_ else np.column_stack, parts)
+            arrays = [self._call(np.atleast_1d, part) for part in parts]
+            if container is np.c_:
+                arrays = [own[:, None] if own.ndim == 1 else own for own in arrays]
+            return self._call(np.concatenate, arrays, 0 if container is np.r_ else -1)
         if is_table(container):
             return Labelled.of(self._record, container)[key]
         return self._picked(container, key)
@@ -367,14 +375,14 @@ class Objects:
                 rows = (
                     np.asarray(container)
                     if is_list
-                    else container[(slice(None), *rest)]
+                    else container[(*[slice(None)] * (first.ndim if first.is_truth else 1), *rest)]
                     if rest
                     else container
                 )
                 if first.is_truth and first.ndim:
                     return Masked.of(rows, first)
                 if isinstance(rows, Traced) or rows.dtype.kind in "biuf":
-                    return self._taken(rows, first, container if is_list else ())
+                    return self._taken(rows, first, container if is_list else (), ... in rest)
         if (found := self._by_position(key, lambda fixed: self.item(container, fixed))) is NULL:
             raise self._record.refuse("an index that depends on x, on an axis other than the first")
         return found
@@ -395,13 +403,16 @@ class Objects:
         else:
             self._record.failures.where(self.condition(is_outside), IndexError)
 
-    def _taken(self, rows: Any, position: Any, entries: Any) -> Any:
+    def _taken(self, rows: Any, position: Any, entries: Any, is_array: bool) -> Any:
         self._check_position(position, len(rows))
         found = taken(rows, position)
         if entries and type(found) is TracedScalar:
             return TracedScalar(self._record, found.numbers, _types_at(entries, position))
-        if isinstance(found, ARRAYS) and not position.ndim:
+        if (is_array or isinstance(found, ARRAYS)) and not position.ndim:
             # The real row is a view.
+            numbers = np.empty_like(buffer_of(rows)[0, ...], np.intp)
+            numbers[...] = found.numbers
+            found = TracedArray(self._record, numbers, found.types)
             self._memory.identities.link(found, rows)
         return found
 

@@ -66,6 +66,7 @@ def _errors(record: Recording, quantities: list[int]) -> dict[int, float]:
         ].tolist()
     )
     sizes = dict(zip(quantities, np.minimum(ends, _LARGEST).tolist(), strict=True))
+    unit = float(np.finfo(np.float32).eps) if record.has_singles else EPSILON
     errors: dict[int, float] = {}
     for q in quantities:
         op, args, weights, parameter = record.parts_of(q)
@@ -76,11 +77,11 @@ def _errors(record: Recording, quantities: list[int]) -> dict[int, float]:
             errors[q] = 0.0
         elif op in (Op.LINEAR, Op.SELECT, Op.MAX, Op.ABS):
             terms = zip(map(abs, weights), args, strict=True)
-            errors[q] = sum(w * (errors[a] + EPSILON * sizes[a]) for w, a in terms)
-            errors[q] += EPSILON * sizes[q]
+            errors[q] = sum(w * (errors[a] + unit * sizes[a]) for w, a in terms)
+            errors[q] += unit * sizes[q]
         else:
             share = sum(errors[arg] / sizes[arg] for arg in args if sizes[arg])
-            errors[q] = 4 * (share + EPSILON) * sizes[q]
+            errors[q] = 4 * (share + unit) * sizes[q]
     return errors
 
 

@@ -123,9 +123,12 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def aligned(self, other: Any) -> Any:
         """An operand, with entries at the same places."""
         if not isinstance(other, Masked):
-            if np.ndim(other) >= self.values.ndim and len(other) != 1:
+            extra = np.ndim(other) - self.values.ndim
+            if extra > 0 or (extra == 0 and len(other) != 1):
                 raise self.refuse("a whole array together with")
             return other
+        if other.values.ndim != self.values.ndim:
+            raise self.refuse("broadcasting to new axes of")
         own, theirs = self.mask.numbers, other.mask.numbers
         if own.shape == theirs.shape and (own != theirs).any():
             both = np.append(own, theirs).astype(np.int32)
@@ -143,19 +146,23 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
-            products = inputs[0] * inputs[1]
-            return products.sum().astype(products.values.types.only or float)
+            left, right = inputs
+            if left.values.ndim != 1 or right.values.ndim > 2:
+                raise self.refuse("this product of")
+            products = (left[:, None] if right.values.ndim == 2 else left) * right
+            return products.sum(0).astype(products.values.types.only or float)
         if ufunc is np.matmul and not kwargs and inputs[0] is self and self.values.ndim > 1:
             return self.like(self.values @ inputs[1])
         if method != "__call__" or kwargs or ufunc is np.matmul:
             raise self.refuse(f"{ufunc.__name__} in this way on")
         with self.record.everywhere():
-            return self.like(ufunc(*map(self.aligned, inputs)))
+            is_series = any(isinstance(part, Masked) and part._is_series for part in inputs)
+            return Masked(ufunc(*map(self.aligned, inputs)), self.mask, is_series)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
         name = {"amax": "max", "amin": "min"}.get(name, name)
-        if name in _ENTRYWISE and "out" not in kwargs:
+        if name in _ENTRYWISE and kwargs.keys().isdisjoint(("out", "shape")):
             found = function(*map(self.aligned, args), **kwargs)
             return self.like(found) if name in ("clip", "round") else Masked(found, self.mask)
         if name == "size" and len(args) == 1 and not kwargs:

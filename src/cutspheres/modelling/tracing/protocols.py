@@ -263,6 +263,8 @@ def _without_rule(owner: Owner, function: Any, args: Any, kwargs: dict[str, Any]
     record = owner.record
     if not _has_short(args, kwargs) or promotion.are_floats(args):
         return _on_objects(owner, function, args, kwargs)
+    if function is np.ix_:
+        raise record.refuse("numpy.ix_ with a mask that depends on x", refusals.LENGTH)
     if (types := promotion.of_call(function, args, kwargs)) is None:
         return _on_objects(owner, function, args, kwargs)
     wide = [v.astype(int) if isinstance(v, Recorded) and v.is_truth else v for v in args]  # type: ignore[attr-defined]

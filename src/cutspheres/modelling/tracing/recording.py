@@ -94,7 +94,7 @@ class Recording(Ledger):
         """The first refusal, kept in case a library swallows it."""
         self.has_specials = False
         """Whether a constant is infinite or NaN. Each such is a quantity of its own."""
-        self.has_choices = self.has_huge_integers = False
+        self.has_choices = self.has_huge_integers = self.has_singles = False
         self.has_matrices = False
         """Whether a `numpy.matrix` has been an operand, whose class its results do not show."""
         self.opposites: dict[int, int] = {}

@@ -301,7 +301,8 @@ class TracedArray(Traced):
         self.numbers[key] = found
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse."):
+        caller = sys._getframe(1).f_globals.get("__name__", "")
+        if caller.startswith("scipy.sparse."):
             # Sparse matrices leave a product to the other operand only if it converts to this.
             holder = np.empty((), object)
             holder[()] = self
@@ -310,6 +311,8 @@ class TracedArray(Traced):
             raise self.record.refuse(f"a conversion of x to {np.dtype(dtype)}", is_vague=True)
         # NumPy computes most things with a wider type than a narrow integer.
         record, types = self.record, self.types.mapped(dtypes.widened)
+        if caller.startswith("scipy.") and types.members != self.types.members:
+            raise record.refuse("SciPy's own code on narrow integers", casting.AS_FLOATS)
         entries = (TracedScalar(record, number, types) for number in self.numbers.ravel().tolist())
         return np.fromiter(entries, object, self.size).reshape(self.shape)
 

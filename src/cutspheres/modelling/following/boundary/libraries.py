@@ -58,6 +58,9 @@ _REFLECTED = {operator.add: "__radd__", operator.mul: "__rmul__", operator.matmu
 _LOOKING = {"builtins", "functools", "inspect", "copy", "operator", "typing", "dataclasses"}
 # Those of these change no list and no object that they are given.
 _READING = {"numpy", "scipy", "pandas", "math", "statistics", "operator", "json", "pprint"}
+_OUTSIDE = {"time", "datetime", "os", "posix", "resource", "tracemalloc", "psutil", "timeit"}
+_PARALLEL = {"concurrent", "multiprocessing", "threading"}
+_STARTING = "map", "submit", "start", "apply", "_async"
 _RANDOM = np.random.Generator | np.random.RandomState | random.Random
 
 
@@ -339,7 +342,7 @@ class Libraries:
         if package in ("numpy", "scipy") or isinstance(function, np.ufunc):
             if not traits.is_in(function, JOINING):
                 given = [calls.lifted(value) for value in given]
-            elif type(given[0]) in (list, tuple):
+            elif type(given[0]) in (list, tuple) and function is not np.block:
                 given = [[calls.lifted(part) for part in given[0]], *given[1:]]
             if traits.is_in(function, CONVERTERS):
                 return CONVERTERS[function], given
@@ -433,6 +436,12 @@ class Libraries:
             return Untraceable(
                 "a library's object whose data has changed since it was made", "Make it afterwards."
             )
+        if package_of(function) in _OUTSIDE:
+            self._machine.returns.reads_outside = True
+        if package_of(function) in _PARALLEL and getattr(function, "__name__", "").endswith(
+            _STARTING
+        ):
+            raise self._record.refuse("threads or processes", "Use a plain loop.")
         if isinstance(owner, _RANDOM):
             # A generator that the function itself has seeded gives the same numbers in each call.
             if function.__name__ == "seed" and any(value is not None for value in values):

@@ -68,6 +68,8 @@ class Call(NamedTuple):
 class Mirror:
     def __init__(self, record: Recording) -> None:
         self._record = record
+        self._table: Any = None
+        """The real result, if that is a table."""
 
     def formed(self, call: Call, result: Any, link: Callable[[Any, Any], None]) -> Any:
         """The result in the form of the real one. `link` notes arrays that share entries."""
@@ -81,9 +83,12 @@ class Mirror:
             return self._adopted(call, result, None, link)
         count, form = self._record.mirrored.get(key, (0, None))
         is_unsure = _is_unsure(result)
-        if is_unsure or count < _FIRST_CALLS or not count & (count - 1):
+        lacks_labels = type(form) is tuple and type(result) is TracedArray
+        if is_unsure or lacks_labels or count < _FIRST_CALLS or not count & (count - 1):
             form = self._compared(call, result) or (None if is_unsure else form)
         self._record.mirrored[key] = count + 1, form
+        if self._table is not None and type(result) is TracedArray:
+            return Labelled(self._record, self._table).with_values(result)
         if type(form) is tuple and isinstance(result, Labelled):
             return _with_types(result, form) if is_unsure or set(form) != {np.float64} else result
         return self._adopted(call, result, form, link)
@@ -106,7 +111,7 @@ class Mirror:
             except Exception:
                 # Where it raises, the point is outside the domain or on another branch.
                 continue
-            form = form or _form_of(real, args)
+            form, self._table = form or _form_of(real, args), real if is_table(real) else None
             if _is_known(call.label, given) and (
                 fault := self._difference(call, result, real, given)
             ):
@@ -131,9 +136,6 @@ class Mirror:
             parts = zip(stand_ins.columns(ours), stand_ins.columns(real), strict=True)
             return next(filter(None, (self._difference(call, *p, given) for p in parts)), "")
         if isinstance(ours, Traced) and is_table(real):
-            # An array will do for a table whose labels are its positions.
-            if not all(np.array_equal(labels, np.arange(len(labels))) for labels in real.axes):
-                return "its trace has no labels"
             real = real.to_numpy()
         if not (isinstance(ours, Traced) or _is_numeric(ours)) or not _is_numeric(real):
             return ""

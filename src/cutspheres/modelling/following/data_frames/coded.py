@@ -258,6 +258,8 @@ class Coded(np.lib.mixins.NDArrayOperatorsMixin):
             own = {"axis": axis} if template is not None and template.ndim > table.ndim else {}
             template = table if template is None else template.align(table, **own)[0]
         assert template is not None
+        if template.ndim == 1 and any(table.name != template.name for table in tables):
+            template = template.rename(None)
         arrays = []
         for value in operands:
             if is_table(value):

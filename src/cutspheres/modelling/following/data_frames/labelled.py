@@ -113,10 +113,14 @@ class Labelled(Coded):
             part = Labelled.of(self.record, self[rest[0]] if rest else self)
             if not is_table(value) and (part.ndim == 1 or isinstance(value, Masked)):
                 value = part[mask].aligned(value)
+            if is_table(mask) and mask.ndim < part.ndim:
+                mask = mask.reindex(part.index)
             found = part.mask(mask if mask.ndim == part.ndim else _array(mask)[:, None], value)
             return self.updated(None, rest[0], found) if rest else found
         coded = self.coded.copy()
         if not is_plain(value) and (indexer or self.ndim == 1):
+            if any(kind.kind in "iub" for kind in np.atleast_1d(coded.dtypes)):
+                self.record.failures.somewhere(TypeError)
             coded = coded.astype(
                 complex if self.ndim == 1 else dict.fromkeys(coded.select_dtypes("number"), complex)
             )

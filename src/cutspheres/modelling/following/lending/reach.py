@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dis
+import functools
 from collections.abc import Iterable, Iterator
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -41,15 +42,16 @@ class Reach:
     def is_written(self) -> bool:
         memory = self._memory
         return not self._keys.keys().isdisjoint(memory.shadows) or any(
-            slot[0] in self._keys or slot in self._slots for slot in memory.slots
+            self.holds(slot) for slot in memory.slots
         )
+
+    def holds(self, slot: Slot) -> bool:
+        return slot[0] in self._keys or slot in self._slots
 
     def state(self) -> tuple[list[Any], list[Any]]:
         """Objects and counts, of which one differs if any of it has been written in between."""
         memory = self._memory
-        slots = [
-            v for slot, v in memory.slots.items() if slot[0] in self._keys or slot in self._slots
-        ]
+        slots = [v for slot, v in memory.slots.items() if self.holds(slot)]
         held = [*self._met, *map(memory.shadows.get, self._keys), *slots]
         return held, list(map(memory.writes.get, self._keys))
 
@@ -61,6 +63,8 @@ class Reach:
             return [self._memory.stored(value, "")]
         if kind in (MethodType, staticmethod, classmethod):
             return [value.__func__, getattr(value, "__self__", None)]
+        if kind is functools.partial:
+            return [value.func, value.args, value.keywords]
         if kind is property:
             return [value.fget, value.fset]
         if isinstance(value, type):

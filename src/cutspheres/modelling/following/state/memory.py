@@ -125,6 +125,8 @@ class Memory:
         if not is_array:
             whole = value if whole is None else whole
             return whole if id(whole) in self.fresh else self.replace(value, _copied(whole))
+        if must_trace and np.ma.isMaskedArray(value):
+            raise self._record.refuse("a masked array")
         if not owner_of(value).flags.writeable:
             raise ValueError("assignment destination is read-only")
         if whole is None and type(value) is TracedArray and not self.has_forked:

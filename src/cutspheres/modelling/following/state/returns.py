@@ -38,6 +38,8 @@ class Returns:
     def __init__(self, memory: Memory) -> None:
         self._memory = memory
         self.variables: Any = None
+        self.reads_outside = False
+        """Whether it has asked for the time, or the like."""
         self._of_code: dict[CodeType, list[Return]] = {}
         self.unordered: set[CodeType] = set()
         """These run in another order, or less or more often, than they really do."""
@@ -56,7 +58,7 @@ class Returns:
         held = {**dict(zip(own, names, strict=False)), RESULT: result}
         parts = {name: part for name in held if (part := self._part(held[name])) is not None}
         # Other constants may be times or counts of calls, on which no result rests.
-        if has_x and type(result) in (float, int, np.float64, np.int64):
+        if has_x and not self.reads_outside and type(result) in (float, int, np.float64, np.int64):
             parts[RESULT] = Part((), np.array([float(result)]))
         found.append(Return(path, parts))
 

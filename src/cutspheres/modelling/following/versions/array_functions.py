@@ -42,6 +42,8 @@ def _converter(copies: bool, least: int = 0) -> Version:
         if isinstance(value, list):
             return np.stack([_array(part) for part in value]).astype(dtype)
         if isinstance(value := _array(value), Masked):
+            if ndmin > value.values.ndim:
+                raise value.refuse("ndmin on")
             is_same = not copy and value.values.astype(dtype, copy=False) is value.values
             return value if is_same else value.astype(dtype)
         result = value.as_array().astype(dtype, copy=bool(copy))
@@ -51,7 +53,9 @@ def _converter(copies: bool, least: int = 0) -> Version:
 
 
 def _scalar_type(kind: Any) -> Version:
-    return lambda value: _array(value).astype(kind)[()]
+    return lambda value: (
+        value.astype(kind) if type(value) is Masked else _array(value).astype(kind)[()]
+    )
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:

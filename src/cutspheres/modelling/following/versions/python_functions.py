@@ -383,10 +383,10 @@ def _is_endless(x: Any, *_: Any) -> Any:
     return np.isinf(x)
 
 
-def _check_ordinary(calls: Caller, name: str, values: Any, sorts: bool = False) -> None:
+def _check_ordinary(calls: Caller, name: str, values: Any, is_risky: bool = False) -> None:
     """What these make of NaN or infinity rests on how they compute, and some raise."""
     failures = calls.machine.failures
-    if failures.may_be_nan(values) and (sorts or failures.is_caught()):
+    if is_risky and failures.may_be_nan(values):
         raise calls.record.refuse(f"{name} on values that may be NaN", _KEEP_DEFINED)
     refuse_infinite(calls.record, name, values.numbers)
 
@@ -404,7 +404,8 @@ def _on_list(function: Any, least: int = 1) -> Version:
                 calls,
                 "statistics",
                 found.filled(0) if type(found) is Masked else found,
-                function is np.median,
+                function is np.median
+                or (function is not np.mean and calls.machine.failures.is_caught()),
             )
         if type(found) is Masked:
             calls.machine.raise_if(found.count < least, statistics.StatisticsError())

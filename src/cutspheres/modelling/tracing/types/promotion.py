@@ -121,6 +121,7 @@ def _with_ones(kinds: dict[Types, type], value: Any) -> Any:
 def check_precision(record: Recording, name: str, types: Types, inputs: Sequence[Any]) -> None:
     """Data may come in single precision, but small integers lead to a short float unawares."""
     for kind in types.members & {np.float16, np.float32}:
+        record.has_singles = True
         given = dtypes.any_among(map(types_of, inputs))
         if kind is np.float16 or kind not in given.members:
             cause = "Booleans" if np.bool_ in given.members else "numbers of a short type"
