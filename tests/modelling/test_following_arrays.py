@@ -214,7 +214,7 @@ def selections_of_several_axes(x):
     return [*x[x > 0] @ square[x > 0], cube[square > x[0] + 3, 0].sum()]
 
 
-@refused("shares its entries")
+@refused("changes on the way")
 def rows_of_a_selection_are_views(x):
     rows = np.ones((3, 2))[x > 0]
     for row in rows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing import elementwise
+from cutspheres.modelling.tracing.blurring import is_short
 from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negative, subtract
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
@@ -88,12 +89,15 @@ def floor_divide(record: Recording, a: Operand, b: Operand) -> Operand:
 
 
 def floor(record: Recording, a: Operand, sign: float = 1.0) -> Operand:
-    """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3."""
+    """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3.
+
+    An integer can land where that differs from the code, as in 17 / 0.85, unless the divisor is short.
+    """
     dividends, divisors = np.array(a), np.full(np.shape(a), sign)
     for results, dividend, divisor in record.quotients[-8:]:
         first, count = np.min(results, initial=len(record)), np.size(results)
         is_own = (first <= dividends) & (dividends < first + count) & (dividends == a)
-        if is_own.any():
+        if is_own.any() and (not record.integers or is_short(divisor)):
             places = dividends[is_own] - first
             dividends[is_own] = np.broadcast_to(dividend, np.shape(results)).ravel()[places]
             divisors[is_own] *= np.broadcast_to(divisor, np.shape(results)).ravel()[places]

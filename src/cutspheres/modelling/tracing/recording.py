@@ -325,10 +325,15 @@ class Recording(Ledger):
         """The same operation on other arguments."""
         op, _, weights, parameter = self.parts_of(quantity)
         result = self.scalar(Op(op), args, weights, parameter)
-        place = bisect.bisect_left(self._rounded, quantity)
-        if self._rounded[place : place + 1].tolist() == [quantity]:
-            self.rounded(result, self._errors[place])
+        if error := self.rounding_of(quantity):
+            self.rounded(result, error)
         return self.truths(result) if self.are_truths(quantity) else result
+
+    def rounding_of(self, quantity: int) -> float:
+        """The share that `rounded` has noted for it, or 0."""
+        place = bisect.bisect_left(self._rounded, quantity)
+        is_noted = self._rounded[place : place + 1].tolist() == [quantity]
+        return float(self._errors[place]) if is_noted else 0.0
 
     def _append(
         self,
