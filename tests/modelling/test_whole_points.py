@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import special, stats
+from scipy.optimize import LinearConstraint
 
 import cutspheres as cs
 
@@ -45,6 +46,8 @@ ROUNDED = {
     "an edge between large terms": lambda n: np.sqrt(10.6 - (10 + 0.2 * n)) - n,
     "a tie between large terms": lambda n: -n if 10 + 0.2 * n <= 10.6 else 5,
     "an identity that rounding breaks": lambda n: n - 100 * (np.sqrt(n) ** 2 != n),
+    "an edge between huge terms": lambda n: np.sqrt(50000000000.6 - (5e10 + 0.2 * n)) - n,
+    "a term that the sum absorbs": lambda n: n + (500 if 1 + np.exp(-40 - n) > 1 else 0),
     "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
 }
 
@@ -101,7 +104,7 @@ def test_a_constraint_that_is_minus_infinity_rules_nothing_out():
     result = cs.minimize(
         lambda x: (x[0] - 2) ** 2, [(0, 4)], lambda x: 3 - room[int(x[0])], integrality=True
     )
-    assert result.lower_bound <= 0
+    assert (result.status, result.x[0]) == ("optimal", 2)
 
 
 @pytest.mark.parametrize(
@@ -116,3 +119,62 @@ def test_a_constraint_that_is_minus_infinity_rules_nothing_out():
 def test_a_pole_that_no_other_point_comes_close_to(function, bounds):
     result = cs.minimize(function, [bounds], maxiter=2000)
     assert result.lower_bound <= 0 == result.fun
+
+
+@pytest.mark.parametrize(
+    ("constraint", "best"),
+    [
+        (lambda x: np.log(x[0]) - 2, 0),
+        (lambda x: 0.5 - 1 / x[0], 0),
+        ({"type": "ineq", "fun": lambda x: 100 / x[0] - 20}, 0),
+        (lambda x: 100 / x[0] - 20, 5),
+        ({"type": "ineq", "fun": lambda x: np.log(x[0]) - 2}, 8),
+        (lambda x: math.log(x[0]) - 2, 1),
+    ],
+)
+def test_an_infinite_constraint_is_held_against_its_limits(constraint, best):
+    result = cs.minimize(lambda x: x[0], [(0, 10)], constraint, integrality=True)
+    assert (result.status, result.x[0]) == ("optimal", best)
+    mixed = cs.minimize(np.sum, [(0, 10), (0, 1)], constraint, integrality=[1, 0], maxiter=500)
+    assert best - 0.01 <= mixed.lower_bound <= best
+
+
+@pytest.mark.parametrize("divisor", [0.15, 0.35, 0.85, 1.1, 1.15, 1.2, 3, 4.35])
+def test_a_quotient_is_rounded_before_its_floor(divisor):
+    def crews(n):
+        return math.ceil(n / divisor) - 20
+
+    result = cs.minimize(lambda x: -x[0], [(0, 99)], lambda x: crews(x[0]), integrality=True)
+    assert result.success
+    assert result.x[0] == max(n for n in range(100) if crews(n) <= 0)
+
+
+@pytest.mark.parametrize(
+    ("function", "best"),
+    [
+        (lambda n, y: n + y / (0.3 * n), 11 / 3),
+        (lambda n, y: (y - 2) ** 2 + n + (0 if 0.3 * n > 0 else 10), 1),
+        (lambda n, y: (y - 2) ** 2 + n + (0 if max(0, 1.2 * n - 7) > 0 else 10), 6),
+    ],
+)
+def test_an_exact_zero_is_in_no_doubt(function, best):
+    result = cs.minimize(
+        lambda x: function(*x), [(0, 10), (1, 3)], integrality=[1, 0], maxiter=2000
+    )
+    assert result.success
+    assert result.fun == pytest.approx(best, abs=1e-3)
+
+
+def test_a_tie_counts_where_a_continuous_term_is_switched_off():
+    def function(x):
+        n, is_on, y = x
+        return np.inf if 10 + 0.2 * n + y * is_on > 10.6 else (y - 2) ** 2 - n
+
+    result = cs.minimize(function, [(0, 20), (0, 1), (1, 5)], integrality=[1, 1, 0], maxiter=300)
+    assert result.lower_bound <= function([3, 0, 2]) == -3
+
+
+def test_the_code_decides_a_tie_beside_a_linear_constraint():
+    constraints = [LinearConstraint([[1]], 0, 10), lambda x: 1.0 * (10 + 0.2 * x[0] > 10.6)]
+    result = cs.minimize(lambda x: -x[0], [(0, 20)], constraints, integrality=True)
+    assert (result.status, result.x[0]) == ("optimal", 3)

@@ -71,6 +71,8 @@ class _Body:
     values: list[Affine] = field(default_factory=list)
     limits: tuple[Floats, Floats] | None = None
     """None for the objective."""
+    matrix: Any = None
+    """That of a linear constraint."""
 
     def constraints(self) -> Iterator[Constraint]:
         lower, upper = (side.tolist() for side in self.limits or ())
@@ -89,14 +91,15 @@ class _Builder:
         self._traced: list[_Body] = []
         self._linear_rows = 0
 
-    def function(self, function: Any, name: str) -> _Body:
+    def function(
+        self, function: Any, name: str, open_ends: tuple[bool, bool] = (False, False)
+    ) -> _Body:
         if isinstance(function, Function):
             if callable(function.curvature):
                 self._clock.check()
             return _Body(name, 1, [declare(self.graph, function, name, self._lower, self._upper)])
-        self._traced.append(
-            _Body(name, self._tracer.trace(Plain(function, name, name != "objective")))
-        )
+        plain = Plain(function, name, name != "objective", open_ends)
+        self._traced.append(_Body(name, self._tracer.trace(plain)))
         return self._traced[-1]
 
     def problem(
@@ -111,8 +114,9 @@ class _Builder:
             values, agreement = self._tracer.write(self.graph)
             for body, written in zip(self._traced, values, strict=True):
                 body.values = written
-            untraced = set(bodies).difference(self._traced)
-            audit = _Audit(agreement, self._traced, has_other_constraints=bool(untraced))
+            linear = [body for body in bodies if body.matrix is not None]
+            has_oracles = bool(set(bodies).difference(self._traced, linear))
+            audit = _Audit(agreement, self._traced, linear, has_oracles)
         rows, places = limited_rows(body.constraints() for body in bodies)
         box = self._lower, self._upper
         problem = Problem(
@@ -123,7 +127,9 @@ class _Builder:
     def _constrained(self, item: GivenConstraint) -> _Body:
         given, least, most, name = item
         is_matrix = isinstance(given, np.ndarray) or sparse.issparse(given)
-        body = self._linear(given, name) if is_matrix else self.function(given, name)
+        low, high = (as_floats(side, f"a limit of {name}", finite=False) for side in (least, most))
+        open_ends = -math.inf in low, math.inf in high
+        body = self._linear(given, name) if is_matrix else self.function(given, name, open_ends)
         body.limits = parse_limits(least, most, body.count, name)
         if isinstance(given, Function) and body.limits[0][0] > -math.inf:
             raise ValueError(
@@ -145,24 +151,25 @@ class _Builder:
             Affine(dict(zip(columns[first:last], weights[first:last], strict=True)))
             for first, last in itertools.pairwise(matrix.indptr.tolist())
         ]
-        return _Body(name, len(rows), rows)
+        return _Body(name, len(rows), rows, matrix=matrix)
 
 
 @dataclass(frozen=True, eq=False)
 class _Audit:
-    """Assesses a point with the user's own plain functions. The others are not called again.
+    """Assesses a point with the user's own plain functions and matrices. No oracle is called.
 
-    The objective is NaN where an infinity rules the point out as a result, but not as an optimum.
+    An objective of minus infinity is NaN: it rules the point out as a result, not as an optimum.
     """
 
     agreement: Agreement
-    bodies: list[_Body]
-    has_other_constraints: bool
+    traced: list[_Body]
+    linear: list[_Body]
+    has_oracle_constraints: bool
 
     def __call__(self, x: Floats, fun: float, violation: float) -> tuple[float, float]:
-        violation = violation if self.has_other_constraints else 0.0
-        results = self.agreement.real_values(x)
-        for body, values in zip(self.bodies, results, strict=True):
+        violation = violation if self.has_oracle_constraints else 0.0
+        results = [*self.agreement.real_values(x), *(body.matrix @ x for body in self.linear)]
+        for body, values in zip(self.traced + self.linear, results, strict=True):
             if np.isnan(values).any() or (body.limits is None and values[0] == math.inf):
                 return math.inf, math.inf
             if body.limits is None:
@@ -171,4 +178,4 @@ class _Audit:
             with np.errstate(invalid="ignore"):
                 excess = np.fmax(body.limits[0] - values, values - body.limits[1])
             violation = float(np.fmax.reduce(excess, initial=violation))
-        return (math.nan if np.isinf(np.concatenate(results)).any() else fun), violation
+        return (math.nan if fun == -math.inf else fun), violation

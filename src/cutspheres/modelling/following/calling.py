@@ -32,6 +32,8 @@ class Plain(NamedTuple):
     function: Callable[[Any], Any]
     name: str
     is_constraint: bool = False
+    open_ends: tuple[bool, bool] = (False, False)
+    """Whether minus and plus infinity meet the limits of one of a constraint's rows."""
 
     @property
     def label(self) -> str:
@@ -153,7 +155,9 @@ def _try_on_numbers(plain: Plain, x: Floats) -> None:
 def _finished(machine: Machine, plain: Plain, outputs: Ints) -> Ints:
     record = machine.record
     defined = machine.needs.quantities(outputs)
-    outputs, is_special = guards.finite(record, outputs, not plain.is_constraint, machine.first)
+    outputs, is_special = guards.finite(
+        record, outputs, not plain.is_constraint, plain.open_ends, machine.first
+    )
     # Where no path has come to an end, the function has raised.
     has_raised = logic.opposite(record, machine.path.whole(record))
     needed = [guards.ruling_out(record, c) for c in (is_special, has_raised) if c != record.false]

@@ -19,7 +19,7 @@ from cutspheres.model.arrays import EPSILON, Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Recording
-from cutspheres.modelling.tracing.risks import at_risk, dependents
+from cutspheres.modelling.tracing.risks import at_risk, dependents, discrete
 
 _PICKING = (Op.ABS, Op.MAX, Op.SELECT)
 _GRAIN = 2.0**-12
@@ -62,13 +62,9 @@ def _behind_ties(record: Recording, program: Program, used: Indices) -> list[int
     is_jump = program.op[used] >= Op.STEP.value
     if not (is_jump | partial_quantities(program)[used]).any():
         return []
-    lower, upper = record.box
-    moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
-    smooth = dependents(program, used[~is_jump], np.intersect1d(moving, used))
-    discrete = dependents(program, used, np.intersect1d(record.integers, used))
     edges = np.union1d(used[is_jump], at_risk(record, program, used))
     behind = Dependencies(program).of(program.index[entries_of(program, edges)[0]])
-    return list(np.setdiff1d(np.intersect1d(behind, discrete), smooth).tolist())
+    return list(np.intersect1d(behind, discrete(record, program, used)).tolist())
 
 
 def _rounded(record: Recording, steps: list[int]) -> set[int]:

@@ -91,7 +91,7 @@ def floor_divide(record: Recording, a: Operand, b: Operand) -> Operand:
 def floor(record: Recording, a: Operand, sign: float = 1.0) -> Operand:
     """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3.
 
-    An integer can land where that differs from the code, as in 17 / 0.85, unless the divisor is short.
+    With a long divisor, an integer can land where the code differs from that, as in 17 / 0.85.
     """
     dividends, divisors = np.array(a), np.full(np.shape(a), sign)
     for results, dividend, divisor in record.quotients[-8:]:

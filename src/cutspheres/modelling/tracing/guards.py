@@ -19,7 +19,13 @@ from cutspheres.model.subprograms import Indices, partial_quantities
 from cutspheres.modelling.tracing.elementwise import add, affine, exp, power
 from cutspheres.modelling.tracing.logic import any_of, both, either, guard, may_all_hold, opposite
 from cutspheres.modelling.tracing.recording import Operand, Recording
-from cutspheres.modelling.tracing.risks import absorbed_poles, at_risk, dependents, resting
+from cutspheres.modelling.tracing.risks import (
+    absorbed_poles,
+    at_risk,
+    dependents,
+    resting,
+    whole_poles,
+)
 from cutspheres.modelling.tracing.specials import is_nan, parts_of, parts_with
 
 Need = list[frozenset[int]]
@@ -31,10 +37,15 @@ _BYTES_PER_NEED = 400
 
 
 def finite(
-    record: Recording, outputs: Ints, rules_out_high: bool, first: int = 0
+    record: Recording,
+    outputs: Ints,
+    rules_out_high: bool,
+    open_ends: tuple[bool, bool] = (False, False),
+    first: int = 0,
 ) -> tuple[Ints, int]:
     """The outputs without infinities and NaN, and the condition that rules a point out."""
-    poles = absorbed_poles(record, outputs, first)
+    meeting = _meeting_limits(record, outputs, open_ends)
+    poles = np.union1d(absorbed_poles(record, outputs, first), meeting)
     if not (record.has_specials or len(poles)):
         return outputs, record.false
     parts = parts_with(record, outputs, poles)
@@ -45,7 +56,7 @@ def finite(
         )
     values, is_out = parts.value, is_nan(record, parts)
     # An infinity from the pole of a single point leaves that point out, unless it vanishes again.
-    lasting = resting(record, poles)
+    lasting = np.union1d(resting(record, poles), meeting)
     own = parts if len(lasting) == len(poles) else parts_with(record, outputs, lasting)
     for sign, is_infinite, may_count in (
         (-1.0, parts.is_low, own.is_low),
@@ -59,6 +70,15 @@ def finite(
         huge = affine(record, exp(record, affine(record, is_infinite, 2 * _OVERFLOW)), sign, -sign)
         values = np.where(is_kept, add(record, values, huge), values)
     return values.astype(np.int32), any_of(record, is_out.tolist())
+
+
+def _meeting_limits(record: Recording, outputs: Ints, open_ends: tuple[bool, bool]) -> Indices:
+    """The poles that an integer can land on, if their infinity may meet a constraint's limits."""
+    if not (any(open_ends) and len(poles := whole_poles(record, outputs))):
+        return outputs[:0]
+    parts = parts_with(record, outputs, poles)
+    ends = np.array([parts.is_low, parts.is_high])[list(open_ends)]
+    return poles if (ends != record.false).any() else poles[:0]
 
 
 def ruling_out(record: Recording, condition: int) -> Operand:

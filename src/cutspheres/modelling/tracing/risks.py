@@ -112,6 +112,27 @@ def absorbed_poles(record: Recording, outputs: Ints, first: int) -> Indices:
     return _isolated(record, program, used, poles)
 
 
+def whole_poles(record: Recording, outputs: Ints) -> Indices:
+    """The operations that may be infinite, and whose argument depends on integers alone."""
+    if record.is_strict or not (record.integers and is_doubtful(record, outputs)):
+        return outputs[:0]
+    program = record.program()
+    used = Dependencies(program).of(outputs)
+    risky = _silent(record, program, used)
+    is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
+    return np.intersect1d(risky[~is_root], discrete(record, program, used))
+
+
+def discrete(record: Recording, program: Program, used: Indices) -> Indices:
+    """Those that depend on integer variables, and on no other but through a jump."""
+    lower, upper = record.box
+    moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
+    smooth = used[program.op[used] < Op.STEP.value]
+    whole = dependents(program, used, np.intersect1d(record.integers, used))
+    found = np.setdiff1d(whole, dependents(program, smooth, np.intersect1d(moving, used)))
+    return found.astype(int)
+
+
 def _may_absorb(record: Recording, first: int) -> bool:
     """A quick look at whether any operation that could comes after a partial one."""
     op, exponent = record.operations(first)

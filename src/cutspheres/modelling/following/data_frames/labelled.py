@@ -8,7 +8,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,6 +45,8 @@ def _in_python(value: Any) -> Any:
 
 def moved(record: Recording, function: Any, /, *args: Any, **keywords: Any) -> Any:
     """The result of a function of pandas that only moves entries."""
+    if isinstance(filler := keywords.get("fill_value"), bool | np.bool_):
+        keywords["fill_value"] = float(filler)  # pandas warns of a Boolean among the codes
     found = function(*encoded(args), **encoded(keywords))
     for labels in found.axes if is_table(found) else ():
         if any(labels.get_level_values(k).dtype.kind == "c" for k in range(labels.nlevels)):
@@ -114,7 +116,7 @@ class Labelled(Coded):
             if not is_table(value) and (part.ndim == 1 or isinstance(value, Masked)):
                 value = part[mask].aligned(value)
             if is_table(mask) and mask.ndim < part.ndim:
-                mask = mask.reindex(part.index)
+                mask = cast("Labelled", mask).reindex(part.index)
             found = part.mask(mask if mask.ndim == part.ndim else _array(mask)[:, None], value)
             return self.updated(None, rest[0], found) if rest else found
         coded = self.coded.copy()
