@@ -16,7 +16,6 @@ from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS, Follow
 from cutspheres.modelling.following.caches import Cache, is_cached
 from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.data_frames.coded import is_table
-from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import Generator, Managed
 from cutspheres.modelling.following.lending.loans import TRACED, Loan
 from cutspheres.modelling.following.origins import (
@@ -27,6 +26,7 @@ from cutspheres.modelling.following.origins import (
     special,
 )
 from cutspheres.modelling.following.state.containers import DICT_VIEWS, base_of
+from cutspheres.modelling.following.state.flow import Flow
 from cutspheres.modelling.following.state.placeholders import (
     INERT,
     Either,

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from cutspheres._core.tape import TimeUp
 from cutspheres.modelling.following import roles
-from cutspheres.modelling.following.flow import Flow
+from cutspheres.modelling.following.state.flow import Flow
 from cutspheres.modelling.following.state.memory import Memory
 from cutspheres.modelling.following.state.merging import Merger, World
 from cutspheres.modelling.following.state.needs import Needs

@@ -9,7 +9,7 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from cutspheres.modelling.following.context import PASSING, Context
-from cutspheres.modelling.following.flow import Flow, Handler, Turn
+from cutspheres.modelling.following.state.flow import Flow, Handler, Turn
 from cutspheres.modelling.following.state.loops import Watch
 from cutspheres.modelling.following.state.merging import World
 from cutspheres.modelling.following.state.paths import Path

@@ -12,13 +12,13 @@ from cutspheres.modelling.following.boundary.libraries import Libraries
 from cutspheres.modelling.following.calls import Calls
 from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.failures import Failures
-from cutspheres.modelling.following.flow import Flow
 from cutspheres.modelling.following.frames import DONE, Frame, Generator, bound_names
 from cutspheres.modelling.following.iteration import Iteration
 from cutspheres.modelling.following.methods import Methods
 from cutspheres.modelling.following.objects import Objects
 from cutspheres.modelling.following.reading.bytecode import flow_of, obstacle_in
 from cutspheres.modelling.following.reading.fusing import fuse
+from cutspheres.modelling.following.state.flow import Flow
 from cutspheres.modelling.following.tables import Tables
 from cutspheres.modelling.tracing.recording import Recording
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
-from cutspheres.modelling.following.flow import Flow, Handler, Step
 from cutspheres.modelling.following.reading import steps
+from cutspheres.modelling.following.state.flow import Flow, Handler, Step
 from cutspheres.modelling.following.state.placeholders import NULL
 
 _VERSION = sys.version_info[:2]

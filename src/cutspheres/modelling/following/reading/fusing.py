@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from cutspheres.modelling.following.boundary.libraries import ON_NUMBERS
-from cutspheres.modelling.following.flow import Flow, Step
 from cutspheres.modelling.following.reading import steps
+from cutspheres.modelling.following.state.flow import Flow, Step
 from cutspheres.modelling.following.state.placeholders import INERT, NULL, Maybe
 from cutspheres.modelling.tracing.symbolic import TracedScalar
 from cutspheres.modelling.tracing.types.dtypes import FLOAT

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres.modelling.following.flow import Flow
+from cutspheres.modelling.following.state.flow import Flow
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import TracedScalar
