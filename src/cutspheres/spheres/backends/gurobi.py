@@ -36,6 +36,7 @@ def open_backend(task: Task) -> Iterator[Backend]:
         ) from error
     try:
         with gurobipy.Env(params=_PARAMETERS) as environment, ThreadPoolExecutor(1) as thread:
+            thread.submit(int).result()  # a pool that is interrupted as it starts may start twice
             yield Gurobi(task, gurobipy, environment, thread)
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
@@ -100,15 +101,18 @@ class Gurobi:
 
     def _run_aside(self, model: Any) -> None:
         """On the main thread, Gurobi would take Ctrl-C for itself, and say so on stdout."""
-        solve = self._thread.submit(model.optimize)
         try:
+            solve = self._thread.submit(model.optimize)
             while wait([solve], _POLL_SECONDS).not_done:
                 pass
-        finally:
+        except BaseException:
+            # Ctrl-C may come within `submit`, so only the next task shows that the solve is over.
+            after = self._thread.submit(int)
             # A request to stop is lost if it comes before the solve has begun.
-            while not solve.done():
+            while not after.done():
                 model.terminate()
-                wait([solve], _POLL_SECONDS)
+                wait([after], _POLL_SECONDS)
+            raise
         solve.result()
 
     def _optimise(self, model: Any) -> bool:
