@@ -38,6 +38,8 @@ EXACT = {
         abs(n - 3.2) + np.where(n != 3, 1 / (3 - float(n)), -9)
     ),
 }
+DOUBLES = np.where(np.arange(61) == 37, 0.7 - 1e-16, 0.1)
+SINGLES = DOUBLES.astype(np.float32)
 ROUNDED = {
     "a root just outside": lambda n: np.sqrt(0.3 - 0.1 * n),
     "a root just inside": lambda n: np.sqrt(n / 49 - 1),
@@ -48,6 +50,8 @@ ROUNDED = {
     "an identity that rounding breaks": lambda n: n - 100 * (np.sqrt(n) ** 2 != n),
     "an edge between huge terms": lambda n: np.sqrt(50000000000.6 - (5e10 + 0.2 * n)) - n,
     "a term that the sum absorbs": lambda n: n + (500 if 1 + np.exp(-40 - n) > 1 else 0),
+    "a tie in single precision": lambda n: -1.0 * (SINGLES[int(n)] * 10 >= 7),
+    "a tie of a table's entry": lambda n: -1.0 * (DOUBLES[int(n)] * 10 + 30 >= 37),
     "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
 }
 

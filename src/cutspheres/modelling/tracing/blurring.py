@@ -19,7 +19,7 @@ from cutspheres.model.arrays import EPSILON, Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Recording
-from cutspheres.modelling.tracing.risks import at_risk, dependents, discrete
+from cutspheres.modelling.tracing.risks import at_risk, dependents, discrete, sliding
 
 _PICKING = (Op.ABS, Op.MAX, Op.SELECT)
 _GRAIN = 2.0**-12
@@ -37,7 +37,9 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
         return outputs
     program = record.program()
     used = Dependencies(program).of(outputs)
-    rounded = _rounded(record, _behind_ties(record, program, used))
+    if not len(behind := _behind_ties(record, program, used)):
+        return outputs
+    rounded = _rounded(record, behind) & set(discrete(record, program, used).tolist())
     unit = float(np.finfo(np.float32).eps) if record.has_singles else EPSILON
     images: dict[int, int] = {}
     for q in dependents(program, used, np.array(list(rounded), int)):
@@ -57,23 +59,27 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
     return np.array([images.get(q, q) for q in outputs.tolist()], np.int32)
 
 
-def _behind_ties(record: Recording, program: Program, used: Indices) -> list[int]:
-    """The steps that lead to a jump or an edge, and that only whole numbers move."""
+def _behind_ties(record: Recording, program: Program, used: Indices) -> Indices:
+    """The quantities that lead to a jump or an edge, and that no continuous variable moves."""
     is_jump = program.op[used] >= Op.STEP.value
     if not (is_jump | partial_quantities(program)[used]).any():
-        return []
+        return used[:0]
     edges = np.union1d(used[is_jump], at_risk(record, program, used))
     behind = Dependencies(program).of(program.index[entries_of(program, edges)[0]])
-    return list(np.intersect1d(behind, discrete(record, program, used)).tolist())
+    return np.setdiff1d(behind, sliding(record, program, used))
 
 
-def _rounded(record: Recording, steps: list[int]) -> set[int]:
+def _rounded(record: Recording, steps: Indices) -> set[int]:
     """Those whose result the code may round."""
     rounded: set[int] = set()
     long: set[int] = set()
-    for q in steps:
+    integers = set(record.integers)
+    for q in steps.tolist():
         op, args, weights, parameter = record.parts_of(q)
-        if q < record.size or op >= Op.STEP:
+        if q < record.size:
+            long.update([q] * (q not in integers and not is_short(record.box[0][q])))
+            continue
+        if op >= Op.STEP:
             continue
         has_long = not long.isdisjoint(args)
         if op in _PICKING or (op == Op.LINEAR and list(weights) in ([1], [-1]) and not parameter):

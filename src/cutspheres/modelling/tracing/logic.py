@@ -97,7 +97,8 @@ def is_zero(record: Recording, t: Operand) -> Operand:
 
 
 def decided(record: Recording, conditions: Operand) -> Operand:
-    if _limits_domain(record, conditions):
+    # The ranges know nothing of single precision, whose rounding may tip a tie at a whole point.
+    if (record.has_singles and record.integers) or _limits_domain(record, conditions):
         return conditions
     least, most = record.ranges(conditions)
     if type(conditions) is int:

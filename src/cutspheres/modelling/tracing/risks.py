@@ -123,14 +123,18 @@ def whole_poles(record: Recording, outputs: Ints) -> Indices:
     return np.intersect1d(risky[~is_root], discrete(record, program, used))
 
 
-def discrete(record: Recording, program: Program, used: Indices) -> Indices:
-    """Those that depend on integer variables, and on no other but through a jump."""
+def sliding(record: Recording, program: Program, used: Indices) -> Indices:
+    """Those that a continuous variable moves, and not just through a jump."""
     lower, upper = record.box
     moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
     smooth = used[program.op[used] < Op.STEP.value]
+    return np.array(dependents(program, smooth, np.intersect1d(moving, used)), int)
+
+
+def discrete(record: Recording, program: Program, used: Indices) -> Indices:
+    """Those that depend on integer variables, and do not slide."""
     whole = dependents(program, used, np.intersect1d(record.integers, used))
-    found = np.setdiff1d(whole, dependents(program, smooth, np.intersect1d(moving, used)))
-    return found.astype(int)
+    return np.setdiff1d(np.array(whole, int), sliding(record, program, used))
 
 
 def _may_absorb(record: Recording, first: int) -> bool:
