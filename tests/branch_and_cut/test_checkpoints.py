@@ -293,6 +293,16 @@ def test_an_earlier_bound_stands_only_if_the_terms_are_the_same(path):
     assert deeper.lower_bound <= with_a_well(300)([2.9, 1.5]) < first.lower_bound
 
 
+def test_an_earlier_bound_on_a_sinc_is_proven_anew(path, caplog):
+    def call():
+        return cs.minimize(lambda x: -np.sinc(x[0]), [(0.92, 3)], checkpoint=path)
+
+    assert call().fun == pytest.approx(-0.1283745535)
+    as_an_earlier_revision(path)
+    assert call().success
+    assert "proven anew" in caplog.text
+
+
 def test_an_earlier_file_may_differ_at_a_few_probes_but_not_at_most(path):
     cs.minimize(plain, [(-1, 1)] * 5, maxiter=3, checkpoint=path)
     edge = np.sort(as_an_earlier_revision(path)["probe_points"][:, 0])[-3]

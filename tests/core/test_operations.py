@@ -104,6 +104,16 @@ def test_images_hold_the_values_and_little_else(op, parameter):
 
 
 @each(CASES)
+def test_images_miss_no_crest_on_a_fine_grid(op, parameter):
+    points = np.linspace(-12, 12, 241)
+    values = np.array([value_at(op, parameter, t) for t in points])
+    for first, lower in enumerate(points):
+        images = np.array([arithmetic.image_of(op, parameter, lower, t) for t in points[first:]])
+        least, most = (pick.accumulate(values[first:]) for pick in (np.fmin, np.fmax))
+        assert not ((least < images[:, 0]) | (most > images[:, 1])).any()
+
+
+@each(CASES)
 def test_preimages_keep_each_point(op, parameter):
     for lower, upper, values in itertools.islice(ranges_with(truth, op, parameter), 0, None, 7):
         for t, v in values.items():

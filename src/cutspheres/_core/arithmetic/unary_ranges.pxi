@@ -64,7 +64,7 @@ cdef Interval _sinc_image(int op, double parameter, Interval arg) noexcept nogil
     if size.upper < 4.49:
         return _widen(value(op, 0, size.upper), value(op, 0, size.lower), error)
     if size.lower < 3:
-        return span(-1, above(value(op, 0, size.lower), error))
+        return span(-1, max(above(value(op, 0, size.lower), error), 0.1283746))  # the crest at 7.7
     found = multiply(image(Op.SIN, 0, size), invert_positive(size))
     radius = up(max(size.upper - middle, middle - size.lower))
     radius *= fabs(derivative(op, 0, middle)) + radius * _most_bend(op, size) / 2

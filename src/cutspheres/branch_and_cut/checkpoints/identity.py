@@ -70,8 +70,15 @@ def proof_carries_over(problem: Problem, stored_keys: Collection[str]) -> bool:
     terms = [i for i, node in enumerate(nodes) if node.term and not node.term.is_declared]
     flattener = Flattener(problem.graph)
     places = [flattener.quantity(Affine({index: 1.0})) for index in terms]
-    keys = quantity_keys(flattener.program())
+    keys = quantity_keys(program := flattener.program())
+    if any(node.op == Op.SINC for node in nodes) or _has_sinc(program):
+        return False  # up to revision 4, its range could miss the second crest
     return all(keys[place] and keys[place] in stored_keys for place in places)
+
+
+def _has_sinc(program: Program) -> bool:
+    inner = (term.identity() for term in program.terms)
+    return Op.SINC in program.op or any(isinstance(p, Program) and _has_sinc(p) for p in inner)
 
 
 def quantity_keys(program: Program) -> list[str]:
