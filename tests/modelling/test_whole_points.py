@@ -52,6 +52,7 @@ ROUNDED = {
     "a term that the sum absorbs": lambda n: n + (500 if 1 + np.exp(-40 - n) > 1 else 0),
     "a tie in single precision": lambda n: -1.0 * (SINGLES[int(n)] * 10 >= 7),
     "a tie of a table's entry": lambda n: -1.0 * (DOUBLES[int(n)] * 10 + 30 >= 37),
+    "an edge in a branch": lambda n: np.sqrt(10.6 - (10 + 0.2 * n)) if n < 4 else 0.5,
     "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
 }
 
@@ -116,6 +117,9 @@ def test_a_constraint_that_is_minus_infinity_rules_nothing_out():
     [
         (lambda x: np.exp(-1 / x[0] ** 2), (0, 0)),
         (lambda x: np.exp(-1 / x[0]), (-1, 0)),
+        (lambda x: np.exp(special.entr(x[0])), (-1e-5, 1)),
+        (lambda x: np.exp(-special.rel_entr(x[0], 2)), (-1e-5, 1)),
+        (lambda x: np.exp(-special.kl_div(1 + x[0], x[0])) * (x[0] < 0) + (x[0] >= 0), (-1e-5, 1)),
         (lambda x: np.exp(1 / -x[0]), (-1, 0)),
         (lambda x: np.exp(-1 / (x[0] - x[0])), (0, 1)),
     ],
@@ -141,6 +145,22 @@ def test_an_infinite_constraint_is_held_against_its_limits(constraint, best):
     assert (result.status, result.x[0]) == ("optimal", best)
     mixed = cs.minimize(np.sum, [(0, 10), (0, 1)], constraint, integrality=[1, 0], maxiter=500)
     assert best - 0.01 <= mixed.lower_bound <= best
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        lambda n, y: 3 - 10 / (n * y),
+        lambda n, y: np.log(n / y) - 1,
+        lambda n, y: 3 - n**-y,
+        lambda n, y: 3 - 10 / np.floor(y - 1),
+    ],
+)
+def test_a_pole_that_holds_for_any_value_of_a_continuous_factor(constraint):
+    result = cs.minimize(
+        np.sum, [(0, 5), (1, 5)], lambda x: constraint(*x), integrality=[1, 0], maxiter=500
+    )
+    assert result.lower_bound <= 1
 
 
 @pytest.mark.parametrize("divisor", [0.15, 0.35, 0.85, 1.1, 1.15, 1.2, 3, 4.35])
@@ -182,3 +202,15 @@ def test_the_code_decides_a_tie_beside_a_linear_constraint():
     constraints = [LinearConstraint([[1]], 0, 10), lambda x: 1.0 * (10 + 0.2 * x[0] > 10.6)]
     result = cs.minimize(lambda x: -x[0], [(0, 20)], constraints, integrality=True)
     assert (result.status, result.x[0]) == ("optimal", 3)
+
+
+def test_a_hint_that_only_rounding_keeps_off_a_pole():
+    result = cs.minimize(
+        lambda x: x[1] ** 2,
+        [(0, 1), (-1, 1)],
+        lambda x: np.log(1 - x[0] + 1e-20) + 1,
+        integrality=[1, 0],
+        x0=[1, 0],
+        maxiter=100,
+    )
+    assert result.x.tolist() == [1, 0]

@@ -119,7 +119,12 @@ class Run:
     def offer(self, x: Floats) -> bool:
         """Make `x`, rounded and within bounds, the incumbent if it is feasible and better."""
         x = rounded(self.problem, x)
-        return self.accept(x, *self.evaluator.assess(x))
+        fun, violation = self.evaluator.assess(x)
+        audit = self.problem.audit
+        if self.problem.integers and audit is not None and not math.isfinite(fun + violation):
+            # Rounding may keep the code off a pole that the graph lands on.
+            return is_whole(self.problem, x) and self.adopt(x, *audit(x, math.inf, math.inf))
+        return self.accept(x, fun, violation)
 
     def accept(self, x: Floats, fun: float, violation: float) -> bool:
         """As `offer`, for a point within the bounds that an evaluator has just assessed."""

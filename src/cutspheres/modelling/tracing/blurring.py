@@ -19,7 +19,7 @@ from cutspheres.model.arrays import EPSILON, Ints
 from cutspheres.model.program import Program
 from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Recording
-from cutspheres.modelling.tracing.risks import at_risk, dependents, discrete, sliding
+from cutspheres.modelling.tracing.risks import at_risk, dependents
 
 _PICKING = (Op.ABS, Op.MAX, Op.SELECT)
 _GRAIN = 2.0**-12
@@ -39,7 +39,8 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
     used = Dependencies(program).of(outputs)
     if not len(behind := _behind_ties(record, program, used)):
         return outputs
-    rounded = _rounded(record, behind) & set(discrete(record, program, used).tolist())
+    whole = dependents(program, used, np.intersect1d(record.integers, used))
+    rounded = _rounded(record, behind).intersection(whole)
     unit = float(np.finfo(np.float32).eps) if record.has_singles else EPSILON
     images: dict[int, int] = {}
     for q in dependents(program, used, np.array(list(rounded), int)):
@@ -62,11 +63,17 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
 def _behind_ties(record: Recording, program: Program, used: Indices) -> Indices:
     """The quantities that lead to a jump or an edge, and that no continuous variable moves."""
     is_jump = program.op[used] >= Op.STEP.value
-    if not (is_jump | partial_quantities(program)[used]).any():
-        return used[:0]
-    edges = np.union1d(used[is_jump], at_risk(record, program, used))
+    partial = used[partial_quantities(program)[used]]
+    if not (len(partial) or is_jump.any()):
+        return partial
+    # A guard keeps its argument in the domain only where a branch has no use for it.
+    is_guarded = record.are_guards(program.index[program.start[partial + 1] - 1])
+    is_guarded |= record.are_guards(program.index[program.start[partial]])
+    edges = np.concatenate([used[is_jump], partial[is_guarded], at_risk(record, program, used)])
+    lower, upper = record.box
+    moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
     behind = Dependencies(program).of(program.index[entries_of(program, edges)[0]])
-    return np.setdiff1d(behind, sliding(record, program, used))
+    return np.setdiff1d(behind, dependents(program, used[~is_jump], np.intersect1d(moving, used)))
 
 
 def _rounded(record: Recording, steps: Indices) -> set[int]:

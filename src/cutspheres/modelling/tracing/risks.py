@@ -113,28 +113,15 @@ def absorbed_poles(record: Recording, outputs: Ints, first: int) -> Indices:
 
 
 def whole_poles(record: Recording, outputs: Ints) -> Indices:
-    """The operations that may be infinite, and whose argument depends on integers alone."""
-    if record.is_strict or not (record.integers and is_doubtful(record, outputs)):
+    """The operations that may be infinite, and whose argument depends on an integer or a jump."""
+    if record.is_strict or not is_doubtful(record, outputs):
         return outputs[:0]
     program = record.program()
     used = Dependencies(program).of(outputs)
     risky = _silent(record, program, used)
     is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
-    return np.intersect1d(risky[~is_root], discrete(record, program, used))
-
-
-def sliding(record: Recording, program: Program, used: Indices) -> Indices:
-    """Those that a continuous variable moves, and not just through a jump."""
-    lower, upper = record.box
-    moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
-    smooth = used[program.op[used] < Op.STEP.value]
-    return np.array(dependents(program, smooth, np.intersect1d(moving, used)), int)
-
-
-def discrete(record: Recording, program: Program, used: Indices) -> Indices:
-    """Those that depend on integer variables, and do not slide."""
-    whole = dependents(program, used, np.intersect1d(record.integers, used))
-    return np.setdiff1d(np.array(whole, int), sliding(record, program, used))
+    whole = used[np.isin(program.op[used], JUMPS) | np.isin(used, record.integers)]
+    return np.intersect1d(risky[~is_root], np.array(dependents(program, used, whole), int))
 
 
 def _may_absorb(record: Recording, first: int) -> bool:
@@ -180,7 +167,9 @@ def resting(record: Recording, poles: Indices) -> Indices:
     program = record.program()
     used = Dependencies(program).of(poles.astype(np.int32))
     flat = dependents(program, used, used[np.isin(program.op[used], _FLAT)])
-    return np.intersect1d(poles, np.array([*flat, *record.tested], int))
+    # SciPy's entr and its like are infinite all over the negative numbers.
+    entropies = used[program.op[used] == Op.XLOGX.value]
+    return np.intersect1d(poles, np.array([*flat, *record.tested, *entropies], int))
 
 
 def _isolated(record: Recording, program: Program, used: Indices, poles: Indices) -> Indices:
