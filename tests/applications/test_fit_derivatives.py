@@ -128,3 +128,32 @@ def test_a_column_keeps_the_meaning_that_pandas_gives_it():
 
     popt, _ = cs.curve_fit(model, column, model(column, 2.0), bounds=(0, 5))
     assert popt[0] == pytest.approx(2.0)
+
+
+def _onset(t, size, start):
+    rise = np.sqrt(t - start)
+    return size * np.nan_to_num(rise / rise.max())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_column_skips_nan_also_where_no_trial_sees_that():
+    column = pytest.importorskip("pandas").Series(np.linspace(0, 5, 16))
+    y, bounds = _onset(column, 2, 0.25), ([0.1, -5], [4, 0.3])
+    details = cs.curve_fit(_onset, column, y, bounds=bounds, full_output=True, maxiter=300)[2]
+    assert details["result"].lower_bound <= 0
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda t, a: a * np.exp(-t * a),
+        lambda t, a: a * t / t[-1],
+        lambda t, a: a * np.append(1, t[1:] - t[:-1])[:11],
+        lambda t, a: (a * t).take([*range(11)]).repeat(1),
+    ],
+)
+def test_a_model_for_arrays_takes_a_column(model, dtype):
+    t = np.linspace(0, 5, 11)
+    column = pytest.importorskip("pandas").Series(t, dtype=dtype)
+    assert cs.curve_fit(model, column, model(t, 2.0), bounds=(0, 5))[0][0] == pytest.approx(2.0)

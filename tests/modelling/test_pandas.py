@@ -1,8 +1,11 @@
 """Series and tables with traced entries mean what they mean in pandas."""
 
+import argparse
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 from support.following_cases import Cases
 
 cases = Cases()
@@ -227,6 +230,66 @@ def a_mask_is_aligned_before_a_write(x):
     table = pd.DataFrame({"u": x, "v": [1.0, 2.0, 4.0]})
     table[(table.u > 0)[::-1]] = 0
     return table.v.sum()
+
+
+@refused("selection whose length")
+def a_column_from_a_selection(x):
+    table = TABLE.assign(q=x)
+    table["r"] = table.q[table.q > 0]
+    return table.r.count()
+
+
+@refused("selection whose length")
+def a_write_to_chosen_rows(x):
+    rows = TABLE[x[0] < TABLE.p]
+    rows.p = 2
+    return rows["p"].sum()
+
+
+@refused("different labels")
+def selections_in_two_orders(x):
+    return (SERIES[x > 0] * SERIES[::-1][x > 0]).sum()
+
+
+@followed
+def a_selection_becomes_an_array(x):
+    chosen = pd.Series([1.0, 4.0, 9.0])[np.append(x[:1] > 0, [True, True])]
+    return np.array(chosen).std(), np.float64(chosen).var(), chosen.std()
+
+
+@followed
+def a_selection_keeps_the_rules_of_pandas(x):
+    return (-(SERIES > 1)[x > 0]).sum()
+
+
+@followed
+def a_write_leaves_other_columns_whole(x):
+    table = TABLE.copy()
+    table.loc[2, "p"] = x[0]
+    counts = table.k.to_numpy(copy=True)
+    counts[0] = 2.5
+    return counts.sum() + table.p.sum()
+
+
+@followed
+def softmax_gives_an_array(x):
+    shares = special.softmax(SERIES * x)
+    return shares.std(), (shares[1:] - shares[:-1]).max()
+
+
+@followed
+def a_mask_beside_a_position(x):
+    table = pd.DataFrame({1: x, 0: x + 1})
+    table.iloc[x > 0, 0] = 0
+    return table[0].sum()
+
+
+@followed
+def an_attribute_of_an_empty_object_of_a_library(x):
+    options = argparse.Namespace()
+    if x[0] > 0:
+        options.rate = x[1]
+    return getattr(options, "rate", -7)
 
 
 @pytest.mark.parametrize("name", cases)

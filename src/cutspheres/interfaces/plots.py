@@ -100,10 +100,10 @@ def plot_fit(
 
     With several predictors there is no curve, so it draws the data against the fitted values.
     """
-    from cutspheres.applications.curve_fitting.observations import as_numbers, predictors, simplest
+    from cutspheres.applications.curve_fitting.observations import accepted, as_numbers, predictors
 
     y, popt = as_numbers(ydata, "ydata").ravel(), as_floats(popt, "popt").ravel()
-    x, fitted = simplest(f, predictors(xdata), popt, (popt, popt))
+    x, fitted = accepted(f, predictors(xdata), popt)
     fitted = np.asarray(fitted, float).ravel()
     if fitted.size not in (1, y.size):
         raise ValueError(f"the model returns {fitted.size} values, but ydata has {y.size}")

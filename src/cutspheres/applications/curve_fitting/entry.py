@@ -16,11 +16,15 @@ from cutspheres.applications.curve_fitting.local_analysis import (
     covariance,
     refined,
 )
-from cutspheres.applications.curve_fitting.observations import Observations, observations
+from cutspheres.applications.curve_fitting.observations import (
+    Observations,
+    like_array,
+    observations,
+)
 from cutspheres.applications.curve_fitting.residuals import LOSSES, Residuals
 from cutspheres.applications.curve_fitting.search import Search
 from cutspheres.dispatch import interrupt_with_result, stating_clock
-from cutspheres.errors import TooFewPointsError
+from cutspheres.errors import TooFewPointsError, TraceError
 from cutspheres.model.arrays import Floats, as_floats
 from cutspheres.model.integers import parse_integrality
 from cutspheres.result import Result
@@ -138,7 +142,14 @@ def curve_fit(
     residuals = Residuals(f, data, box, start, stating_clock(checked, started))
     search = Search(names, box, is_whole, loss, scale)
     with interrupt_with_result(started):
-        result, lacking = search.best_fit(residuals, checked, started)
+        try:
+            result, lacking = search.best_fit(residuals, checked, started)
+        except TraceError:
+            # More can be traced on an array than on a pandas column.
+            if (array := like_array(f, data.x, box)) is None:
+                raise
+            residuals = Residuals(f, data._replace(x=array), box, start, residuals.clock)
+            result, lacking = search.best_fit(residuals, checked, started)
     if result.x is None:
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
     box = np.where(is_whole, result.x, box[0]), np.where(is_whole, result.x, box[1])

@@ -16,6 +16,7 @@ from cutspheres.model.subprograms import Mask
 
 # The least that a fit takes, which a straight line does.
 _BYTES_PER_SAMPLE = 400
+_TRIALS = 20
 
 
 class Observations(NamedTuple):
@@ -69,31 +70,42 @@ def predictors(xdata: Any) -> Any:
     """Sequences become arrays, as in SciPy. Anything else goes to the model as it is."""
     if isinstance(xdata, list | tuple | range | np.ndarray):
         return as_numbers(xdata, "xdata")
-    return xdata
+    is_short = _is_column(xdata) and xdata.dtype in (np.float16, np.float32)
+    return xdata.astype(float) if is_short else xdata
 
 
-def simplest(
-    f: Callable[..., Any], x: Any, parameters: Floats, box: tuple[Floats, Floats]
-) -> tuple[Any, Any]:
-    """A pandas column as an array, if that makes no difference to the model; and its values."""
+def accepted(f: Callable[..., Any], x: Any, parameters: Floats) -> tuple[Any, Any]:
+    """The predictors, as an array if the model fails on a pandas column; and its values."""
     with np.errstate(all="ignore"):
         if _is_column(x):
+            has_run = False
+            with contextlib.suppress(Exception):
+                has_gaps = np.isnan(np.asarray(values := f(x, *parameters), float)).any()
+                if not has_gaps:
+                    return x, values
+                has_run = True
             with contextlib.suppress(AttributeError, KeyError, TypeError):
                 values = f(array := as_numbers(x, "xdata"), *parameters)
-                if not any(
-                    _differs(f, x, array, own) for own in (parameters, *sample_points(*box, 3))
-                ):
+                # Gaps that an array does not have come from labels, as in t[1:] - t[:-1].
+                if not (has_run and np.isnan(values).any()):
                     return array, values
         return x, f(x, *parameters)
 
 
-def _differs(f: Callable[..., Any], column: Any, array: Floats, parameters: Floats) -> bool:
-    """A model that works on only one of them leaves no choice."""
-    try:
-        first, second = (np.asarray(f(x, *parameters), float) for x in (column, array))
-    except Exception:
-        return False
-    return first.shape != second.shape or not np.allclose(first, second, 1e-12, 0, equal_nan=True)
+def like_array(f: Callable[..., Any], x: Any, box: tuple[Floats, Floats]) -> Floats | None:
+    """A pandas column as an array, if no trial shows that to make a difference to the model."""
+    if not _is_column(x):
+        return None
+    array = as_numbers(x, "xdata")
+    for parameters in sample_points(*box, _TRIALS):
+        with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
+            try:
+                ours, theirs = (np.asarray(f(own, *parameters), float) for own in (array, x))
+            except (AttributeError, KeyError, TypeError):
+                return None
+            if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-12, 0, True):
+                return None
+    return array
 
 
 def _is_column(x: Any) -> bool:

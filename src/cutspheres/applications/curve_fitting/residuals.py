@@ -12,7 +12,7 @@ import numpy as np
 
 from cutspheres._core.algebra import one_sided_slopes
 from cutspheres._core.tape import Clock, TimeUp
-from cutspheres.applications.curve_fitting.observations import Observations, simplest
+from cutspheres.applications.curve_fitting.observations import Observations, accepted
 from cutspheres.model.arrays import Floats, Ints
 from cutspheres.modelling.following.calling import Plain
 from cutspheres.modelling.tracer import record_in_time
@@ -43,7 +43,7 @@ class Residuals:
         """The model is tried once at `start`, so that errors in it and in its shape show."""
         self._data, self._box, self.start, self.count = data, box, start, data.y.size
         self.clock, began = clock, time.perf_counter()
-        (x, tried), y = simplest(f, data.x, start, box), data.y
+        (x, tried), y = accepted(f, data.x, start), data.y
         self.seconds_per_call = time.perf_counter() - began
         self._f, self._x = f, x
         self._trace: tuple[Recording, Ints] | None = None

@@ -15,6 +15,7 @@ from cutspheres.modelling.following import paraphrases
 from cutspheres.modelling.following.context import Context
 from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.data_frames.labelled import Indexer, Labelled
+from cutspheres.modelling.following.data_frames.row_sets import Rows
 from cutspheres.modelling.following.origins import is_users_class, special
 from cutspheres.modelling.following.state.containers import CONTAINERS, declared, held, state_of
 from cutspheres.modelling.following.state.placeholders import (
@@ -383,11 +384,19 @@ class Attributes:
         elif isinstance(owner, ARRAYS) or name in ("__dict__", "__class__"):
             advice = "Use reshape." if name == "shape" else ""
             raise self._record.refuse(f"an assignment to the {name} of an object", advice)
+        elif kind in (Rows, Masked):
+            raise self._record.refuse(
+                "a write to a selection whose length depends on x", "Use .loc[mask, column]."
+            )
         elif isinstance(owner, ModuleType):
             memory.write(vars(owner), name, value)
         elif id(owner) in memory.fresh and not isinstance(owner, type):
             object.__setattr__(owner, name, value)
-        elif isinstance(owner, type | FunctionType | SimpleNamespace) or is_users_class(kind):
+        elif (
+            isinstance(owner, type | FunctionType | SimpleNamespace)
+            or is_users_class(kind)
+            or (found is NULL and _is_bare(owner))
+        ):
             memory.write(owner, name, value)
         elif kind is not Unknown:
             self._machine.calls.native(setattr, [owner, name, value], {}, is_dropped=True)
@@ -411,3 +420,9 @@ class Attributes:
             object.__delattr__(owner, name)
         else:
             self._memory.erase(owner, name)
+
+
+def _is_bare(owner: Any) -> bool:
+    """A library's object with no attributes yet. A call is lent the very object, not a copy."""
+    kind: Any = type(owner)
+    return kind.__setattr__ is object.__setattr__ and bool(kind.__dictoffset__) and not vars(owner)

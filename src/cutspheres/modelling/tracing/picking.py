@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ from cutspheres.modelling.tracing.types.dtypes import Types
 from cutspheres.modelling.tracing.types.operands import quantities, types_of
 
 _ENTRYWISE = ("where", "clip", "round", "zeros_like", "ones_like", "full_like", "sinc", "copy")
+_DIVIDING = np.floor_divide, np.remainder, operator.floordiv, operator.mod
 _REDUCTIONS = ("sum", "prod", "mean", "var", "std", "max", "min", "any", "all")
 
 
@@ -75,6 +77,16 @@ def _looked_up(values: Any, position: Traced) -> Any:
     return found
 
 
+def as_in_pandas(function: Any, arrays: list[Any], **keywords: Any) -> Any:
+    """A universal function or an operator, on the entries of series or tables."""
+    if function in _DIVIDING:
+        # Unlike NumPy, pandas turns to floats to divide integers by zero.
+        arrays = [arrays[0] * 1.0, *arrays[1:]]
+    if function is np.negative and types_of(arrays[0]).is_truth:
+        function = np.invert
+    return function(*arrays, **keywords)
+
+
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     """``values[mask]`` along the first axis, with the entries that are left out still in place."""
 
@@ -82,10 +94,10 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     __array_priority__ = 2000.0
     __hash__ = None  # type: ignore[assignment]
 
-    def __init__(self, values: Any, mask: Traced, is_series: bool = False) -> None:
+    def __init__(self, values: Any, mask: Traced, labels: Any = None) -> None:
         self.values, self.mask, self.record = mask.lift(values), mask, mask.record
-        self._is_series = is_series
-        """Whether its reductions are pandas', which skip NaN."""
+        self._labels, self._is_series = labels, labels is not None
+        """The whole index of a series. Its reductions are pandas', which skip NaN."""
 
     @staticmethod
     def of(values: Any, mask: Traced) -> Masked:
@@ -109,16 +121,18 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         if name == "round" or (name in ("clip", "copy") and not self._is_series):
             return functools.partial(getattr(np, name), self)
         if self._is_series and name in ("values", "to_numpy"):
-            array = Masked(self.values, self.mask)
-            return array if name == "values" else lambda: array
+            return self.unlabelled() if name == "values" else self.unlabelled
         if self._is_series and name == "count":
             return lambda: self._present().count
         raise self.refuse(f".{name} on")
 
+    def unlabelled(self) -> Masked:
+        return Masked(self.values, self.mask) if self._is_series else self
+
     def _present(self) -> Masked:
         if not self._is_series:
             return self
-        return Masked(self.values, self.mask & ~np.isnan(self.values), is_series=True)
+        return Masked(self.values, self.mask & ~np.isnan(self.values), self._labels)
 
     def aligned(self, other: Any) -> Any:
         """An operand, with entries at the same places."""
@@ -129,6 +143,11 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
             return other
         if other.values.ndim != self.values.ndim:
             raise self.refuse("broadcasting to new axes of")
+        if self._is_series and other._is_series and not self._labels.equals(other._labels):
+            raise self.record.refuse(
+                "selections that depend on x from series with different labels",
+                "Combine the series first, or take .to_numpy() of one.",
+            )
         own, theirs = self.mask.numbers, other.mask.numbers
         if own.shape == theirs.shape and (own != theirs).any():
             both = np.append(own, theirs).astype(np.int32)
@@ -142,7 +161,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         return np.where(self.mask.reshape(-1, *(1,) * (self.values.ndim - 1)), self.values, filler)
 
     def like(self, values: Any) -> Masked:
-        return Masked(values, self.mask, self._is_series)
+        return Masked(values, self.mask, self._labels)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if ufunc is np.matmul and not kwargs and all(isinstance(part, Masked) for part in inputs):
@@ -155,15 +174,19 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
             return self.like(self.values @ inputs[1])
         if method != "__call__" or kwargs or ufunc is np.matmul:
             raise self.refuse(f"{ufunc.__name__} in this way on")
+        series = [part for part in inputs if isinstance(part, Masked) and part._is_series]
         with self.record.everywhere():
-            is_series = any(isinstance(part, Masked) and part._is_series for part in inputs)
-            return Masked(ufunc(*map(self.aligned, inputs)), self.mask, is_series)
+            arrays = list(map(self.aligned, inputs))
+            if series:
+                return series[0].like(as_in_pandas(ufunc, arrays))
+            return self.like(ufunc(*arrays))
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
         name = {"amax": "max", "amin": "min"}.get(name, name)
         if name in _ENTRYWISE and kwargs.keys().isdisjoint(("out", "shape")):
-            found = function(*map(self.aligned, args), **kwargs)
+            own = self if name == "clip" else self.unlabelled()
+            found = function(*map(own.aligned, args), **kwargs)
             return self.like(found) if name in ("clip", "round") else Masked(found, self.mask)
         if name == "size" and len(args) == 1 and not kwargs:
             return self.size
@@ -190,7 +213,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, Masked):
-            return Masked(self.values, self.mask & self.aligned(key), self._is_series)
+            return Masked(self.values, self.mask & self.aligned(key), self._labels)
         if isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None):
             return self.like(self.values[key])
         raise self.refuse("a position in")

@@ -89,6 +89,8 @@ class Mirror:
         self._record.mirrored[key] = count + 1, form
         if self._table is not None and type(result) is TracedArray:
             return Labelled(self._record, self._table).with_values(result)
+        if type(form) is _Form and isinstance(result, Labelled):
+            result = result.values.copy()
         if type(form) is tuple and isinstance(result, Labelled):
             return _with_types(result, form) if is_unsure or set(form) != {np.float64} else result
         return self._adopted(call, result, form, link)
@@ -135,6 +137,7 @@ class Mirror:
                 return "its trace has other labels"
             parts = zip(stand_ins.columns(ours), stand_ins.columns(real), strict=True)
             return next(filter(None, (self._difference(call, *p, given) for p in parts)), "")
+        ours = ours.values if isinstance(ours, Labelled) else ours
         if isinstance(ours, Traced) and is_table(real):
             real = real.to_numpy()
         if not (isinstance(ours, Traced) or _is_numeric(ours)) or not _is_numeric(real):
@@ -238,7 +241,7 @@ def _with_types(ours: Labelled, kinds: tuple[type, ...]) -> Labelled:
                 if kind is np.bool_
                 else own.beside(own.numbers, dtypes.one_of(members - {np.bool_}))
             )
-        if dtypes.is_integer(kind) and not own.is_truth:
+        if (dtypes.is_integer(kind) or kind is np.bool_) and not own.is_truth:
             return own.beside(own.numbers, dtypes.one_of(own.types.members | {kind}))
         return own
 

@@ -14,6 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from cutspheres.modelling.tracing.picking import Masked, as_in_pandas
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, plain, wrap
 from cutspheres.modelling.tracing.types import dtypes
@@ -25,7 +26,6 @@ _LABELS = {"index", "columns", "name", "shape", "ndim", "size", "empty"}
 _CLASSES = [*(np.dtype(code).type for code in "?bhilqBHILQefd"), bool, int, float]
 _WHOLE = dtypes.any_among([dtypes.INTEGER, dtypes.FLOAT])
 _ZERO_OR_ONE = dtypes.any_among([_WHOLE, dtypes.BOOLEAN])
-_DIVIDING = np.floor_divide, np.remainder, operator.floordiv, operator.mod
 
 
 def is_table(value: Any) -> bool:
@@ -54,6 +54,10 @@ def _has_codes(cells: Any) -> bool:
 def encoded(value: Any) -> Any:
     if isinstance(value, Coded):
         return value.coded
+    if isinstance(value, Masked):
+        raise value.record.refuse(
+            "a table with a selection whose length depends on x", "Use .where(mask) instead."
+        )
     if isinstance(value, Traced):
         code = _code_of(value.types.mapped(dtypes.in_numpy))
         return code + 1j * (np.asarray(value.numbers) + 1)[()]
@@ -241,12 +245,7 @@ class Coded(np.lib.mixins.NDArrayOperatorsMixin):
     def combined(self, function: Any, arrays: list[Any], **keywords: Any) -> Any:
         """The table of a function of arrays that broadcast to this one."""
         arrays = list(map(self.as_traced, arrays))
-        if function in _DIVIDING:
-            # Unlike NumPy, pandas turns to floats to divide integers by zero.
-            arrays[0] = arrays[0] * 1.0
-        if function is np.negative and types_of(arrays[0]).is_truth:
-            function = np.invert
-        return self.with_values(function(*arrays, **keywords))
+        return self.with_values(as_in_pandas(function, arrays, **keywords))
 
     def aligned_arrays(
         self, operands: Any, axis: Any = 1, keeps_labels: bool = False

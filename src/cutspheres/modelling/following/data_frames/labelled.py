@@ -103,13 +103,15 @@ class Labelled(Coded):
         mask = key.reindex(self.index).values if isinstance(key, Labelled) else copy.copy(key)
         if self.ndim == 2:
             return Rows(self, mask)
-        return Masked(self.values, mask, is_series=True)
+        return Masked(self.values, mask, self.index)
 
     def updated(self, indexer: str | None, key: Any, value: Any) -> Any:
         """A copy with this assignment made."""
         mask, *rest = key if type(key) is tuple else (key,)
         if isinstance(mask, Labelled | Traced):
-            if rest and isinstance(rest[0], str) and rest[0] not in self.columns:
+            if rest and indexer == "iloc":
+                rest = [self.columns[rest[0]]]
+            elif rest and isinstance(rest[0], str) and rest[0] not in self.columns:
                 widened = Labelled.of(self.record, self.updated(None, rest[0], np.nan))
                 return widened.updated(indexer, key, value)
             part = Labelled.of(self.record, self[rest[0]] if rest else self)
@@ -127,6 +129,11 @@ class Labelled(Coded):
                 complex if self.ndim == 1 else dict.fromkeys(coded.select_dtypes("number"), complex)
             )
         (getattr(coded, indexer) if indexer else coded)[key] = encoded(value)
+        if indexer and self.ndim == 2 and coded.shape == self.shape:
+            for place, (_, old) in enumerate(self.coded.items()):
+                new = coded.iloc[:, place]
+                if old.dtype.kind in "iu" and new.dtype.kind == "c" and (old == new).all():
+                    coded.isetitem(place, old)
         return Labelled.decoded(self.record, coded)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:

@@ -176,7 +176,7 @@ class Loan:
             return value
         self._check_hooks(value)
         if self._depth < _LIBRARY_DEPTH and (copy := _blank(kind)) is not NULL:
-            if is_users or kind is SimpleNamespace or containers.state_of(value):
+            if is_users or kind is SimpleNamespace or machine.attributes.state(value):
                 step = not is_users and kind is not SimpleNamespace
                 self._depth += step
                 self._lent.append(

@@ -24,6 +24,8 @@ JOINING = {*STACKING, np.block, np.select, np.linalg.multi_dot}
 
 
 def _array(value: Any) -> Any:
+    if isinstance(value, Masked):
+        return value.unlabelled()
     return value.values if isinstance(value, Labelled) else value
 
 
@@ -54,7 +56,7 @@ def _converter(copies: bool, least: int = 0) -> Version:
 
 def _scalar_type(kind: Any) -> Version:
     return lambda value: (
-        value.astype(kind) if type(value) is Masked else _array(value).astype(kind)[()]
+        _array(value).astype(kind) if type(value) is Masked else _array(value).astype(kind)[()]
     )
 
 

@@ -182,8 +182,10 @@ def applied(
 def _check_fit(record: Recording, inputs: Sequence[Any], kind: Any) -> None:
     """NumPy 2 raises for one of Python's integers that the type of the result cannot hold."""
     for value in inputs if kind is not dtypes.INTEGER.only and not casting.IS_NUMPY_1 else ():
-        if isinstance(value, Recorded) and value.types is dtypes.PLAIN_INTEGER:
-            limits = np.iinfo(kind)
+        limits = np.iinfo(kind)
+        if type(value) is int and not limits.min <= value <= limits.max:
+            record.failures.where(record.true, OverflowError)
+        elif isinstance(value, Recorded) and value.types is dtypes.PLAIN_INTEGER:
             record.failures.where(
                 conditions.less(record, value.numbers, float(limits.min)), OverflowError
             )
