@@ -9,7 +9,18 @@ import numpy as np
 import pytest
 from program_check import judge as judging
 from program_check.generator import CONSTRUCTS, HAS_PANDAS, RULES, Node, Program, draw
-from program_check.judge import AGREES, CAUGHT, CRASH, FAULTS, GAINED, LOST, SILENT, WRONG, judge
+from program_check.judge import (
+    AGREES,
+    CAUGHT,
+    CRASH,
+    FAULTS,
+    GAINED,
+    LOST,
+    SILENT,
+    SKIPPED,
+    WRONG,
+    judge,
+)
 from program_check.shrinker import shrink
 
 from cutspheres.modelling.problems import minimization
@@ -88,6 +99,13 @@ def test_only_a_smooth_pole_may_be_left_out(divisor, whole, outcome):
     without = written(f"np.arctan(1 / {divisor} ** 2) if {divisor} != 0 else np.nan").source
     verdict = misjudged(program, without)
     assert (verdict.outcome, verdict.excused > 0) == (outcome, outcome == AGREES)
+
+
+def test_a_point_at_which_a_skipped_call_raises_is_counted_apart():
+    program = written("[x[np.isin(x, [0, 1, 2])].max(), x[0]][1]", whole=True)
+    verdicts = [misjudged(program, written(f"[np.isin(x, 0), x[{k}]][1]").source) for k in (0, 1)]
+    assert [verdict.outcome for verdict in verdicts] == [SKIPPED, WRONG]
+    assert misjudged(program, written("x[0]").source).outcome == GAINED
 
 
 def test_an_exception_of_the_tracer_is_a_crash(monkeypatch):

@@ -7,13 +7,14 @@ from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
 from .generator import CONSTRUCTS, draw
-from .judge import AGREES, CAUGHT, CRASH, FAULTS, REFUSED, SILENT, VOID, judge
+from .judge import AGREES, CAUGHT, CRASH, FAULTS, REFUSED, SILENT, SKIPPED, VOID, judge
 from .shrinker import shrink
 
 _COLUMNS = {
     AGREES: [AGREES],
     REFUSED: [REFUSED],
     CAUGHT: [CAUGHT],
+    SKIPPED: [SKIPPED],
     "silent": SILENT,
     CRASH: [CRASH],
     VOID: [VOID],
@@ -29,7 +30,7 @@ def main():
         "--show",
         nargs="+",
         default=[],
-        choices=[AGREES, REFUSED, CAUGHT, VOID],
+        choices=[AGREES, REFUSED, CAUGHT, SKIPPED, VOID],
         help="show the programs with these outcomes too",
     )
     parser.add_argument("--unshrunk", action="store_true", help="show programs as they were drawn")

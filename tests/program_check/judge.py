@@ -1,18 +1,22 @@
 """States a program as `minimize` does, and compares the graph with the code."""
 
+import functools
 import itertools
 import traceback
 import warnings
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
 from cutspheres import TraceError
 from cutspheres._core.tape import Clock
 from cutspheres.model.evaluation import Functions
+from cutspheres.modelling.following.boundary.libraries import Libraries
 from cutspheres.modelling.problems import minimization
 
 AGREES, REFUSED, VOID, CAUGHT = "agrees", "refused", "void", "caught"
+SKIPPED = "skipped"
 WRONG, LOST, GAINED, CRASH = "wrong value", "lost point", "gained point", "crash"
 SILENT = (WRONG, LOST, GAINED)
 FAULTS = (*SILENT, CRASH)
@@ -51,13 +55,25 @@ def judge(program):
         ):
             return Verdict(VOID, repr(runs[0].shown))
         objective, constraints = (function, ()) if program.is_objective else (_zero, function)
+        state = functools.partial(
+            minimization, objective, program.bounds, constraints, integrality=program.integrality
+        )
         try:
-            problem = minimization(
-                objective, program.bounds, constraints, integrality=program.integrality
-            )
+            graph = _Graph(state(), program.is_objective)
         except Exception as error:
             return _refusal(error)
-        return _compare(_Graph(problem, program.is_objective), function, points, runs)
+        verdict = _compare(graph, function, points, runs)
+        if verdict.outcome == GAINED and _skips_a_call(state):
+            quiet = [k for k, run in enumerate(runs) if not isinstance(run.shown, Exception)]
+            rest = _compare(graph, function, *([own[k] for k in quiet] for own in (points, runs)))
+            return verdict._replace(outcome=SKIPPED) if rest.outcome == AGREES else rest
+        return verdict
+
+
+def _skips_a_call(state):
+    with mock.patch.object(Libraries, "lost", autospec=True, side_effect=Libraries.lost) as lost:
+        state()
+    return lost.called
 
 
 def _zero(x):
