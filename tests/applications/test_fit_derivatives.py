@@ -143,6 +143,23 @@ def test_a_column_skips_nan_also_where_no_trial_sees_that():
     assert details["result"].lower_bound <= 0
 
 
+def test_an_array_does_not_stand_in_where_it_may_meet_nan():
+    column = pytest.importorskip("pandas").Series(np.linspace(0, 5, 12))
+    with pytest.raises(cs.TraceError):
+        cs.curve_fit(
+            lambda t, size, start: _onset(t, size, start) + 0 * (t * size).repeat(1),
+            column,
+            np.ones(12),
+            bounds=([0.1, -2.85], [4, 0.05]),
+        )
+
+
+def _starting_at_zero(t, a):
+    values = a * (t + 1)
+    values[0] = 0
+    return values
+
+
 @pytest.mark.parametrize("dtype", [float, np.float32])
 @pytest.mark.parametrize(
     "model",
@@ -150,10 +167,11 @@ def test_a_column_skips_nan_also_where_no_trial_sees_that():
         lambda t, a: a * np.exp(-t * a),
         lambda t, a: a * t / t[-1],
         lambda t, a: a * np.append(1, t[1:] - t[:-1])[:11],
+        _starting_at_zero,
         lambda t, a: (a * t).take([*range(11)]).repeat(1),
     ],
 )
 def test_a_model_for_arrays_takes_a_column(model, dtype):
     t = np.linspace(0, 5, 11)
-    column = pytest.importorskip("pandas").Series(t, dtype=dtype)
+    column = pytest.importorskip("pandas").Series(t, range(5, 16), dtype)
     assert cs.curve_fit(model, column, model(t, 2.0), bounds=(0, 5))[0][0] == pytest.approx(2.0)

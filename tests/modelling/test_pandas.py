@@ -1,11 +1,12 @@
 """Series and tables with traced entries mean what they mean in pandas."""
 
 import argparse
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 from support.following_cases import Cases
 
 cases = Cases()
@@ -222,7 +223,7 @@ def groups_read_their_table_when_they_are_used(x):
 @followed
 def numpy_gives_a_series_back(x):
     series = pd.Series(x, ["p", "q", "r"])
-    return np.around(series, 1).std(), np.flip(series).iloc[0], np.fix(series)["q"]
+    return np.around(series, 1).std(), np.flip(series).iloc[0], np.round(series)["q"]
 
 
 @followed
@@ -269,6 +270,50 @@ def a_write_leaves_other_columns_whole(x):
     counts = table.k.to_numpy(copy=True)
     counts[0] = 2.5
     return counts.sum() + table.p.sum()
+
+
+@followed
+def numpy_clips_a_series_as_pandas_does(x):
+    gaps = SERIES.where(SERIES != 2)
+    return [
+        np.clip(SERIES, 0, gaps * x[0]).sum(),
+        np.clip(SERIES, 2, x[0]).sum(),
+        np.clip(SERIES[x > 0], 0, gaps[x > 0]).sum(),
+        np.clip(SERIES[x > 0], 2, x[0]).sum(),
+    ]
+
+
+@followed
+def series_as_limits_are_aligned(x):
+    return np.clip(x, -SERIES, SERIES).std(), np.clip(x[0], -SERIES, SERIES[::-1]).iloc[0]
+
+
+@followed
+def numpy_multiplies_selections_by_position(x):
+    return np.dot(SERIES[x > 0], SERIES[::-1][x > 0])
+
+
+@refused("data has changed")
+def a_frozen_law_whose_keywords_change(x):
+    law = stats.norm(loc=0)
+    law.kwds["loc"] = x[0]
+    return law.cdf(x[1])
+
+
+@refused("data has changed")
+def a_frozen_law_with_new_arguments(x):
+    law = stats.norm(0, 1)
+    law.args = 3, 1
+    return law.cdf(x[1])
+
+
+@refused("threading.local under a condition")
+def a_threads_own_attribute(x):
+    own = threading.local()
+    own.rate = 1
+    if x[0] > 0:
+        own.rate = 5
+    return own.rate
 
 
 @followed

@@ -53,6 +53,7 @@ ROUNDED = {
     "a tie in single precision": lambda n: -1.0 * (SINGLES[int(n)] * 10 >= 7),
     "a tie of a table's entry": lambda n: -1.0 * (DOUBLES[int(n)] * 10 + 30 >= 37),
     "an edge in a branch": lambda n: np.sqrt(10.6 - (10 + 0.2 * n)) if n < 4 else 0.5,
+    "Horner's scheme on a pole": lambda n: n + 50 * (np.polyval([1, 1], 1 / n) > 1.1),
     "a root of a sum": lambda n: np.sqrt((n / 10) * 3 - 0.9),
 }
 
@@ -153,6 +154,8 @@ def test_an_infinite_constraint_is_held_against_its_limits(constraint, best):
         lambda n, y: 3 - 10 / (n * y),
         lambda n, y: np.log(n / y) - 1,
         lambda n, y: 3 - n**-y,
+        lambda n, y: 3 - 1 / np.maximum(y - 2, 0),
+        lambda n, y: 1 + special.entr(y - 2),
         lambda n, y: 3 - 10 / np.floor(y - 1),
     ],
 )
@@ -189,10 +192,24 @@ def test_an_exact_zero_is_in_no_doubt(function, best):
     assert result.fun == pytest.approx(best, abs=1e-3)
 
 
-def test_a_tie_counts_where_a_continuous_term_is_switched_off():
+def test_a_tie_of_a_rounded_count():
+    def function(x):
+        return -x[0] + (500 if 10 + 0.2 * np.ceil(x[0] / 10) > 10.6 else 0)
+
+    assert cs.minimize(function, [(0, 300)], maxiter=300).lower_bound <= function([30]) == -30
+
+
+@pytest.mark.parametrize(
+    "is_over",
+    [
+        lambda n, extra: 10 + 0.2 * n + extra > 10.6,
+        lambda n, extra: 1000 + extra + 0.1 * n > 1000.3,
+    ],
+)
+def test_a_tie_counts_where_a_continuous_term_is_switched_off(is_over):
     def function(x):
         n, is_on, y = x
-        return np.inf if 10 + 0.2 * n + y * is_on > 10.6 else (y - 2) ** 2 - n
+        return np.inf if is_over(n, y * is_on) else (y - 2) ** 2 - n
 
     result = cs.minimize(function, [(0, 20), (0, 1), (1, 5)], integrality=[1, 1, 0], maxiter=300)
     assert result.lower_bound <= function([3, 0, 2]) == -3

@@ -103,7 +103,7 @@ def plot_fit(
     from cutspheres.applications.curve_fitting.observations import accepted, as_numbers, predictors
 
     y, popt = as_numbers(ydata, "ydata").ravel(), as_floats(popt, "popt").ravel()
-    x, fitted = accepted(f, predictors(xdata), popt)
+    x, fitted = accepted(f, predictors(xdata), popt, (popt, popt), y.size)
     fitted = np.asarray(fitted, float).ravel()
     if fitted.size not in (1, y.size):
         raise ValueError(f"the model returns {fitted.size} values, but ydata has {y.size}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import math
 import time
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
+from cutspheres._core.tape import TimeUp
 from cutspheres.applications.curve_fitting.local_analysis import (
     covariance,
     refined,
@@ -145,10 +147,13 @@ def curve_fit(
         try:
             result, lacking = search.best_fit(residuals, checked, started)
         except TraceError:
-            # More can be traced on an array than on a pandas column.
+            # More can be traced on an array than on a pandas column, but pandas skips NaN.
             if (array := like_array(f, data.x, box)) is None:
                 raise
             residuals = Residuals(f, data._replace(x=array), box, start, residuals.clock)
+            with contextlib.suppress(TimeUp):
+                if residuals.may_meet_nan():
+                    raise
             result, lacking = search.best_fit(residuals, checked, started)
     if result.x is None:
         raise RuntimeError(f"Optimal parameters not found: {result.message}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -74,22 +75,28 @@ def predictors(xdata: Any) -> Any:
     return xdata.astype(float) if is_short else xdata
 
 
-def accepted(f: Callable[..., Any], x: Any, parameters: Floats) -> tuple[Any, Any]:
-    """The predictors, as an array if the model fails on a pandas column; and its values."""
+def accepted(
+    f: Callable[..., Any], x: Any, start: Floats, box: tuple[Floats, Floats], size: int
+) -> tuple[Any, Any]:
+    """The predictors, and the model's values at `start`.
+
+    A pandas column becomes an array if the model fails on it: it raises, gives another number of
+    values than `size`, or has gaps at every trial, as the labels in ``t[1:] - t[:-1]`` make.
+    """
     with np.errstate(all="ignore"):
         if _is_column(x):
-            has_run = False
             with contextlib.suppress(Exception):
-                has_gaps = np.isnan(np.asarray(values := f(x, *parameters), float)).any()
-                if not has_gaps:
-                    return x, values
-                has_run = True
+                first, trials = f(x, *start), sample_points(*box, _TRIALS)
+                results = itertools.chain([first], (f(x, *own) for own in trials))
+                if np.size(first) in (1, size) and not all(map(_has_gaps, results)):
+                    return x, first
             with contextlib.suppress(AttributeError, KeyError, TypeError):
-                values = f(array := as_numbers(x, "xdata"), *parameters)
-                # Gaps that an array does not have come from labels, as in t[1:] - t[:-1].
-                if not (has_run and np.isnan(values).any()):
-                    return array, values
-        return x, f(x, *parameters)
+                return (array := as_numbers(x, "xdata")), f(array, *start)
+        return x, f(x, *start)
+
+
+def _has_gaps(values: Any) -> bool:
+    return bool(np.isnan(np.asarray(values, float)).any())
 
 
 def like_array(f: Callable[..., Any], x: Any, box: tuple[Floats, Floats]) -> Floats | None:

@@ -17,6 +17,7 @@ from cutspheres.model.arrays import Floats, Ints
 from cutspheres.modelling.following.calling import Plain
 from cutspheres.modelling.tracer import record_in_time
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.risks import is_doubtful
 
 _MOST_KEPT = 1_000_000
 # A trace is begun only if there is so much time for it.
@@ -43,7 +44,7 @@ class Residuals:
         """The model is tried once at `start`, so that errors in it and in its shape show."""
         self._data, self._box, self.start, self.count = data, box, start, data.y.size
         self.clock, began = clock, time.perf_counter()
-        (x, tried), y = accepted(f, data.x, start), data.y
+        (x, tried), y = accepted(f, data.x, start, box, data.y.size), data.y
         self.seconds_per_call = time.perf_counter() - began
         self._f, self._x = f, x
         self._trace: tuple[Recording, Ints] | None = None
@@ -113,15 +114,24 @@ class Residuals:
                 return few
         return None
 
-    def _exact_slopes(self, parameters: Floats) -> Floats | None:
+    def may_meet_nan(self) -> bool:
+        """Whether any step of the model may be undefined somewhere in the box."""
+        record = self._traced()[0]
+        return is_doubtful(record, np.arange(len(record)))
+
+    def _traced(self) -> tuple[Recording, Ints]:
         if self._trace is None:
-            if self.clock.remaining < _SECONDS_PER_SAMPLE * self.count:
-                raise TimeUp
             record = Recording(*self._box, clock=self.clock)
             plain = Plain(self._differences, "the model")
             self._trace = record, record_in_time(record, plain, lambda: self.start).outputs
+        return self._trace
+
+    def _exact_slopes(self, parameters: Floats) -> Floats | None:
+        if self._trace is None and self.clock.remaining < _SECONDS_PER_SAMPLE * self.count:
+            raise TimeUp
+        record, outputs = self._traced()
         sides = np.where(parameters < self._box[1], 1.0, -1.0)
-        return one_sided_slopes(self._trace[0], parameters, self._trace[1], sides)
+        return one_sided_slopes(record, parameters, outputs, sides)
 
     def _differenced_slopes(self, parameters: Floats) -> Floats | None:
         """Of the quotients to either side the smaller counts, since one may span a jump."""

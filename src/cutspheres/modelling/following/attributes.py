@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import threading
 import weakref
 from collections.abc import Callable, Iterator, MutableMapping
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace, WrapperDescriptorType
@@ -26,6 +27,7 @@ from cutspheres.modelling.following.state.placeholders import (
     RaggedDict,
     Unknown,
 )
+from cutspheres.modelling.following.versions.laws import Frozen
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
@@ -387,6 +389,12 @@ class Attributes:
         elif kind in (Rows, Masked):
             raise self._record.refuse(
                 "a write to a selection whose length depends on x", "Use .loc[mask, column]."
+            )
+        elif kind is Frozen:
+            raise self._record.refuse("a change to a frozen law", "Make a new one.")
+        elif isinstance(owner, threading.local) and self._machine.path.parent is not None:
+            raise self._record.refuse(
+                "a write to a threading.local under a condition on x", "Use a SimpleNamespace."
             )
         elif isinstance(owner, ModuleType):
             memory.write(vars(owner), name, value)

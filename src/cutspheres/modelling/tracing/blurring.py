@@ -2,8 +2,8 @@
 
 In doubles, ``10 + 0.2 * n <= 10.6`` holds at n = 3. Once the constants are merged, it is provably
 false there. A continuous variable has points right beside such a tie, but an integer has none. So
-each step on integers alone that the code may round gets a relative doubt, and the code decides a
-point that is then in doubt. A zero stays exact, as that of ``0.3 * n``.
+each step on an integer or a rounded count that the code may round gets a relative doubt, and the
+code decides a point that is then in doubt. A zero stays exact, as that of ``0.3 * n``.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from cutspheres.model.subprograms import Indices, entries_of, partial_quantities
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.risks import at_risk, dependents
 
+_COUNTING = (Op.FLOOR, Op.ROUND)
 _PICKING = (Op.ABS, Op.MAX, Op.SELECT)
 _GRAIN = 2.0**-12
 # In units of the last place: for an elementary function, or for a sum besides one for each term.
@@ -33,14 +34,15 @@ def is_short(numbers: ArrayLike) -> bool:
 
 
 def blurred(record: Recording, outputs: Ints) -> Ints:
-    if not record.integers:
+    if not (record.integers or np.isin(record.operations(0)[0], _COUNTING).any()):
         return outputs
     program = record.program()
     used = Dependencies(program).of(outputs)
     if not len(behind := _behind_ties(record, program, used)):
         return outputs
-    whole = dependents(program, used, np.intersect1d(record.integers, used))
-    rounded = _rounded(record, behind).intersection(whole)
+    counts = used[np.isin(program.op[used], _COUNTING) | np.isin(used, record.integers)]
+    steps = np.intersect1d(behind, dependents(program, used, counts)).astype(np.int32)
+    rounded = _rounded(record, Dependencies(program).of(steps)).intersection(steps.tolist())
     unit = float(np.finfo(np.float32).eps) if record.has_singles else EPSILON
     images: dict[int, int] = {}
     for q in dependents(program, used, np.array(list(rounded), int)):
@@ -61,7 +63,7 @@ def blurred(record: Recording, outputs: Ints) -> Ints:
 
 
 def _behind_ties(record: Recording, program: Program, used: Indices) -> Indices:
-    """The quantities that lead to a jump or an edge, and that no continuous variable moves."""
+    """The quantities that lead to a jump or an edge."""
     is_jump = program.op[used] >= Op.STEP.value
     partial = used[partial_quantities(program)[used]]
     if not (len(partial) or is_jump.any()):
@@ -70,29 +72,37 @@ def _behind_ties(record: Recording, program: Program, used: Indices) -> Indices:
     is_guarded = record.are_guards(program.index[program.start[partial + 1] - 1])
     is_guarded |= record.are_guards(program.index[program.start[partial]])
     edges = np.concatenate([used[is_jump], partial[is_guarded], at_risk(record, program, used)])
-    lower, upper = record.box
-    moving = np.setdiff1d(np.flatnonzero(lower < upper), record.integers)
-    behind = Dependencies(program).of(program.index[entries_of(program, edges)[0]])
-    return np.setdiff1d(behind, dependents(program, used[~is_jump], np.intersect1d(moving, used)))
+    behind: Indices = Dependencies(program).of(program.index[entries_of(program, edges)[0]])
+    return behind
 
 
 def _rounded(record: Recording, steps: Indices) -> set[int]:
-    """Those whose result the code may round."""
+    """Those whose result the code may round.
+
+    A continuous variable matters where it has no effect or rests on a bound. So it counts only in
+    sums and products, and with the digits of its bounds.
+    """
     rounded: set[int] = set()
     long: set[int] = set()
+    lower, upper = record.box
     integers = set(record.integers)
+    sliding = set(np.flatnonzero(lower < upper).tolist()) - integers
     for q in steps.tolist():
         op, args, weights, parameter = record.parts_of(q)
         if q < record.size:
-            long.update([q] * (q not in integers and not is_short(record.box[0][q])))
+            ends = [end for end in (lower[q], upper[q]) if abs(end) < 1 / EPSILON]
+            long.update([q] * (q not in integers and not is_short(ends)))
             continue
         if op >= Op.STEP:
             continue
         has_long = not long.isdisjoint(args)
+        sliding.update([q] * (not sliding.isdisjoint(args)))
         if op in _PICKING or (op == Op.LINEAR and list(weights) in ([1], [-1]) and not parameter):
             long.update([q] * has_long)
             continue
         is_ring = op in (Op.LINEAR, Op.PRODUCT) or (op == Op.POWER and parameter in (1, 2, 3, 4))
+        if q in sliding and not is_ring:
+            continue
         if has_long or record.rounding_of(q) or not (is_ring and is_short([*weights, parameter])):
             rounded.add(q)
             long.add(q)

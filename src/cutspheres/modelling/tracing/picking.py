@@ -87,6 +87,17 @@ def as_in_pandas(function: Any, arrays: list[Any], **keywords: Any) -> Any:
     return function(*arrays, **keywords)
 
 
+def clipped_as_in_pandas(values: Any, lower: Any, upper: Any) -> Any:
+    """A limit that is NaN is no limit, and two numbers may come in either order."""
+    if all(limit is not None and not np.ndim(limit) for limit in (lower, upper)):
+        is_crossed = lower > upper
+        lower, upper = np.where(is_crossed, upper, lower), np.where(is_crossed, lower, upper)
+    for bound, limit in ((np.maximum, lower), (np.minimum, upper)):
+        if limit is not None:
+            values = np.where(np.isnan(limit), values, bound(values, limit))
+    return values
+
+
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     """``values[mask]`` along the first axis, with the entries that are left out still in place."""
 
@@ -168,6 +179,7 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
             left, right = inputs
             if left.values.ndim != 1 or right.values.ndim > 2:
                 raise self.refuse("this product of")
+            left, right = (left, right) if left._is_series else (left, right.unlabelled())
             products = (left[:, None] if right.values.ndim == 2 else left) * right
             return products.sum(0).astype(products.values.types.only or float)
         if ufunc is np.matmul and not kwargs and inputs[0] is self and self.values.ndim > 1:
@@ -184,16 +196,20 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         name = function.__name__
         name = {"amax": "max", "amin": "min"}.get(name, name)
+        series = [v for v in (*args, *kwargs.values()) if isinstance(v, Masked) and v._is_series]
+        if name == "clip" and series:
+            if args[0] is not series[0] or kwargs or len(args) != 3:
+                raise self.refuse("numpy.clip in this way on")
+            return self.like(clipped_as_in_pandas(*map(self.aligned, args)))
         if name in _ENTRYWISE and kwargs.keys().isdisjoint(("out", "shape")):
-            own = self if name == "clip" else self.unlabelled()
-            found = function(*map(own.aligned, args), **kwargs)
-            return self.like(found) if name in ("clip", "round") else Masked(found, self.mask)
+            found = function(*map(self.unlabelled().aligned, args), **kwargs)
+            return self.like(found) if name == "round" else Masked(found, self.mask)
         if name == "size" and len(args) == 1 and not kwargs:
             return self.size
         if name in _REDUCTIONS:
             return getattr(self._present(), name)(*args[1:], **kwargs)
         if name in ("dot", "average") and args[0] is self and "weights" not in kwargs:
-            return (self.dot if name == "dot" else self.mean)(*args[1:], **kwargs)
+            return (self.unlabelled().dot if name == "dot" else self.mean)(*args[1:], **kwargs)
         if name in ("norm", "count_nonzero", "nansum") and isinstance(args[0], Masked):
             return self._past_zeros(function, *args[1:], **kwargs)
         raise self.refuse(f"numpy.{name} on")

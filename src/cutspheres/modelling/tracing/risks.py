@@ -113,15 +113,22 @@ def absorbed_poles(record: Recording, outputs: Ints, first: int) -> Indices:
 
 
 def whole_poles(record: Recording, outputs: Ints) -> Indices:
-    """The operations that may be infinite, and whose argument depends on an integer or a jump."""
+    """The operations that may be infinite, and whose argument may rest or land on the pole."""
     if record.is_strict or not is_doubtful(record, outputs):
         return outputs[:0]
     program = record.program()
     used = Dependencies(program).of(outputs)
     risky = _silent(record, program, used)
     is_root = (program.op[risky] == Op.POWER.value) & (program.parameter[risky] > 0)
-    whole = used[np.isin(program.op[used], JUMPS) | np.isin(used, record.integers)]
-    return np.intersect1d(risky[~is_root], np.array(dependents(program, used, whole), int))
+    is_flat = np.isin(program.op[used], (Op.MAX, *JUMPS)) | np.isin(used, _still(record))
+    found = [*dependents(program, used, used[is_flat]), *used[program.op[used] == Op.XLOGX.value]]
+    return np.intersect1d(risky[~is_root], np.array(found, int))
+
+
+def _still(record: Recording) -> Indices:
+    """The variables that cannot move by a little."""
+    lower, upper = record.box
+    return np.union1d(np.asarray(record.integers, int), np.flatnonzero(lower == upper))
 
 
 def _may_absorb(record: Recording, first: int) -> bool:
@@ -180,9 +187,7 @@ def _isolated(record: Recording, program: Program, used: Indices, poles: Indices
     """
     if not len(poles):
         return poles
-    lower, upper = record.box
-    still = np.union1d(np.asarray(record.integers, int), np.flatnonzero(lower == upper))
-    landing = dependents(program, used, np.intersect1d(still, used))
+    landing = dependents(program, used, np.intersect1d(_still(record), used))
     is_isolated = np.isin(poles, [*landing, *resting(record, poles)])
     args = program.index[program.start[poles]]
     # An argument that meets the pole at a random point never leaves it, as that of 1 / (x - x).

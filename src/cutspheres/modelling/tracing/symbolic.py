@@ -349,8 +349,8 @@ class TracedArray(Traced):
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def sort(self, axis: int = -1) -> None:
-        self[...] = np.sort(self, axis)
+    def sort(self, *args: Any, **keywords: Any) -> None:
+        self[...] = np.sort(self, *args, **keywords)
 
 
 ARRAYS = np.ndarray, TracedArray

@@ -17,7 +17,13 @@ from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of
 
 
 def is_stale(memory: Memory, holder: Any) -> bool:
+    if _is_law(holder) and any(key == id(holder) for key, _ in memory.slots):
+        return True
     return any(not _has_same_entries(own, memory.view(own)) for own in _held_by(holder))
+
+
+def _is_law(holder: Any) -> bool:
+    return type(holder) is laws.Frozen or str(type(holder).__module__).startswith("scipy.stats")
 
 
 def _held_by(holder: Any) -> Iterator[Any]:
@@ -26,10 +32,12 @@ def _held_by(holder: Any) -> Iterator[Any]:
         yield dict_of(holder)
     elif kind is memoryview:
         yield holder.obj
-    elif kind is laws.Frozen or str(kind.__module__).startswith("scipy.stats"):
+    elif _is_law(holder):
         parts = list(getattr(holder, "__dict__", {}).values())
         parts += gc.get_referents(*(part for part in parts if type(part) in (tuple, list, dict)))
-        yield from (part for part in parts if isinstance(part, np.ndarray | TracedArray | list))
+        yield from (
+            part for part in parts if isinstance(part, np.ndarray | TracedArray | list | dict)
+        )
 
 
 def _has_same_entries(held: Any, present: Any) -> bool:

@@ -347,9 +347,8 @@ class Libraries:
             if traits.is_in(function, CONVERTERS):
                 return CONVERTERS[function], given
             function = version_of(function) or laws.version_of(function) or function
-        if (package == "operator" or isinstance(function, np.ufunc)) and any(
-            isinstance(value, Traced | Labelled) for value in given
-        ):
+        is_aligning = package == "operator" or isinstance(function, np.ufunc) or function is np.clip
+        if is_aligning and any(isinstance(value, Traced | Labelled) for value in given):
             given = [Labelled.of(self._record, v) if is_table(v) else v for v in given]
         return function, given
 
@@ -432,7 +431,8 @@ class Libraries:
             if id(value) in self._seeded:
                 iteration.claim(value)
         owner = getattr(function, "__self__", None)
-        if self._memory.shadows and any(is_stale(self._memory, own) for own in (owner, *values)):
+        has_writes = self._memory.shadows or self._memory.slots
+        if has_writes and any(is_stale(self._memory, own) for own in (owner, *values)):
             return Untraceable(
                 "a library's object whose data has changed since it was made", "Make it afterwards."
             )

@@ -116,7 +116,8 @@ class Labelled(Coded):
                 return widened.updated(indexer, key, value)
             part = Labelled.of(self.record, self[rest[0]] if rest else self)
             if not is_table(value) and (part.ndim == 1 or isinstance(value, Masked)):
-                value = part[mask].aligned(value)
+                chosen = part[mask]
+                value = (chosen.unlabelled() if indexer == "iloc" else chosen).aligned(value)
             if is_table(mask) and mask.ndim < part.ndim:
                 mask = cast("Labelled", mask).reindex(part.index)
             found = part.mask(mask if mask.ndim == part.ndim else _array(mask)[:, None], value)
@@ -166,6 +167,11 @@ class Labelled(Coded):
                     **kwargs,
                 }
             return getattr(self, name)(*args[1:], **kwargs)
+        if name == "clip":
+            # With tables as limits only, it is a universal function, and aligns their labels.
+            template, arrays = self.aligned_arrays([*args, *kwargs.values()])
+            named = dict(zip(kwargs, arrays[len(args) :], strict=True))
+            return template.combined(np.clip, arrays[: len(args)], **named)
         if name in ("argmax", "argmin") and args[0] is self and self.ndim == 1:
             function = getattr(np, f"nan{name}")
         return function(*_array(args), **{key: _array(value) for key, value in kwargs.items()})

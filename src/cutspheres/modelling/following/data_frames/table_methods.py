@@ -13,6 +13,7 @@ import numpy as np
 from cutspheres.modelling.following.data_frames.coded import AXES, Coded, narrowed
 from cutspheres.modelling.following.data_frames.row_sets import REDUCTIONS, Groups
 from cutspheres.modelling.tracing.library.arguments import checked
+from cutspheres.modelling.tracing.picking import clipped_as_in_pandas
 from cutspheres.modelling.tracing.symbolic import plain
 from cutspheres.modelling.tracing.types.operands import is_boolean
 
@@ -92,19 +93,12 @@ def _round(table: Coded, decimals: int = 0) -> Any:
 
 
 def _clip(table: Coded, lower: Any = None, upper: Any = None, axis: Any = None) -> Any:
-    """A limit that is NaN is no limit, and two numbers may come in either order."""
     axis = table.ndim - 1 if axis is None else axis
     for labels in (limit.index for limit in (lower, upper) if hasattr(limit, "reindex")):
         if not any(labels.equals(own) for own in table.coded.axes):
             raise table.record.refuse("pandas' clip with other labels", "Reindex the limits.")
-    template, (found, lower, upper) = table.aligned_arrays((table, lower, upper), axis, True)
-    if all(limit is not None and not np.ndim(limit) for limit in (lower, upper)):
-        is_crossed = lower > upper
-        lower, upper = np.where(is_crossed, upper, lower), np.where(is_crossed, lower, upper)
-    for bound, limit in ((np.maximum, lower), (np.minimum, upper)):
-        if limit is not None:
-            found = np.where(np.isnan(limit), found, bound(found, limit))
-    return template.with_values(found)
+    template, arrays = table.aligned_arrays((table, lower, upper), axis, True)
+    return template.with_values(clipped_as_in_pandas(*arrays))
 
 
 def _where(table: Coded, cond: Any, other: Any = np.nan, axis: Any = 0) -> Any:

@@ -12,6 +12,7 @@ from cutspheres._core.arithmetic import Op
 from cutspheres.modelling.tracing.elementwise import add, multiply, subtract
 from cutspheres.modelling.tracing.library.reductions import total
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
+from cutspheres.modelling.tracing.risks import is_doubtful
 from cutspheres.modelling.tracing.specials import refuse_infinite
 
 
@@ -99,7 +100,9 @@ def polyval(record: Recording, p: Operand, x: Operand) -> Operand:
         return value
     degrees = np.arange(len(p) - 1.0, 0, -1)
     powers = record.apply(Op.POWER, (np.expand_dims(x, -1),), None, degrees)
-    return add(record, contract(record, p[:-1], powers), p[-1].item())
+    value = add(record, contract(record, p[:-1], powers), p[-1].item())
+    # NumPy begins with 0 * x, which makes NaN of a pole's infinity.
+    return add(record, value, multiply(record, x, 0.0)) if is_doubtful(record, x) else value
 
 
 def einsum(record: Recording, subscripts: str, *operands: Operand, optimize: Any = None) -> Operand:
