@@ -284,6 +284,27 @@ def numpy_clips_a_series_as_pandas_does(x):
 
 
 @followed
+def limits_that_cross_or_have_names(x):
+    series = SERIES * x
+    return [
+        *series.clip(0, series.shift()).values,
+        *SERIES.clip(x[0], SERIES[::-1].values).values,
+        np.clip(series[series > 0], a_min=1, a_max=3).sum(),
+        np.clip(x[x > 0], 0, SERIES[x > 0]).sum(),
+        np.clip(np.outer(x, x), 0, SERIES).sum(),
+        x[0].clip(0, SERIES).std(),
+    ]
+
+
+@refused("data has changed")
+def a_frozen_law_whose_series_changes(x):
+    series = SERIES * x
+    law = stats.norm(series, 2)
+    series += 1
+    return law.pdf(1).sum()
+
+
+@followed
 def series_as_limits_are_aligned(x):
     return np.clip(x, -SERIES, SERIES).std(), np.clip(x[0], -SERIES, SERIES[::-1]).iloc[0]
 

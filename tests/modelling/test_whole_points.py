@@ -192,6 +192,22 @@ def test_an_exact_zero_is_in_no_doubt(function, best):
     assert result.fun == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("function", "bounds", "at"),
+    [
+        (lambda y: y + 99 * (np.floor(np.floor(y) / 1.6) < 5), (0, 100), 8),
+        (lambda y: -y + 99 * (np.ceil(np.ceil(y) / 1.2) > 5), (0, 100), 6),
+        (lambda y: 0.01 * y - np.floor(y / 0.4), (0, 10), 10),
+        (lambda y: np.floor(y % 2.4) + (y - 5.5) ** 2, (0, 10), 5.5),
+        (lambda y: np.sign(y % 2.4) + (y - 5.5) ** 2, (0, 10), 4.8),
+    ],
+)
+def test_a_count_or_a_remainder_is_rounded_again(function, bounds, at):
+    result = cs.minimize(lambda x: function(x[0]), [bounds], maxiter=2000)
+    assert result.success
+    assert result.lower_bound <= function(at) == pytest.approx(result.fun, abs=1e-3)
+
+
 def test_a_tie_of_a_rounded_count():
     def function(x):
         return -x[0] + (500 if 10 + 0.2 * np.ceil(x[0] / 10) > 10.6 else 0)

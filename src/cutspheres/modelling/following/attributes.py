@@ -27,7 +27,6 @@ from cutspheres.modelling.following.state.placeholders import (
     RaggedDict,
     Unknown,
 )
-from cutspheres.modelling.following.versions.laws import Frozen
 from cutspheres.modelling.tracing import logic
 from cutspheres.modelling.tracing.picking import Masked
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
@@ -390,8 +389,6 @@ class Attributes:
             raise self._record.refuse(
                 "a write to a selection whose length depends on x", "Use .loc[mask, column]."
             )
-        elif kind is Frozen:
-            raise self._record.refuse("a change to a frozen law", "Make a new one.")
         elif isinstance(owner, threading.local) and self._machine.path.parent is not None:
             raise self._record.refuse(
                 "a write to a threading.local under a condition on x", "Use a SimpleNamespace."

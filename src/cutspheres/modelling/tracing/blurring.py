@@ -97,8 +97,9 @@ def _rounded(record: Recording, steps: Indices) -> set[int]:
             continue
         has_long = not long.isdisjoint(args)
         sliding.update([q] * (not sliding.isdisjoint(args)))
-        if op in _PICKING or (op == Op.LINEAR and list(weights) in ([1], [-1]) and not parameter):
-            long.update([q] * has_long)
+        is_sign = op == Op.LINEAR and list(weights) in ([1], [-1]) and not parameter
+        if is_sign or op in _PICKING or q in record.exact:
+            long.update([q] * (has_long or not is_short(weights)))
             continue
         is_ring = op in (Op.LINEAR, Op.PRODUCT) or (op == Op.POWER and parameter in (1, 2, 3, 4))
         if q in sliding and not is_ring:

@@ -13,7 +13,7 @@ from cutspheres.modelling.tracing.blurring import is_short
 from cutspheres.modelling.tracing.elementwise import Rule, add, multiply, negative, subtract
 from cutspheres.modelling.tracing.logic import both, either, is_zero, opposite, select, step
 from cutspheres.modelling.tracing.recording import Operand, Recording, is_traced
-from cutspheres.modelling.tracing.risks import is_doubtful
+from cutspheres.modelling.tracing.risks import is_doubtful, may_rest
 from cutspheres.modelling.tracing.specials import (
     Parts,
     is_infinite,
@@ -89,21 +89,28 @@ def floor_divide(record: Recording, a: Operand, b: Operand) -> Operand:
 
 
 def floor(record: Recording, a: Operand, sign: float = 1.0) -> Operand:
-    """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3.
-
-    With a long divisor, an integer can land where the code differs from that, as in 17 / 0.85.
-    """
+    """Of sign * a. A quotient by a constant is not rounded first, so that 9 / 3 gives 3."""
     dividends, divisors = np.array(a), np.full(np.shape(a), sign)
     for results, dividend, divisor in record.quotients[-8:]:
         first, count = np.min(results, initial=len(record)), np.size(results)
         is_own = (first <= dividends) & (dividends < first + count) & (dividends == a)
-        if is_own.any() and (not record.integers or is_short(divisor)):
+        if is_own.any() and _is_like_floor_division(record, dividend, sign * divisor):
             places = dividends[is_own] - first
             dividends[is_own] = np.broadcast_to(dividend, np.shape(results)).ravel()[places]
             divisors[is_own] *= np.broadcast_to(divisor, np.shape(results)).ravel()[places]
     if not np.ndim(a):
         return floor_divide(record, int(dividends), float(divisors))
     return floor_divide(record, dividends, divisors)
+
+
+def _is_like_floor_division(record: Recording, dividend: Operand, divisor: Operand) -> bool:
+    """Unless the dividend may rest or end where the two differ, as 8 / 1.6 and 8 // 1.6 do."""
+    if is_short(divisor):
+        return True
+    if may_rest(record, dividend):
+        return False
+    ends = (np.nan_to_num(end, posinf=0.0, neginf=0.0) for end in record.ranges(dividend))
+    return all(np.all(np.floor(end / divisor) == end // divisor) for end in ends)
 
 
 def ceil(record: Recording, a: Operand) -> Operand:
@@ -118,7 +125,8 @@ def trunc(record: Recording, a: Operand) -> Operand:
 
 def remainder(record: Recording, a: Operand, b: Operand) -> Operand:
     count = floor_divide(record, a, b)
-    rest = subtract(record, a, multiply(record, count, b))
+    first, rest = len(record), subtract(record, a, multiply(record, count, b))
+    record.exact.update(range(first, len(record)))
     if np.abs(record.ranges(count)).max(initial=0.0) < _MANY_TURNS:
         return rest
     # The difference loses its digits, but a remainder still lies between 0 and the divisor.

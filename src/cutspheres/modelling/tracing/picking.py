@@ -92,10 +92,20 @@ def clipped_as_in_pandas(values: Any, lower: Any, upper: Any) -> Any:
     if all(limit is not None and not np.ndim(limit) for limit in (lower, upper)):
         is_crossed = lower > upper
         lower, upper = np.where(is_crossed, upper, lower), np.where(is_crossed, lower, upper)
+    found = values
     for bound, limit in ((np.maximum, lower), (np.minimum, upper)):
         if limit is not None:
-            values = np.where(np.isnan(limit), values, bound(values, limit))
-    return values
+            found = np.where(np.isnan(limit), found, bound(found, limit))
+    if lower is None or not np.ndim(upper):
+        return found
+    # An array of upper limits is held against the values as they were.
+    return np.where((lower > upper) & (values <= upper), lower, found)
+
+
+def clip_arguments(
+    a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None
+) -> tuple[Any, Any, Any]:
+    return a, min if a_min is None else a_min, max if a_max is None else a_max
 
 
 class Masked(np.lib.mixins.NDArrayOperatorsMixin):
@@ -198,9 +208,8 @@ class Masked(np.lib.mixins.NDArrayOperatorsMixin):
         name = {"amax": "max", "amin": "min"}.get(name, name)
         series = [v for v in (*args, *kwargs.values()) if isinstance(v, Masked) and v._is_series]
         if name == "clip" and series:
-            if args[0] is not series[0] or kwargs or len(args) != 3:
-                raise self.refuse("numpy.clip in this way on")
-            return self.like(clipped_as_in_pandas(*map(self.aligned, args)))
+            clip = clipped_as_in_pandas if args and args[0] is series[0] else np.clip
+            return series[0].like(clip(*map(series[0].aligned, clip_arguments(*args, **kwargs))))
         if name in _ENTRYWISE and kwargs.keys().isdisjoint(("out", "shape")):
             found = function(*map(self.unlabelled().aligned, args), **kwargs)
             return self.like(found) if name == "round" else Masked(found, self.mask)

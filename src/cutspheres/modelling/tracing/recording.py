@@ -109,6 +109,10 @@ class Recording(Ledger):
         """The values of the quantities at a few points, as far as they have been needed."""
         self.mirrored: dict[Any, Any] = {}
         """For each form of a library's call, how often it was made and what the real one gave."""
+        self.flat = bytearray()
+        """For each quantity so far, what `risks.may_rest` says of it."""
+        self.exact: set[int] = set()
+        """The steps of a remainder, which the code computes without rounding."""
         self.raising: set[int] = set()
         """Operations outside whose domain the code raises, so that no infinity or NaN goes on."""
         self.failures = Unheeded()

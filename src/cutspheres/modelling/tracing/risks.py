@@ -84,6 +84,18 @@ def _catch_up(record: Recording) -> None:
     record.doubtful.extend(flags[len(inputs) :].tobytes())
 
 
+def may_rest(record: Recording, operand: Operand) -> bool:
+    """Whether any entry depends on an integer variable, or on a step that is flat somewhere."""
+    if not record.flat:
+        record.flat.extend(np.isin(np.arange(record.size), record.integers).tobytes())
+    part, inputs = record.since(len(record.flat))
+    flags = np.isin(part.op, (Op.MAX, Op.SELECT, *JUMPS))
+    flags[: len(inputs)] = np.frombuffer(record.flat, bool)[inputs]
+    flags[dependents(part, np.arange(len(flags)), np.flatnonzero(flags))] = True
+    record.flat.extend(flags[len(inputs) :].tobytes())
+    return bool(np.frombuffer(record.flat, bool)[operand].any())
+
+
 def absorbed_poles(record: Recording, outputs: Ints, first: int) -> Indices:
     """The operations whose infinity the outputs can survive, where that is no mere limit.
 

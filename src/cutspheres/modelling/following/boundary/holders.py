@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.state.containers import contents, dict_of
 from cutspheres.modelling.following.state.memory import Memory
 from cutspheres.modelling.following.versions import laws
@@ -17,7 +18,7 @@ from cutspheres.modelling.tracing.symbolic import TracedArray, buffer_of
 
 
 def is_stale(memory: Memory, holder: Any) -> bool:
-    if _is_law(holder) and any(key == id(holder) for key, _ in memory.slots):
+    if _is_law(holder) and any((id(holder), name) in memory.slots for name in laws.STATE):
         return True
     return any(not _has_same_entries(own, memory.view(own)) for own in _held_by(holder))
 
@@ -38,10 +39,11 @@ def _held_by(holder: Any) -> Iterator[Any]:
         yield from (
             part for part in parts if isinstance(part, np.ndarray | TracedArray | list | dict)
         )
+        yield from filter(is_table, parts)
 
 
 def _has_same_entries(held: Any, present: Any) -> bool:
-    if held is present or type(held) is not type(present):
+    if held is present or type(held) is not type(present) or is_table(held):
         return held is present
     if isinstance(held, np.ndarray | TracedArray):
         return bool(buffer_of(held).tobytes() == buffer_of(present).tobytes())

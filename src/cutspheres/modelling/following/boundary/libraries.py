@@ -35,7 +35,7 @@ from cutspheres.modelling.following.versions.scientific_functions import version
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.library.functions import UFUNCS
 from cutspheres.modelling.tracing.library.reductions import total
-from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.picking import Masked, clip_arguments
 from cutspheres.modelling.tracing.recording import Untraceable
 from cutspheres.modelling.tracing.symbolic import (
     ARRAYS,
@@ -95,6 +95,9 @@ class Libraries:
             raise MustRun(self._machine.frames[-1].function.__code__, f"calls pandas' {name}")
         if self._machine.frames and (looking := traits.looks_at_caller(function, args, name)):
             raise MustRun(self._machine.frames[-1].function.__code__, f"calls {looking}")
+        if getattr(function, "__func__", None) is Traced.clip:
+            args = list(clip_arguments(function.__self__, *args, **keywords))
+            function, keywords = np.clip, {}
         if args and isinstance(args[0], Iterator) and traits.uses_up(function, args, keywords):
             args = [self._machine.calls.call(list, args[:1], {}), *args[1:]]
         values = [*args, *keywords.values()]
@@ -170,8 +173,8 @@ class Libraries:
             return objects.set_item(array, *(args if name == "__setitem__" else [..., *args]))
         if name in ("resize", "setflags", "setfield"):
             raise self._record.refuse(f"an array's {name}", "Make a new array.")
-        if name == "put":
-            return calls.native(np.put, [array, *args], keywords, is_dropped)
+        if name == "put" or (name == "clip" and any(map(is_table, (*args, *keywords.values())))):
+            return calls.native(getattr(np, name), [array, *args], keywords, is_dropped)
         if name == "view" and not (args or keywords):
             return objects.item(array, ...)
 

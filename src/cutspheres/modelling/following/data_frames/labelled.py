@@ -22,7 +22,7 @@ from cutspheres.modelling.following.data_frames.coded import (
 from cutspheres.modelling.following.data_frames.row_sets import REDUCTIONS, Rows
 from cutspheres.modelling.following.data_frames.table_methods import METHODS, RUNNING
 from cutspheres.modelling.tracing import refusals
-from cutspheres.modelling.tracing.picking import Masked
+from cutspheres.modelling.tracing.picking import Masked, clip_arguments
 from cutspheres.modelling.tracing.recording import Recording
 from cutspheres.modelling.tracing.symbolic import Traced, TracedScalar, plain
 
@@ -157,6 +157,8 @@ class Labelled(Coded):
             and name in (*REDUCTIONS, *RUNNING, "clip", "round")
         ):
             # NumPy calls the method, with its own defaults. For a table these vary with pandas.
+            if name == "clip" and kwargs.keys() <= {"a_min", "a_max", "min", "max"}:
+                args, kwargs = clip_arguments(*args, **kwargs), {}
             if name in ("var", "std"):
                 kwargs = {"ddof": 0, **kwargs}
             if name in ("mean", "min", "max", "any", "all") and len(args) == 1:
@@ -167,7 +169,7 @@ class Labelled(Coded):
                     **kwargs,
                 }
             return getattr(self, name)(*args[1:], **kwargs)
-        if name == "clip":
+        if name == "clip" and all(np.ndim(_array(own)) <= self.ndim for own in args):
             # With tables as limits only, it is a universal function, and aligns their labels.
             template, arrays = self.aligned_arrays([*args, *kwargs.values()])
             named = dict(zip(kwargs, arrays[len(args) :], strict=True))

@@ -19,7 +19,7 @@ from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.tracing.elementwise import pi
 from cutspheres.modelling.tracing.library.compounds import check_finite
 from cutspheres.modelling.tracing.logic import guard
-from cutspheres.modelling.tracing.recording import lifted
+from cutspheres.modelling.tracing.recording import Untraceable, lifted
 from cutspheres.modelling.tracing.symbolic import Traced, wrap
 from cutspheres.modelling.tracing.types import dtypes
 from cutspheres.modelling.tracing.types.casting import AS_FLOATS
@@ -320,6 +320,10 @@ def _formula(law: Law, method: str) -> Formula | None:
     return other and (lambda *args: _other_tail(law, other(*args), method.startswith("log")))
 
 
+STATE = ("args", "kwds", "dist", "a", "b")
+"""The attributes of SciPy's frozen law that its values rest on."""
+
+
 class Frozen:
     """A law with its parameters, of which some may be traced."""
 
@@ -332,6 +336,12 @@ class Frozen:
             raise TypeError(f"the law {family.name} takes {', '.join(names)}")
         self._shapes = [_values(given[name]) for name in shapes]
         self._loc, self._scale = _values(given["loc"]), _values(given["scale"])
+        self._given = tuple(given.values())  # so that a later write to a table among them is seen
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in STATE:
+            raise Untraceable("a change to a frozen law", "Make a new one.")
+        super().__setattr__(name, value)
 
     def __getattr__(self, method: str) -> Any:
         if not hasattr(self._family, method):

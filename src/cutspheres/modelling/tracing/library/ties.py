@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cutspheres._core.arithmetic import Op
 from cutspheres.model.arrays import Floats
 from cutspheres.modelling.tracing.recording import Recording
-from cutspheres.modelling.tracing.risks import dependents
+from cutspheres.modelling.tracing.risks import may_rest
 
-# With these, two different formulas can agree on a region that no sample meets.
-_FLAT = (Op.MAX, Op.SELECT, Op.STEP, Op.FLOOR, Op.ROUND)
 _MOST_PATTERNS = 70_000
 _SAMPLES = 8
 
@@ -29,22 +26,12 @@ class _Survey:
         upper = np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + 10)
         shares = np.random.default_rng(0).random((_SAMPLES, record.size))
         self._points = [array("d", lower * (1 - share) + upper * share) for share in shares]
-        self._flat = bytearray(np.isin(np.arange(record.size), record.integers).tobytes())
 
     def sampled(self, values: Any) -> Floats:
         """At seeded points of the box, along a new first axis. What is not finite is NaN."""
         for point in self._points:
             values.record.replay(point)
         return np.array([np.frombuffer(point)[values.numbers] for point in self._points])
-
-    def may_rest(self, values: Any) -> bool:
-        """Whether one depends on an integer variable, or on an operation that is flat somewhere."""
-        part, inputs = values.record.since(len(self._flat))
-        flags = np.isin(part.op, _FLAT)
-        flags[: len(inputs)] = np.frombuffer(self._flat, bool)[inputs]
-        flags[dependents(part, np.arange(len(flags)), np.flatnonzero(flags))] = True
-        self._flat.extend(flags[len(inputs) :].tobytes())
-        return bool(np.frombuffer(self._flat, bool)[values.numbers].any())
 
 
 _SURVEYS: weakref.WeakKeyDictionary[Recording, _Survey] = weakref.WeakKeyDictionary()
@@ -75,7 +62,7 @@ def _may_tie(rows: Any) -> bool:
     if np.isnan(values[..., -2]).any() or (np.diff(values) <= 1e-13 * abs(values[..., 1:])).any():
         return True
     least, most = np.sort(rows.record.ranges(rows.numbers))
-    return not (most[..., :-1] < least[..., 1:]).all() and survey.may_rest(rows)
+    return not (most[..., :-1] < least[..., 1:]).all() and may_rest(rows.record, rows.numbers)
 
 
 def check_ties(rows: Any, kind: Any) -> None:
