@@ -127,15 +127,19 @@ class Training:
             f"a loss limit of {(len(self.labels) - 1) / 2:g} can always be met"
         )
 
-    def _start(self) -> Floats:
-        """Weights along the class means, or else zeros: a fit cut short still has a classifier."""
+    def _start(self) -> Floats | None:
+        """Weights along the class means, or else zeros: a fit cut short still has a classifier.
+
+        None if neither is feasible, since a repaired one leads to a poor local optimum.
+        """
         means = np.array(
             [self.features[self.classes == k].mean(axis=0) for k in range(len(self.labels))]
         )
         means -= means.mean(axis=0)
         lengths = np.maximum(np.linalg.norm(means, axis=1, keepdims=True), 1e-100)
         x: Floats = (self.max_norm * means / lengths).ravel()
-        return x if (self.losses(x) <= self.max_loss).all() else np.zeros_like(x)
+        starts = x, np.zeros_like(x)
+        return next((own for own in starts if (self.losses(own) <= self.max_loss).all()), None)
 
 
 def check_width(classes: int, width: int) -> None:
