@@ -198,6 +198,8 @@ def test_an_exact_zero_is_in_no_doubt(function, best):
         (lambda y: y + 99 * (np.floor(np.floor(y) / 1.6) < 5), (0, 100), 8),
         (lambda y: -y + 99 * (np.ceil(np.ceil(y) / 1.2) > 5), (0, 100), 6),
         (lambda y: 0.01 * y - np.floor(y / 0.4), (0, 10), 10),
+        (lambda y: np.ceil((y + 1) / 1.2), (5, 9), 5),
+        (lambda y: -np.floor((8 - abs(y - 2)) / 1.6), (0, 4), 2),
         (lambda y: np.floor(y % 2.4) + (y - 5.5) ** 2, (0, 10), 5.5),
         (lambda y: np.sign(y % 2.4) + (y - 5.5) ** 2, (0, 10), 4.8),
     ],

@@ -109,7 +109,9 @@ def _is_like_floor_division(record: Recording, dividend: Operand, divisor: Opera
         return True
     if may_rest(record, dividend):
         return False
-    ends = (np.nan_to_num(end, posinf=0.0, neginf=0.0) for end in record.ranges(dividend))
+    least, most = np.nan_to_num(record.ranges(dividend), posinf=0.0, neginf=0.0)
+    # A computed range is rounded outwards, past the short decimal at which it ends.
+    ends = least, most, np.round(least, 10), np.round(most, 10)
     return all(np.all(np.floor(end / divisor) == end // divisor) for end in ends)
 
 

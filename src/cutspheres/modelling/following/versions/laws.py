@@ -344,7 +344,7 @@ class Frozen:
         super().__setattr__(name, value)
 
     def __getattr__(self, method: str) -> Any:
-        if not hasattr(self._family, method):
+        if method.startswith("_") or not hasattr(self._family, method):
             raise AttributeError(method)
         return _Method(self, method)
 
