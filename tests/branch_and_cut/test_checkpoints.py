@@ -293,9 +293,12 @@ def test_an_earlier_bound_stands_only_if_the_terms_are_the_same(path):
     assert deeper.lower_bound <= with_a_well(300)([2.9, 1.5]) < first.lower_bound
 
 
-def test_an_earlier_bound_on_a_sinc_is_proven_anew(path, caplog):
+@pytest.mark.parametrize("samples", [1, 200])
+def test_an_earlier_bound_on_a_sinc_is_proven_anew(path, caplog, samples):
+    rates = np.linspace(1, 1 + 1e-5, samples)
+
     def call():
-        return cs.minimize(lambda x: -np.sinc(x[0]), [(0.92, 3)], checkpoint=path)
+        return cs.minimize(lambda x: -np.mean(np.sinc(rates * x[0])), [(0.92, 3)], checkpoint=path)
 
     assert call().fun == pytest.approx(-0.1283745535)
     as_an_earlier_revision(path)

@@ -18,6 +18,7 @@ from cutspheres.model.oracles import Oracle, oracles_of
 from cutspheres.model.points import sample_points
 from cutspheres.model.problem import Problem
 from cutspheres.model.program import Program, TermSpec
+from cutspheres.model.terms import operations_of
 
 # Raise this whenever the same call may come to build a different graph. Files with another number
 # are then recognised by their limits and values alone, and `proof_carries_over` judges the rest.
@@ -71,14 +72,9 @@ def proof_carries_over(problem: Problem, stored_keys: Collection[str]) -> bool:
     flattener = Flattener(problem.graph)
     places = [flattener.quantity(Affine({index: 1.0})) for index in terms]
     keys = quantity_keys(program := flattener.program())
-    if any(node.op == Op.SINC for node in nodes) or _has_sinc(program):
+    if any(node.op == Op.SINC for node in nodes) or Op.SINC in operations_of(program):
         return False  # up to revision 4, its range could miss the second crest
     return all(keys[place] and keys[place] in stored_keys for place in places)
-
-
-def _has_sinc(program: Program) -> bool:
-    inner = (term.identity() for term in program.terms)
-    return Op.SINC in program.op or any(isinstance(p, Program) and _has_sinc(p) for p in inner)
 
 
 def quantity_keys(program: Program) -> list[str]:
