@@ -171,9 +171,8 @@ class Recording(Ledger):
 
     def operations(self, first: int) -> tuple[Operand, Floats]:
         """Those of the quantities from this one on, and their parameters."""
-        return np.frombuffer(self._op, np.intc)[first:].copy(), np.frombuffer(self._parameter)[
-            first:
-        ].copy()
+        op, *_, parameter = self._views(first, len(self._op))
+        return op.copy(), parameter.copy()
 
     def block(
         self, op: Op, args: Operand, weights: Operand = 1.0, parameter: Operand = 0.0

@@ -131,9 +131,7 @@ class Mirror:
             faults = (self._difference(call, *pair, given) for pair in zip(ours, real, strict=True))
             return next(filter(None, faults), "")
         if isinstance(ours, Labelled) and is_table(real):
-            if ours.ndim != real.ndim or not all(
-                a.equals(b) for a, b in zip(ours.coded.axes, real.axes, strict=True)
-            ):
+            if not ours.has_labels_of(real):
                 return "its trace has other labels"
             parts = zip(stand_ins.columns(ours), stand_ins.columns(real), strict=True)
             return next(filter(None, (self._difference(call, *p, given) for p in parts)), "")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cutspheres.modelling.following.boundary.traits import NUMERIC
 from cutspheres.modelling.following.data_frames.coded import is_table
 from cutspheres.modelling.following.data_frames.labelled import Labelled
 from cutspheres.modelling.following.state.placeholders import INERT
@@ -15,7 +16,6 @@ from cutspheres.modelling.tracing.replays import values_at
 from cutspheres.modelling.tracing.symbolic import ARRAYS, Traced, TracedArray, TracedScalar
 from cutspheres.modelling.tracing.types import dtypes
 
-_BARE = {*INERT, np.ndarray, TracedArray, TracedScalar}
 # Where a type depends on x, the last of each group computes as the others do.
 _ALIKE = (bool, np.bool_), (int, np.int64), (int, np.int64, float, np.float64)
 # An axis or a count may be so large, and changes the form of a result.
@@ -29,7 +29,7 @@ class Opaque(Exception):
 
 
 def are_bare(values: list[Any]) -> bool:
-    return _BARE.issuperset(map(type, values))
+    return NUMERIC.issuperset(map(type, values))
 
 
 def are_sure(value: Any) -> bool:

@@ -180,6 +180,10 @@ class Coded(np.lib.mixins.NDArrayOperatorsMixin):
         cells = self.coded.to_numpy()
         return self.decoded(self.record, cells.astype(complex) if cells.dtype == object else cells)
 
+    def has_labels_of(self, table: Any) -> bool:
+        pairs = zip(self.coded.axes, encoded(table).axes, strict=True)
+        return self.ndim == table.ndim and all(own.equals(other) for own, other in pairs)
+
     def column_values(self) -> list[Any]:
         """Of each column, or of a series, as arrays."""
         parts = [self.coded] if self.ndim == 1 else [part for _, part in self.coded.items()]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import copy
 import functools
-import inspect
 import sys
 from collections.abc import Callable
 from typing import Any, cast
@@ -20,7 +19,7 @@ from cutspheres.modelling.following.data_frames.coded import (
     refusal_of_labels,
 )
 from cutspheres.modelling.following.data_frames.row_sets import REDUCTIONS, Rows
-from cutspheres.modelling.following.data_frames.table_methods import METHODS, RUNNING
+from cutspheres.modelling.following.data_frames.table_methods import METHODS, RUNNING, is_old
 from cutspheres.modelling.tracing import refusals
 from cutspheres.modelling.tracing.picking import Masked, clip_arguments
 from cutspheres.modelling.tracing.recording import Recording
@@ -81,9 +80,7 @@ class Labelled(Coded):
 
     def merged(self, other: Labelled, merge: Callable[[Any, Any], Any]) -> Any:
         """None unless both have the same labels."""
-        if self.ndim != other.ndim or not all(
-            a.equals(b) for a, b in zip(self.coded.axes, other.coded.axes, strict=True)
-        ):
+        if not self.has_labels_of(other):
             return None
         if self.ndim == 1:
             return self.with_values(merge(self.values, other.values))
@@ -164,10 +161,7 @@ class Labelled(Coded):
             if name in ("mean", "min", "max", "any", "all") and len(args) == 1:
                 kwargs = {"axis": None, **kwargs}
             elif name in ("sum", "prod", "var", "std") and len(args) == 1 and self.ndim == 2:
-                kwargs = {
-                    "axis": None if int(sys.modules["pandas"].__version__[0]) > 2 else 0,
-                    **kwargs,
-                }
+                kwargs = {"axis": 0 if is_old() else None, **kwargs}
             return getattr(self, name)(*args[1:], **kwargs)
         if name == "clip" and all(np.ndim(_array(own)) <= self.ndim for own in args):
             # With tables as limits only, it is a universal function, and aligns their labels.
@@ -203,12 +197,6 @@ class Labelled(Coded):
         return _in_python(found) if name in _GIVING_PYTHON else found
 
     def _computed(self, name: str, /, *args: Any, **keywords: Any) -> Any:
-        try:
-            inspect.signature(METHODS[name]).bind(self, *args, **keywords)
-        except TypeError as error:
-            raise self.record.refuse(
-                f"pandas' {name} with these arguments ({error})", refusals.PANDAS
-            ) from None
         return METHODS[name](self, *args, **keywords)
 
     def dot(self, other: Any) -> Any:

@@ -39,7 +39,7 @@ RUNNING = {
 }
 
 
-def _is_old() -> bool:
+def is_old() -> bool:
     return int(sys.modules["pandas"].__version__.partition(".")[0]) < 3
 
 
@@ -53,7 +53,7 @@ def _reduced(
 ) -> Any:
     if numeric_only and table.ndim == 2:
         table = table.of(table.record, table.coded.select_dtypes(["number", "bool"], "timedelta"))
-    if axis is None and name in ("sum", "prod", "var", "std") and _is_old():
+    if axis is None and name in ("sum", "prod", "var", "std") and is_old():
         axis = 0
     axis = AXES.get(axis, axis) if table.ndim == 2 else None
     details = {"ddof": ddof} if name in ("var", "std") else {}
@@ -155,7 +155,7 @@ def _diff(table: Coded, periods: int = 1) -> Any:
 
 def _pct_change(table: Coded, periods: int = 1, fill_method: Any = "pad") -> Any:
     """Before version 3, pandas fills gaps first, unless it is told not to."""
-    if fill_method is not None and _is_old():
+    if fill_method is not None and is_old():
         is_missing = np.isnan(table.values)
         if fill_method not in ("pad", "ffill"):
             is_missing = is_missing[::-1]

@@ -11,6 +11,7 @@ import numpy as np
 
 from cutspheres.model.arrays import Floats
 from cutspheres.modelling.tracing.recording import Recording
+from cutspheres.modelling.tracing.replays import values_at
 from cutspheres.modelling.tracing.risks import may_rest
 
 _MOST_PATTERNS = 70_000
@@ -29,9 +30,7 @@ class _Survey:
 
     def sampled(self, values: Any) -> Floats:
         """At seeded points of the box, along a new first axis. What is not finite is NaN."""
-        for point in self._points:
-            values.record.replay(point)
-        return np.array([np.frombuffer(point)[values.numbers] for point in self._points])
+        return np.array([values_at(values.record, point, values.numbers) for point in self._points])
 
 
 _SURVEYS: weakref.WeakKeyDictionary[Recording, _Survey] = weakref.WeakKeyDictionary()
